@@ -1,0 +1,1 @@
+"""Estimate the state of a freeway, and find out which estimator to trust."""

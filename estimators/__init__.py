@@ -1,0 +1,1 @@
+"""Traffic state estimators: numerics only, with no simulator, files or printing."""

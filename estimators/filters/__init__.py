@@ -1,0 +1,1 @@
+"""Bayesian filters that know nothing about traffic."""

@@ -1,0 +1,1 @@
+"""Macroscopic estimators: each joins a model, a filter and a measurement model."""

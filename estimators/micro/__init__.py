@@ -1,0 +1,1 @@
+"""Microscopic estimators, which infer the unequipped vehicles between probes."""

@@ -1,0 +1,1 @@
+"""Traffic models, as pure step functions over a batch of states."""

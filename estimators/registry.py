@@ -1,0 +1,22 @@
+"""The built-in estimators by name. Each is imported when asked for, so a run pays only for those it uses."""
+
+from importlib import import_module
+from typing import Any
+
+BUILT_IN = {
+    "interp": "estimators.macro.interpolation:Interpolation",
+    "asm": "estimators.macro.adaptive_smoothing:AdaptiveSmoothing",
+    "ekf": "estimators.macro.metanet_kalman:Ekf",
+    "ukf": "estimators.macro.metanet_kalman:Ukf",
+    "iukf": "estimators.macro.metanet_kalman:Iukf",
+    "pukf": "estimators.macro.metanet_kalman:Pukf",
+    "piukf": "estimators.macro.metanet_kalman:Piukf",
+    "micro-pf": "estimators.micro.micro_pf:MicroPf",
+}
+
+DEFAULTS = ("interp", "asm", "ekf", "piukf", "micro-pf")
+
+
+def built_in(name: str) -> Any:
+    module, _, class_name = BUILT_IN[name].partition(":")
+    return getattr(import_module(module), class_name)

@@ -1,0 +1,21 @@
+"""Fields of an estimator's settings dataclass, with their valid range and the range that calibration searches."""
+
+from dataclasses import Field, field, fields
+from typing import Any, TypeVar
+
+Value = TypeVar("Value")
+
+
+def setting(
+    default: Value, low: float | None = None, high: float | None = None, *, tune: tuple[float, float] | None = None
+) -> Value:
+    """A field valid from `low` to `high` inclusive. `cosim calibrate` searches `tune`, in logarithms if it is positive."""
+    return field(default=default, metadata={"low": low, "high": high, "tune": tune})
+
+
+def valid_range(entry: Field[Any]) -> tuple[float | None, float | None]:
+    return entry.metadata.get("low"), entry.metadata.get("high")
+
+
+def tunable(settings_class: Any) -> dict[str, tuple[float, float]]:
+    return {entry.name: entry.metadata["tune"] for entry in fields(settings_class) if entry.metadata.get("tune")}

@@ -1,0 +1,69 @@
+"""What the Kalman filters share: a Gaussian belief, box bounds, and their linear algebra.
+
+A model or a measurement is a function of a batch of states, (batch, n) to (batch, m), called once per use.
+LAPACK is called directly, since at these sizes the checks in the usual wrappers cost more than the arithmetic.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtrs
+
+from estimators.arrays import Floats
+from estimators.estimate import EstimatorFailure
+
+BatchFunction = Callable[[Floats], Floats]
+
+# The least eigenvalue that a repaired correlation matrix is given.
+_EIGENVALUE_FLOOR = 1e-9
+
+
+class Gaussian(NamedTuple):
+    mean: Floats  # (n,)
+    covariance: Floats  # (n, n)
+
+
+class Bounds(NamedTuple):
+    """A box (Risso et al. 2020, eq. 36). Infinite values leave a side open."""
+
+    lower: Floats
+    upper: Floats
+
+    def clip(self, states: Floats) -> Floats:
+        return np.minimum(np.maximum(states, self.lower), self.upper)
+
+
+class KalmanFilter(Protocol):
+    """Both noises are additive, and given as covariance matrices."""
+
+    def predict(self, belief: Gaussian, transition: BatchFunction, noise: Floats) -> Gaussian: ...
+
+    def correct(self, belief: Gaussian, observe: BatchFunction, reading: Floats, noise: Floats) -> Gaussian: ...
+
+
+def square_root(covariance: Floats) -> Floats:
+    """The lower Cholesky factor; of the nearest positive definite matrix, if the covariance is not quite one."""
+    root, failed = dpotrf(covariance, lower=True)
+    if not failed:
+        return root
+    if not np.isfinite(covariance).all():
+        raise EstimatorFailure("the covariance is no longer finite")
+    # Repair the correlations, so that the outcome does not depend on the components' units.
+    scale = np.sqrt(np.maximum(np.abs(covariance.diagonal()), 1e-30))
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    values = np.maximum(values, _EIGENVALUE_FLOOR * max(values[-1], 1.0))
+    return scale[:, None] * np.linalg.cholesky((vectors * values) @ vectors.T)
+
+
+def condition(belief: Gaussian, innovation: Floats, innovation_covariance: Floats, cross: Floats) -> Gaussian:
+    """The Kalman correction (Risso et al. 2020, eq. 33 to 35). `cross` (m, n) is cov(reading, state).
+
+    With S = LLᵀ and A = L⁻¹·cross, the gain is AᵀL⁻¹ and the covariance loses AᵀA, which is symmetric to the last bit.
+    """
+    root = square_root(innovation_covariance)
+    whitened_cross, _ = dtrtrs(root, cross, lower=True)
+    whitened_innovation, _ = dtrtrs(root, innovation, lower=True)
+    return Gaussian(
+        belief.mean + whitened_innovation @ whitened_cross, belief.covariance - whitened_cross.T @ whitened_cross
+    )

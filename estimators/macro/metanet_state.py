@@ -1,0 +1,199 @@
+"""METANET as a state-space model, with all that drives the road in the state (Wang and Papageorgiou 2005).
+
+The state holds, in this order:
+
+- the density and the speed of each cell;
+- the drivers, which wander slowly: the inflow, the speed before the entry, the density beyond the exit, each on-ramp's
+  flow, each off-ramp's share of the flow, and the net share that joins between stations by unlisted ramps;
+- the fundamental diagram's three parameters, if they are estimated;
+- the counts: the flow that passed each station during the last tick. A count's noise is the very noise that moves
+  vehicles between the cells on its two sides, so what a station counts is what the filter conserves.
+"""
+
+from dataclasses import replace
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.corridor import Corridor
+from estimators.estimate import EstimatorFailure
+from estimators.filters.gaussian import Bounds, Gaussian
+from estimators.macro.grid import TOP_SPEED_FACTOR, ModelGrid
+from estimators.macro.metanet_settings import MetanetSettings
+from estimators.models import metanet
+
+DIAGRAM = ("free_speed_km_h", "critical_density_veh_km_lane", "exponent")
+
+_NOISE_PERIOD_S = 10.0
+# Unobserved drivers return to their starting values over this time, which keeps their variance finite.
+_DRIVER_MEMORY_S = 7200.0
+# The traffic beyond the two ends comes to resemble that of the end cells over this time.
+_END_MEMORY_S = 300.0
+
+
+class MetanetStateSpace:
+    def __init__(self, corridor: Corridor, settings: MetanetSettings) -> None:
+        self.corridor, self.settings = corridor, settings
+        self.parameters = _parameters(corridor, settings)
+        free_speed = max(corridor.free_speed_km_h, settings.free_speed_km_h or 0.0)
+        self.grid = grid = ModelGrid(
+            corridor,
+            longest_tick_s=min(10.0, 1.25 * settings.relaxation_s),
+            top_speed_km_h=settings.max_speed_km_h or TOP_SPEED_FACTOR * free_speed,
+        )
+        self.road = metanet.Road(grid.lengths_km, grid.lanes)
+        self.max_density = settings.max_density_veh_km_lane or corridor.jam_density_veh_km_lane
+
+        self._on_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "on"]
+        self._off_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "off"]
+        cells = np.eye(grid.cell_count)
+        self._on_cells = cells[[grid.ramp_cell(ramp) for ramp in self._on_ramps]]
+        self._off_cells = cells[[grid.ramp_cell(ramp) for ramp in self._off_ramps]]
+        self.station_boundary = {station.name: grid.station_boundary(station) for station in corridor.mainline_stations}
+        self.counted_boundaries = sorted(set(self.station_boundary.values()))
+        self._unlisted_cells = self._spread_between_stations()
+
+        # A flow is numbered by its boundary; the on-ramps follow, and then the off-ramps.
+        flow_of_ramp = {r.name: grid.cell_count + 1 + i for i, r in enumerate(self._on_ramps + self._off_ramps)}
+        flow_of = self.station_boundary | {s.name: flow_of_ramp[s.ramp] for s in corridor.stations if s.ramp}
+        self._counted_flows = np.array(sorted(set(flow_of.values())), dtype=int)
+
+        sizes = [grid.cell_count, grid.cell_count, 3, len(self._on_ramps), len(self._off_ramps)]
+        sizes += [len(self._unlisted_cells), 3 * settings.estimate_parameters, len(self._counted_flows)]
+        self.density, self.speed, ends, self.on_flow, self.off_share, self.unlisted_share, self.diagram, self.counts = (
+            slice(start, stop) for start, stop in pairwise([0, *accumulate(sizes)])
+        )
+        self.inflow, self.entry_speed, self.exit_density = range(ends.start, ends.stop)
+        self.size = self.counts.stop
+        self.count_of = {
+            name: self.counts.start + int(self._counted_flows.searchsorted(flow)) for name, flow in flow_of.items()
+        }
+
+        mean, sd, noise_sd, lower, upper = self._component_table()
+        self.start = Gaussian(mean, np.diag(sd**2))
+        self.bounds = Bounds(lower, upper)
+        self.noise = self._process_noise(noise_sd)
+        self._kept = np.ones(self.size)
+        self._kept[self.inflow] = self._kept[ends.stop : self.diagram.start] = 1.0 - grid.tick_s / _DRIVER_MEMORY_S
+        self._restored = (1.0 - self._kept) * mean
+
+    def transition(self, states: Floats) -> Floats:
+        """A batch of states (batch, size) one tick later."""
+        density, speed, tick_s = states[:, self.density], states[:, self.speed], self.grid.tick_s
+        if self.settings.strict_domain and (density.real < 0).any():
+            cell = int(density.real.min(axis=0).argmin())
+            raise EstimatorFailure(f"a negative density at {self.grid.centres_m[cell]:.0f} m left the model's domain")
+        parameters = self.parameters
+        if self.settings.estimate_parameters:
+            diagram = np.maximum(states[:, self.diagram], self.bounds.lower[self.diagram]).T[:, :, None]
+            parameters = replace(parameters, **dict(zip(DIAGRAM, diagram, strict=True)))
+
+        outflow = metanet.flow(density, speed, self.road)
+        inflow = metanet.from_upstream(outflow, states[:, self.inflow])
+        on_flow = states[:, self.on_flow]
+        off_flow = states[:, self.off_share] * (inflow @ self._off_cells.T)
+        leaving = off_flow @ self._off_cells
+        if len(self._unlisted_cells):
+            leaving -= (states[:, self.unlisted_share] @ self._unlisted_cells) * inflow
+        entry_speed, exit_density = states[:, self.entry_speed], states[:, self.exit_density]
+        boundary = metanet.Boundary(inflow[:, 0], entry_speed, exit_density, on_flow @ self._on_cells, leaving)
+
+        after = states * self._kept + self._restored
+        after[:, self.density], after[:, self.speed] = metanet.step(
+            density, speed, boundary, self.road, parameters, tick_s
+        )
+        after[:, self.entry_speed] += tick_s / _END_MEMORY_S * (speed[:, 0] - entry_speed)
+        open_road = np.minimum(density[:, -1], self.parameters.critical_density_veh_km_lane)
+        after[:, self.exit_density] += tick_s / _END_MEMORY_S * (open_road - exit_density)
+        flows = np.concatenate([inflow[:, :1], outflow, on_flow, off_flow], axis=1)
+        after[:, self.counts] = flows[:, self._counted_flows]
+        return after
+
+    def boundary_flows(self, before: Floats, after: Floats) -> Floats:
+        """The flow across each boundary during the tick between two states."""
+        leaving = sum(metanet.flow(state[self.density], state[self.speed], self.road) for state in (before, after))
+        flows = np.concatenate([[after[self.inflow]], 0.5 * np.asarray(leaving)])
+        flows[self.counted_boundaries] = after[self.counts][: len(self.counted_boundaries)]
+        return flows
+
+    def boundary_speed_rows(self) -> Floats:
+        """(cells + 1, size): the speed that a station on each boundary sees."""
+        sides = [self.entry_speed, *range(self.speed.start, self.speed.stop), self.speed.stop - 1]
+        return self._across_boundaries(sides, np.ones(len(sides)))
+
+    def boundary_density_rows(self) -> Floats:
+        """(cells + 1, size): likewise the density, over all lanes."""
+        lanes = self.grid.lanes
+        return self._across_boundaries([0, *range(self.density.stop), self.density.stop - 1], np.pad(lanes, 1, "edge"))
+
+    def _across_boundaries(self, sides: list[int], factors: Floats) -> Floats:
+        rows, share = np.eye(self.size)[sides] * factors[:, None], self.settings.station_downstream_share
+        return (1.0 - share) * rows[:-1] + share * rows[1:]
+
+    def _spread_between_stations(self) -> Floats:
+        """(gaps, cells): each cell's part of the gap between two neighbouring stations, if ramps are unlisted."""
+        gaps = list(pairwise(self.counted_boundaries)) if self.corridor.unlisted_ramps else []
+        parts = np.zeros((len(gaps), self.grid.cell_count))
+        for part, (first, last) in zip(parts, gaps, strict=True):
+            part[first:last] = self.grid.lengths_km[first:last] / self.grid.lengths_km[first:last].sum()
+        return parts
+
+    def _component_table(self) -> Floats:
+        """(5, size): each component's starting mean and spread, its own process noise, and its bounds."""
+        settings, top_speed, jam = self.settings, self.grid.top_speed_km_h, self.max_density
+        diagram = np.array([getattr(self.parameters, name) for name in DIAGRAM])
+        light = min(0.25 * diagram[1], jam)
+        speed = min(float(metanet.desired_speed(np.array(light), self.parameters)), top_speed)
+        lanes = self.grid.lanes[0]
+
+        table = np.empty((self.size, 5))
+        table[self.density] = light, light, settings.density_noise_veh_km_lane, 0.0, jam
+        table[self.speed] = table[self.entry_speed] = speed, 15.0, settings.speed_noise_km_h, 0.0, top_speed
+        inflow_noise = settings.inflow_noise_veh_h_lane * lanes
+        table[self.inflow] = light * speed * lanes, 500.0 * lanes, inflow_noise, 0.0, 3600.0 * lanes
+        table[self.exit_density] = light, light, settings.exit_density_noise_veh_km_lane, 0.0, jam
+        table[self.on_flow] = 300.0, 200.0, settings.ramp_noise_veh_h, 0.0, 3600.0
+        table[self.on_flow, 4] *= [ramp.lanes for ramp in self._on_ramps]
+        table[self.off_share] = 0.1, 0.05, settings.exit_share_noise, 0.0, 1.0
+        table[self.unlisted_share] = 0.0, 0.1, settings.unlisted_share_noise, -0.9, 3.0
+        if settings.estimate_parameters:
+            table[self.diagram] = np.outer(
+                diagram, [1, settings.parameter_start_sd, settings.parameter_noise, 0.4, 2.5]
+            )
+        table[self.counts] = 0.0, 1.0, 1.0, -np.inf, np.inf
+        return table.T.copy()
+
+    def _process_noise(self, own_sd: Floats) -> Floats:
+        settings, grid = self.settings, self.grid
+        periods = grid.tick_s / _NOISE_PERIOD_S
+        noise = np.diag(own_sd**2)
+        speeds = [self.entry_speed, *range(self.speed.start, self.speed.stop)]
+        places_m = np.append(2.0 * grid.boundaries_m[0] - grid.centres_m[0], grid.centres_m)
+        correlation = np.exp(-np.abs(places_m[:, None] - places_m) / max(settings.speed_noise_range_m, 1e-9))
+        noise[np.ix_(speeds, speeds)] = settings.speed_noise_km_h**2 * correlation
+
+        # What one more veh/h in each flow does to the state in a tick.
+        cells = grid.cell_count
+        moved = np.vstack([np.eye(cells + 1, cells) - np.eye(cells + 1, cells, -1), self._on_cells, -self._off_cells])
+        effect = np.zeros((len(moved), self.size))
+        effect[:, self.density] = moved * grid.tick_s / 3600.0 / self.road.lane_km
+        effect[self._counted_flows, np.arange(self.counts.start, self.size)] = 1.0
+        # Lanes fluctuate independently, and a longer tick averages more of it away.
+        lanes = np.concatenate([grid.lanes[:1], grid.lanes, [ramp.lanes for ramp in self._on_ramps + self._off_ramps]])
+        return periods * noise + (effect.T * (settings.flow_noise_veh_h_lane**2 * lanes / periods)) @ effect
+
+
+def _parameters(corridor: Corridor, settings: MetanetSettings) -> metanet.Parameters:
+    free_speed = settings.free_speed_km_h or corridor.free_speed_km_h
+    return metanet.Parameters(
+        free_speed,
+        settings.critical_density_veh_km_lane
+        or metanet.critical_density(corridor.capacity_veh_h_lane, free_speed, settings.exponent),
+        settings.exponent,
+        settings.relaxation_s,
+        settings.anticipation_km2_h,
+        settings.kappa_veh_km_lane,
+        settings.merge,
+        settings.lane_drop,
+    )

@@ -1,0 +1,110 @@
+"""METANET, the second-order model of Papageorgiou et al. (1990), as Risso et al. (2020, eq. 2 to 5) state it.
+
+Densities are veh/km/lane, speeds km/h, and flows veh/h over all lanes. The last axis of a state runs over the cells,
+and any axes before it are a batch. Nothing is clipped: keeping a state in bounds is the caller's business. Every
+operation also takes complex numbers, which is how the extended filter differentiates the model.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimators.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The first three are the fundamental diagram's, and may be arrays that broadcast against the state."""
+
+    free_speed_km_h: float | Floats = 120.0  # v₀
+    critical_density_veh_km_lane: float | Floats = 33.5  # ρ_c
+    exponent: float | Floats = 1.5324  # a
+    relaxation_s: float = 18.0  # τ
+    anticipation_km2_h: float = 60.0  # η
+    kappa_veh_km_lane: float = 40.0  # κ
+    merge: float = 0.0122  # δ
+    lane_drop: float = 2.0  # φ
+
+
+@dataclass(frozen=True)
+class Road:
+    lengths_km: Floats
+    lanes: Floats
+
+    @cached_property
+    def lane_km(self) -> Floats:
+        return self.lengths_km * self.lanes
+
+    @cached_property
+    def lanes_ending(self) -> Floats:
+        """How many lanes end at each cell's downstream boundary."""
+        return np.maximum(-np.diff(self.lanes, append=self.lanes[-1]), 0.0)
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """What drives the road during a step. The first three have the batch's shape; ramp flows have the state's."""
+
+    inflow_veh_h: float | Floats
+    entry_speed_km_h: float | Floats
+    exit_density_veh_km_lane: float | Floats
+    on_ramp_veh_h: float | Floats = 0.0
+    off_ramp_veh_h: float | Floats = 0.0
+
+
+def desired_speed(density: Floats, parameters: Parameters) -> Floats:
+    """The fundamental diagram (eq. 5), continued at the free speed below zero density."""
+    ratio = np.maximum(density / parameters.critical_density_veh_km_lane, 1e-12)
+    return parameters.free_speed_km_h * np.exp(np.exp(parameters.exponent * np.log(ratio)) / -parameters.exponent)
+
+
+def critical_density(capacity_veh_h_lane: float, free_speed_km_h: float, exponent: float) -> float:
+    """The ρ_c at which eq. 5 has the given capacity."""
+    return capacity_veh_h_lane / free_speed_km_h * math.exp(1.0 / exponent)
+
+
+def flow(density: Floats, speed: Floats, road: Road) -> Floats:
+    """What leaves each cell (eq. 2)."""
+    return density * speed * road.lanes
+
+
+def from_upstream(values: Floats, entry: float | Floats) -> Floats:
+    """Each cell's upstream neighbour."""
+    shifted = np.empty_like(values)
+    shifted[..., 0] = entry
+    shifted[..., 1:] = values[..., :-1]
+    return shifted
+
+
+def from_downstream(values: Floats, beyond: float | Floats) -> Floats:
+    """Each cell's downstream neighbour."""
+    shifted = np.empty_like(values)
+    shifted[..., -1] = beyond
+    shifted[..., :-1] = values[..., 1:]
+    return shifted
+
+
+def step(
+    density: Floats, speed: Floats, boundary: Boundary, road: Road, parameters: Parameters, step_s: float
+) -> tuple[Floats, Floats]:
+    """Density and speed one step later. A step must be shorter than any cell's travel time (eq. 1)."""
+    step_h = step_s / 3600.0
+    per_km, per_lane_km = step_h / road.lengths_km, step_h / road.lane_km
+
+    # Eq. 3.
+    outflow = flow(density, speed, road)
+    inflow = from_upstream(outflow, boundary.inflow_veh_h)
+    next_density = density + per_lane_km * (inflow - outflow + boundary.on_ramp_veh_h - boundary.off_ramp_veh_h)
+
+    # Eq. 4, and the lane-drop term of Papageorgiou et al. (1990), which the paper leaves out.
+    crowding = np.maximum(density, 0.0) + parameters.kappa_veh_km_lane
+    gradient = from_downstream(density, boundary.exit_density_veh_km_lane) - density
+    relaxation = step_s / parameters.relaxation_s * (desired_speed(density, parameters) - speed)
+    convection = per_km * speed * (from_upstream(speed, boundary.entry_speed_km_h) - speed)
+    anticipation = (parameters.anticipation_km2_h * 3600.0 / parameters.relaxation_s * per_km) * gradient / crowding
+    merging = (parameters.merge * per_lane_km) * boundary.on_ramp_veh_h * speed / crowding
+    squeeze = parameters.lane_drop * per_lane_km * road.lanes_ending / parameters.critical_density_veh_km_lane
+    lane_drop = squeeze * density * speed * speed
+    return next_density, speed + relaxation + convection - anticipation - merging - lane_drop

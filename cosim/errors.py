@@ -1,0 +1,27 @@
+"""The errors that reach a user as a message rather than a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class CosimError(Exception):
+    """Something outside the user's input went wrong, such as SUMO dying. Exit status 1."""
+
+
+class InputError(CosimError):
+    """A file or an option is wrong; the message says which, and why. Exit status 2."""
+
+
+class WindowClosed(KeyboardInterrupt):
+    """The user closed sumo-gui, which ends a run as Ctrl-C does."""
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the likely typo, or else the choices."""
+    names = list(known)
+    by_lower_case = {name.lower(): name for name in names}
+    if close := get_close_matches(wrong.lower(), by_lower_case, n=1):
+        return f"; did you mean {by_lower_case[close[0]]!r}?"
+    if not names:
+        return "; there are none"
+    return "; choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")

@@ -1,0 +1,98 @@
+"""Finds a scenario and resolves it: what it extends, its calibration, the overrides and its paths."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim import limits
+from cosim.errors import InputError, suggestion
+from cosim.scenario.overrides import Table, assign, merged
+from cosim.scenario.schema import FORMAT, Scenario
+from cosim.scenario.toml_file import read_toml, validated
+
+SCENARIO_FILE = "scenario.toml"
+CALIBRATION_FILE = "calibration.toml"
+_PATH_KEYS = (("sumo", "config"), ("sumo", "routes"), ("recorded", "loops"), ("recorded", "probes"))
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    package = Path(__file__).resolve().parents[1]
+    # A wheel holds the networks inside the package; a checkout holds them beside it.
+    folder = package / "networks" if (package / "networks").is_dir() else package.parent / "networks"
+    return {file.parent.name: file for file in sorted(folder.glob(f"*/{SCENARIO_FILE}"))}
+
+
+def find_scenario(reference: str | Path, relative_to: Path = Path()) -> Path:
+    """The file that a folder, a file name or a bundled name stands for."""
+    path = relative_to / reference
+    # os.path, unlike pathlib, answers False for a name that the system refuses.
+    for file in (path / SCENARIO_FILE, path):
+        if os.path.isfile(file):  # noqa: PTH113
+            return file.resolve()
+    bundled = bundled_scenarios()
+    name = Path(reference).as_posix().removeprefix("networks/").removesuffix(f"/{SCENARIO_FILE}")
+    if name in bundled:
+        return bundled[name]
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError(f"{path}: holds no {SCENARIO_FILE}")
+    raise InputError(f"{reference}: no such folder, file or bundled scenario{suggestion(name, bundled)}")
+
+
+def load_scenario(reference: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Loads a scenario. `overrides` maps dotted keys to values, as `--set` does."""
+    file = find_scenario(reference)
+    table = _resolved_table(file, depth=0)
+    table.setdefault("name", file.parent.name if file.name == SCENARIO_FILE else file.stem)
+    return _with_overrides(table | {"file": file}, overrides or {}, file)
+
+
+def overridden(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    return _with_overrides(scenario.model_dump(), overrides, scenario.file)
+
+
+def _with_overrides(table: Table, overrides: Mapping[str, Any], file: Path) -> Scenario:
+    for key, value in overrides.items():
+        assign(table, key, value)
+    _anchor_paths(table, Path.cwd())
+    return validated(Scenario, table, file)
+
+
+def _resolved_table(file: Path, depth: int) -> Table:
+    if depth > limits.EXTENDS_DEPTH:
+        raise InputError(f"{file}: extends: the scenarios extend each other in a circle")
+    table = _read_part(file)
+    if "file" in table:
+        raise InputError(f"{file}: file: unknown key")
+    _anchor_paths(table, file.parent)
+    if (calibration := file.with_name(CALIBRATION_FILE)).is_file():
+        table = merged({"settings": _read_part(calibration).get("settings", {})}, table)
+    parent = table.pop("extends", None)
+    if parent is None:
+        return table
+    try:
+        parent_file = find_scenario(str(parent), file.parent)
+    except InputError as error:
+        raise InputError(f"{file}: extends: {error}") from None
+    base = _resolved_table(parent_file, depth + 1)
+    return merged({key: value for key, value in base.items() if key not in ("name", "description")}, table)
+
+
+def _read_part(file: Path) -> Table:
+    table = read_toml(file)
+    if isinstance(stated := table.get("format"), int) and stated > FORMAT:
+        raise InputError(f"{file}: is of format {stated}, and this cosim reads up to format {FORMAT}; upgrade cosim")
+    return table
+
+
+def _anchor_paths(table: Table, folder: Path) -> None:
+    """A relative path is relative to the file that states it."""
+
+    def anchored(value: Any) -> Any:
+        if isinstance(value, list):
+            return [anchored(entry) for entry in value]
+        return str(folder / value.replace("\\", "/")) if isinstance(value, str) else value
+
+    for section, key in _PATH_KEYS:
+        if isinstance(table.get(section), dict) and key in table[section]:
+            table[section][key] = anchored(table[section][key])

@@ -1,0 +1,7 @@
+"""The [recorded] table: readings from real detectors."""
+
+from cosim.scenario.section import Section
+
+
+class RecordedSection(Section):
+    pass

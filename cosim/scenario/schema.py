@@ -1,0 +1,60 @@
+"""The top level of a scenario file."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cosim import limits
+from cosim.errors import InputError
+from cosim.scenario.model import ModelSection
+from cosim.scenario.recorded import RecordedSection
+from cosim.scenario.road import ClassSection, RoadSection
+from cosim.scenario.section import Name, NonNegative, Number, Positive, Section, Whole
+from cosim.scenario.sensors import FaultSection, LoopsSection, ProbesSection, StationSection
+from cosim.scenario.sumo import SumoSection
+
+FORMAT = 1
+
+
+class Scenario(Section):
+    """A scenario with everything resolved: what it extends, its calibration, the overrides, and absolute paths."""
+
+    format: Literal[1] = 1
+    file: Path  # set by the loader, for messages
+    name: Name
+    description: str = ""
+    seed: Whole = Field(1, ge=0, lt=2**31)
+    begin_s: Number | None = None
+    duration_s: Positive | None = None
+    step_s: Positive = Field(10.0, ge=0.1, le=3600)
+    warmup_s: NonNegative = 600.0
+    estimators: list[Name] | None = None  # None: the defaults that the data can serve
+
+    sumo: SumoSection | None = None
+    model: ModelSection | None = None
+    recorded: RecordedSection | None = None
+
+    road: RoadSection = RoadSection()
+    classes: list[ClassSection] = Field([ClassSection(name="car")], min_length=1, max_length=20)
+    loops: LoopsSection = LoopsSection()
+    stations: list[StationSection] = Field([], max_length=limits.STATIONS)
+    faults: list[FaultSection] = []
+    probes: ProbesSection = ProbesSection()
+    settings: dict[str, dict[str, Any]] = {}
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if sum(source is not None for source in (self.sumo, self.model, self.recorded)) != 1:
+            raise ValueError("a scenario needs exactly one of the tables [sumo], [model] and [recorded]")
+        for key, entries in (("stations", self.stations), ("classes", self.classes)):
+            names = [entry.name for entry in entries]
+            if len(set(names)) < len(names):
+                raise ValueError(f"{key}: the name {max(names, key=names.count)!r} is used twice")
+        if abs(sum(entry.share for entry in self.classes) - 1) > 1e-3:
+            raise ValueError("classes: the shares must add up to 1")
+        return self
+
+    def error(self, key: str, cause: str) -> InputError:
+        """For a fault that shows only against the network, the data or an estimator."""
+        return InputError(f"{self.file}: {key}: {cause}")

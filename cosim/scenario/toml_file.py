@@ -1,0 +1,89 @@
+"""Reads a TOML file into a validated model, with errors that give the file, the key and the cause."""
+
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from cosim import limits
+from cosim.errors import InputError, suggestion
+from cosim.text import read_text
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, limits.SCENARIO_BYTES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply") from None
+    except ValueError as error:
+        line_number = str(error).rpartition("(at line ")[2].partition(",")[0]
+        line = text.split("\n")[int(line_number) - 1].strip()[:80] if line_number.isdigit() else ""
+        raise InputError(f"{path}: is not valid TOML: {error}{_hint(line)}") from None
+
+
+def _hint(line: str) -> str:
+    if any(quote in line for quote in "“”‘’„"):
+        return f": {line}; use straight quotes"
+    if "\\" in line:
+        return f": {line}; write a path with forward slashes"
+    if any(a.isdigit() and b == "," and c.isdigit() for a, b, c in zip(line, line[1:], line[2:], strict=False)):
+        return f": {line}; write a number with a decimal point and no thousands separator"
+    return f": {line}" if line else ""
+
+
+def validated(model: type[Model], table: dict[str, Any], origin: object) -> Model:
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        # A value that may take several forms fails once for each; the first says enough.
+        causes: dict[str, str] = {}
+        for fault in error.errors(include_url=False):
+            key, known = _locate(model, fault["loc"])
+            causes.setdefault(key, _cause(fault, known))
+        lines = [": ".join(filter(None, (str(origin), key, cause))) for key, cause in causes.items()]
+        raise InputError("\n".join(lines[:10])) from None
+
+
+def _cause(fault: Any, known_keys: list[str]) -> str:
+    if fault["type"] == "extra_forbidden":
+        return "unknown key" + suggestion(str(fault["loc"][-1]), known_keys)
+    if fault["type"] == "missing":
+        return "is required"
+    if fault["type"] == "model_type":
+        return "must be a table"
+    if fault["type"] == "string_pattern_mismatch":
+        return "must not hold control characters"
+    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    return message if isinstance(fault["input"], dict) else f"{message}, not {repr(fault['input'])[:60]}"
+
+
+def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[str, list[str]]:
+    """The dotted key of a fault, with lists counted from 1, and the keys that its table allows."""
+    parts: list[str] = []
+    table: type[BaseModel] | None = model
+    known: list[str] = []
+    for part in location:
+        if isinstance(part, int):
+            parts.append(str(part + 1))
+        elif table is not None:
+            parts.append(part)
+            known = list(table.model_fields)
+            field = table.model_fields.get(part)
+            table = next(_models_in(field.annotation), None) if field else None
+        elif "[" in part or part in ("int", "float", "str", "bool") or part.startswith("constrained-"):
+            break  # pydantic's label for one form of a value
+        else:
+            parts.append(part)
+    return ".".join(parts), known
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)

@@ -1,0 +1,1 @@
+"""Where steps come from: SUMO, a macroscopic model, recorded detector data, or an earlier run."""

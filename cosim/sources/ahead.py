@@ -1,0 +1,78 @@
+"""Runs a traffic in a process of its own.
+
+SUMO then has one core and the estimators the other, and a crash inside libsumo ends the traffic, not the run.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Generator
+from contextlib import closing, suppress
+
+from cosim.errors import CosimError
+from cosim.sources.children import describe_exit, end_child, start_child
+from cosim.sources.traffic import SensorPlan, Site, Traffic, TrafficStep
+
+_PIPE_BYTES = 2**20  # how far the traffic may get ahead
+
+
+class TrafficAhead:
+    def __init__(self, traffic: Traffic) -> None:
+        self._traffic = traffic
+        self.road, self.frame, self.tick_s = traffic.road, traffic.frame, traffic.tick_s
+        self.notes = list(traffic.notes)
+
+    def lanes_at(self, site: Site) -> int:
+        return self._traffic.lanes_at(site)
+
+    def steps(self, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
+        # -P: a user's own folder called `estimators` must not stand in for the package.
+        command = [sys.executable, "-P", "-m", __name__]
+        child = start_child(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        assert child.stdin and child.stdout
+        try:
+            if sys.platform == "linux":
+                import fcntl
+
+                with suppress(OSError):
+                    fcntl.fcntl(child.stdout, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+            with child.stdin:
+                pickle.dump((self._traffic, plan), child.stdin)
+            while True:
+                message, self.notes = pickle.load(child.stdout)
+                if message is None:
+                    return
+                if isinstance(message, Exception):
+                    raise message
+                yield message
+        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+            end_child(child)
+            raise CosimError(f"SUMO {describe_exit(child.returncode)}") from None
+        finally:
+            child.stdout.close()
+            end_child(child)
+
+
+def _serve() -> None:
+    # Whatever SUMO prints must stay out of the pipe.
+    with suppress(BrokenPipeError), os.fdopen(os.dup(1), "wb") as pipe:
+        os.dup2(2, 1)
+        traffic, plan = pickle.load(sys.stdin.buffer)
+
+        def send(message: object) -> None:
+            pickle.dump((message, traffic.notes), pipe)
+            pipe.flush()
+
+        try:
+            with closing(traffic.steps(plan)) as steps:
+                for step in steps:
+                    send(step)
+        except (CosimError, OSError) as error:
+            send(error)
+        else:
+            send(None)
+
+
+if __name__ == "__main__":
+    _serve()

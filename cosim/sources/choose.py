@@ -1,0 +1,38 @@
+"""Picks the source that a scenario asks for. Each is imported only when it is needed."""
+
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.scenario import Scenario
+from cosim.sources.base import Source
+from cosim.sources.simulated import SimulatedSource
+from cosim.sources.traffic import Traffic
+
+
+def open_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: bool = False) -> Traffic:
+    """The traffic of a simulated scenario. SUMO's files go into `folder` once it runs."""
+    if scenario.sumo is not None:
+        from cosim.sources.sumo.traffic import SumoTraffic
+
+        return SumoTraffic(scenario, folder, backend, gui)
+    from cosim.sources.model import ModelTraffic
+
+    return ModelTraffic(scenario)
+
+
+def open_source(
+    scenario: Scenario, folder: Path, backend: str = "auto", gui: bool = False, run_ahead: bool = False
+) -> Source:
+    """With `run_ahead`, SUMO gets a process of its own, where nothing can act on it between steps."""
+    if gui and scenario.sumo is None:
+        raise InputError(f"--gui needs a scenario with a [sumo] table, and {scenario.file} has none")
+    if scenario.recorded is not None:
+        from cosim.sources.recorded import RecordedSource
+
+        return RecordedSource(scenario)
+    traffic = open_traffic(scenario, folder, backend, gui)
+    if run_ahead and scenario.sumo is not None and not gui:
+        from cosim.sources.ahead import TrafficAhead
+
+        traffic = TrafficAhead(traffic)
+    return SimulatedSource(scenario, traffic)

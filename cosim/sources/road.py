@@ -1,0 +1,92 @@
+"""From a scenario's [road] and clock to the corridor and frame that every source needs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosim import limits
+from cosim.records import Frame
+from cosim.scenario import Scenario
+from estimators.corridor import Corridor, Ramp, VehicleClass
+
+
+def segment_boundaries(scenario: Scenario, end_m: float | None = None) -> tuple[float, ...]:
+    """The stated boundaries, or equal segments of about the stated length. `end_m` serves where none is stated."""
+    road = scenario.road
+    if road.boundaries_m is not None:
+        return tuple(road.boundaries_m)
+    end_m = end_m if road.end_m is None else road.end_m
+    if end_m is None:
+        raise scenario.error("road", "needs end_m or boundaries_m")
+    if end_m - road.start_m < 1:
+        raise scenario.error("road.start_m", f"must lie before the road's end at {end_m:g} m")
+    count = (end_m - road.start_m) / road.segment_length_m
+    if count > limits.SEGMENTS:
+        raise scenario.error("road.segment_length_m", f"gives more than the limit of {limits.SEGMENTS:,} segments")
+    return tuple(np.linspace(road.start_m, end_m, max(1, round(count)) + 1).round(2).tolist())
+
+
+def stated_lanes(scenario: Scenario, segment_count: int) -> tuple[int, ...]:
+    lanes = scenario.road.lanes
+    if lanes is None:
+        raise scenario.error("road.lanes", "is required")
+    if isinstance(lanes, int):
+        return (lanes,) * segment_count
+    if len(lanes) != segment_count:
+        raise scenario.error("road.lanes", f"has {len(lanes)} entries for {segment_count} segments")
+    return tuple(lanes)
+
+
+def stated_road(scenario: Scenario) -> Corridor:
+    """The road of a scenario that has no network to read it from."""
+    boundaries = segment_boundaries(scenario)
+    for number, ramp in enumerate(scenario.road.ramps, 1):
+        if not boundaries[0] <= ramp.position_m <= boundaries[-1]:
+            raise scenario.error(f"road.ramps.{number}.position_m", "lies outside the road")
+    ramps = [Ramp(**ramp.model_dump()) for ramp in scenario.road.ramps]
+    return build_road(scenario, boundaries, stated_lanes(scenario, len(boundaries) - 1), ramps)
+
+
+def build_road(
+    scenario: Scenario,
+    boundaries_m: Sequence[float],
+    lanes: Sequence[int],
+    ramps: Sequence[Ramp],
+    speed_limit_km_h: float = 120.0,
+) -> Corridor:
+    """A corridor without its stations."""
+    return Corridor(
+        boundaries_m=tuple(boundaries_m),
+        lanes=tuple(lanes),
+        ramps=tuple(ramps),
+        step_s=scenario.step_s,
+        free_speed_km_h=scenario.road.free_speed_km_h or speed_limit_km_h,
+        capacity_veh_h_lane=scenario.road.capacity_veh_h_lane,
+        jam_density_veh_km_lane=scenario.road.jam_density_veh_km_lane,
+        classes=tuple(VehicleClass(**entry.model_dump()) for entry in scenario.classes),
+        probe_position_sd_m=scenario.probes.position_sd_m,
+        probe_speed_sd_km_h=scenario.probes.speed_sd_km_h,
+    )
+
+
+def build_frame(scenario: Scenario, road: Corridor, begin_s: float = 0.0, end_s: float | None = None) -> Frame:
+    """`begin_s` and `end_s` are the source's own, and serve where the scenario states none."""
+    begin_s = begin_s if scenario.begin_s is None else scenario.begin_s
+    duration_s = scenario.duration_s or (None if end_s is None else end_s - begin_s)
+    step_count = None if duration_s is None else int(duration_s / scenario.step_s + 1e-9)
+    if step_count is not None and step_count < 1:
+        raise scenario.error("duration_s", f"the run is shorter than one step of {scenario.step_s:g} s")
+    if step_count is not None and step_count > limits.STEPS:
+        raise scenario.error("duration_s", f"gives more than the limit of {limits.STEPS:,} steps")
+    first, last = scenario.road.scored_from, scenario.road.scored_to or road.segment_count
+    if max(first, last) > road.segment_count:
+        key = "road.scored_to" if last > road.segment_count else "road.scored_from"
+        raise scenario.error(key, f"the road has only {road.segment_count} segments")
+    numbers = np.arange(1, road.segment_count + 1)
+    return Frame(begin_s, step_count, begin_s + scenario.warmup_s, (first <= numbers) & (numbers <= last))
+
+
+def whole_multiple(length: float, unit: float) -> int | None:
+    """How many units make the length, if a whole number of at least one does."""
+    count = round(length / unit)
+    return count if count >= 1 and abs(count * unit - length) < 1e-6 else None

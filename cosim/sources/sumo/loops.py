@@ -1,0 +1,55 @@
+"""Tallies SUMO's induction loops from their vehicle records.
+
+SUMO's own step and interval counters miscount in queues. The records give what its E1 output file does.
+"""
+
+from collections.abc import Mapping, Sequence
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+
+from cosim.sources.sumo.config import plain_name
+from cosim.sources.sumo.mainline import Mainline
+from cosim.sources.sumo.readers import LoopRecord
+from cosim.sources.traffic import COUNT, OCCUPIED_S, PACE_SUM_H_KM, SPEED_SUM_KM_H, Site
+from estimators.arrays import Floats
+
+
+class Loops:
+    def __init__(self, mainline: Mainline, sites: Mapping[Site, str], step_s: float) -> None:
+        self.definition = Element("additional")
+        self.names: list[str] = []
+        self._columns: dict[Site, slice] = {}
+        for site, label in sites.items():
+            edge, position_m = mainline.place_of(site)
+            self._columns[site] = slice(len(self.names), len(self.names) + len(edge.lanes))
+            for index, lane in enumerate(edge.lanes):
+                name = f"cosim.{plain_name(label)}.{index}"
+                self.names.append(f"{name}.{len(self.names)}" if name in self.names else name)
+                place = {"lane": lane, "pos": f"{position_m:.2f}", "period": str(step_s), "file": "loops.e1.xml"}
+                SubElement(self.definition, "inductionLoop", {"id": self.names[-1], **place})
+        self._tallies = [[0.0] * 4 for _ in self.names]
+        self._finished: list[Sequence[LoopRecord]] = [() for _ in self.names]
+
+    def observe(self, records: list[Sequence[LoopRecord]], before_s: float, now_s: float) -> None:
+        """Takes in the tick from `before_s` to `now_s`."""
+        for tally, earlier, current in zip(self._tallies, self._finished, records, strict=True):
+            for record in current:
+                _, length_m, entry_s, leave_s, _ = record
+                if leave_s < 0:
+                    tally[OCCUPIED_S] += now_s - max(entry_s, before_s)
+                elif record not in earlier:  # a finished record can show twice
+                    tally[OCCUPIED_S] += max(0.0, leave_s - max(entry_s, before_s))
+                    # Leaving exactly at the tick is a lane change, a teleport or an arrival.
+                    if abs(leave_s - now_s) > 1e-9:
+                        speed_km_h = 3.6 * length_m / max(leave_s - entry_s, 1e-3)
+                        tally[COUNT] += 1
+                        tally[SPEED_SUM_KM_H] += speed_km_h
+                        tally[PACE_SUM_H_KM] += 1 / speed_km_h
+        self._finished = records
+
+    def take(self) -> dict[Site, Floats]:
+        """The tallies since they were last taken."""
+        tallies = np.array(self._tallies).T
+        self._tallies = [[0.0] * 4 for _ in self.names]
+        return {site: tallies[:, columns].copy() for site, columns in self._columns.items()}

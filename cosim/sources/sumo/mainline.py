@@ -1,0 +1,157 @@
+"""Lays the corridor's coordinate over a compiled SUMO network, the lanes inside junctions included."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from statistics import fmean
+from typing import Any, NamedTuple
+from xml.sax import SAXException
+
+import sumolib
+
+from cosim.errors import InputError, suggestion
+from cosim.sources.sumo.xml_file import check_xml
+from cosim.sources.traffic import Site
+from estimators.corridor import Ramp
+
+_LANE_END_MARGIN_M = 0.1
+
+
+class LanePlace(NamedTuple):
+    """A position on the lane lies at `start_m + scale * position` on the corridor."""
+
+    start_m: float
+    scale: float
+    index: int  # among the lanes for cars, from the right
+
+
+@dataclass(frozen=True)
+class Edge:
+    name: str
+    start_m: float
+    length_m: float
+    lanes: tuple[str, ...]  # those open to cars, from the right
+    speed_limit_km_h: float
+
+    @property
+    def end_m(self) -> float:
+        return self.start_m + self.length_m
+
+
+@dataclass(frozen=True)
+class Mainline:
+    """Position 0 is the start of the first edge."""
+
+    edges: tuple[Edge, ...]
+    lane_places: dict[str, LanePlace]
+    ramps: tuple[Ramp, ...]
+    ramp_edges: dict[str, Edge]
+
+    @property
+    def length_m(self) -> float:
+        return self.edges[-1].end_m
+
+    def edge_at(self, position_m: float) -> tuple[Edge, float]:
+        """The edge at a position, and the position on it. Inside a junction, that is the end of the edge before."""
+        edge = self.edges[max(0, bisect_right(self.edges, position_m, key=lambda edge: edge.start_m) - 1)]
+        return edge, max(0.0, min(position_m - edge.start_m, edge.length_m - _LANE_END_MARGIN_M))
+
+    def place_of(self, site: Site) -> tuple[Edge, float]:
+        if site.ramp is None:
+            return self.edge_at(site.position_m)
+        edge = self.ramp_edges[site.ramp]
+        # Loops miscount where vehicles are inserted or arrive, so they keep off the ramp's far end.
+        offset_m = min(max(site.position_m, _LANE_END_MARGIN_M), max(edge.length_m / 2, edge.length_m - 20))
+        joins = next(ramp.kind for ramp in self.ramps if ramp.name == site.ramp) == "on"
+        return edge, edge.length_m - offset_m if joins else offset_m
+
+    def lanes_between(self, start_m: float, end_m: float) -> int:
+        """The mean number of lanes along a stretch, rounded."""
+        overlaps = [max(0.0, min(end_m, edge.end_m) - max(start_m, edge.start_m)) for edge in self.edges]
+        if not any(overlaps):
+            return len(self.edge_at(start_m)[0].lanes)
+        return round(fmean([len(edge.lanes) for edge in self.edges], overlaps))
+
+    @property
+    def speed_limit_km_h(self) -> float:
+        return round(fmean([e.speed_limit_km_h for e in self.edges], [e.length_m for e in self.edges]), 1)
+
+
+def read_network(path: Path) -> Any:
+    check_xml(path)
+    try:
+        return sumolib.net.readNet(str(path), withInternal=True, withFoes=False, lxml=False)
+    except (SAXException, KeyError, ValueError, IndexError, AttributeError) as error:
+        raise InputError(f"{path}: is not a readable SUMO network: {error}") from None
+
+
+def trace_mainline(network: Any, names: list[str]) -> Mainline:
+    """Raises ValueError, with the cause, if the edges do not form a road."""
+    for name in names:
+        if not network.hasEdge(name):
+            known = [edge.getID() for edge in network.getEdges(withInternal=False)]
+            raise ValueError(f"the network has no edge {name!r}{suggestion(name, known)}")
+    if len(set(names)) < len(names):
+        raise ValueError(f"the edge {max(names, key=names.count)!r} is listed twice")
+    path = [network.getEdge(name) for name in names]
+    edges, places = [_edge(path[0], 0.0)], {}
+    ramps: dict[str, tuple[Ramp, Edge]] = {}
+    for before, after in pairwise(path):
+        if not (connections := before.getConnections(after)):
+            raise ValueError(f"the edge {before.getID()!r} does not lead to {after.getID()!r}")
+        junction_start_m = edges[-1].end_m
+        chains = [_internal_lanes(network, connection) for connection in connections]
+        junction_m = fmean(sum(lane.getLength() for lane in chain) for chain in chains)
+        edges.append(_edge(after, junction_start_m + junction_m))
+        for connection, chain in zip(connections, chains, strict=True):
+            start_m, index = junction_start_m, _car_index(edges[-1], connection.getToLane())
+            for lane in chain:
+                scale = junction_m / sum(part.getLength() for part in chain)
+                places[lane.getID()] = LanePlace(start_m, scale, index)
+                start_m += scale * lane.getLength()
+        for links, kind, position_m in (
+            (before.getOutgoing(), "off", junction_start_m),
+            (after.getIncoming(), "on", edges[-1].start_m),
+        ):
+            for other in _side_roads(links, names):
+                edge = _edge(other, 0.0)
+                # A road that leaves and rejoins in one edge is both kinds of ramp.
+                name = edge.name if edge.name not in ramps else f"{edge.name} ({kind})"
+                ramp = Ramp(name, "on" if kind == "on" else "off", round(position_m, 2), len(edge.lanes))
+                ramps[name] = ramp, edge
+    for edge, original in zip(edges, path, strict=True):
+        for lane in original.getLanes():
+            places[lane.getID()] = LanePlace(edge.start_m, edge.length_m / lane.getLength(), _car_index(edge, lane))
+    return Mainline(
+        tuple(edges), places, tuple(ramp for ramp, _ in ramps.values()), {name: edge for name, (_, edge) in ramps.items()}
+    )
+
+
+def _edge(edge: Any, start_m: float) -> Edge:
+    lanes = [lane for lane in edge.getLanes() if lane.allows("passenger")] or edge.getLanes()
+    limit_km_h = 3.6 * max(lane.getSpeed() for lane in lanes)
+    return Edge(edge.getID(), start_m, edge.getLength(), tuple(lane.getID() for lane in lanes), limit_km_h)
+
+
+def _car_index(edge: Edge, lane: Any) -> int:
+    return edge.lanes.index(lane.getID()) if lane.getID() in edge.lanes else 0
+
+
+def _internal_lanes(network: Any, connection: Any) -> list[Any]:
+    chain = []
+    while connection is not None and connection.getViaLaneID():
+        chain.append(network.getLane(connection.getViaLaneID()))
+        connection = next(iter(chain[-1].getOutgoing()), None)
+    return chain
+
+
+def _side_roads(links: dict[Any, list[Any]], mainline: list[str]) -> list[Any]:
+    return [
+        edge
+        for edge, connections in links.items()
+        if edge.getID() not in mainline
+        and not edge.isSpecial()
+        and edge.allows("passenger")
+        and any(connection.getDirection() != "t" for connection in connections)
+    ]

@@ -11,11 +11,13 @@ _SEARCH_M = 600.0
 
 
 class Incident:
-    """From its start, picks the nearest vehicle on the lane that can still brake, and notes when it really stands."""
+    """From its start, picks the nearest vehicle that can still brake, and notes when it really stands."""
 
     def __init__(self, section: IncidentSection, mainline: Mainline) -> None:
         self._section, self._mainline = section, mainline
-        self._edge, self._edge_position_m = mainline.edge_at(section.position_m)
+        self._edge, position_m = mainline.edge_at(section.position_m)
+        self._edge_position_m = max(position_m, min(1.0, self._edge.length_m))
+        self._lane = self._edge.lanes[section.lane]
         self._vehicle: str | None = None
         self._onset_s: float | None = None
 
@@ -35,18 +37,31 @@ class Incident:
         return f"An incident blocked {place} from {self._onset_s:g} s for {self._section.duration_s:g} s."
 
     def _stop_a_vehicle(self, api: Any) -> str | None:
-        target_m, candidates = self._section.position_m, []
-        for edge in self._mainline.edges:
-            if edge.start_m > target_m or edge.end_m < target_m - _SEARCH_M or self._section.lane >= len(edge.lanes):
-                continue
-            for name in api.lane.getLastStepVehicleIDs(edge.lanes[self._section.lane]):
-                distance_m = target_m - edge.start_m - api.vehicle.getLanePosition(name)
-                braking_m = api.vehicle.getSpeed(name) ** 2 / (2 * _GENTLE_BRAKING_M_S2) + _MARGIN_M
-                if braking_m < distance_m and self._edge.name in api.vehicle.getRoute(name):
-                    candidates.append((distance_m, name))
+        # The whole network is searched: near the mainline's start, those who can still brake have not reached it.
+        candidates = [
+            (not self._is_in_lane(api, name), distance_m, name)
+            for name in api.vehicle.getIDList()
+            if (distance_m := self._distance_to_stop_m(api, name)) is not None
+        ]
         if not candidates:
             return None
-        name = min(candidates)[1]
-        lane_index = int(self._edge.lanes[self._section.lane].rpartition("_")[2])
-        api.vehicle.setStop(name, self._edge.name, max(self._edge_position_m, 1.0), lane_index, self._section.duration_s)
+        name = min(candidates)[2]
+        lane_index = int(self._lane.rpartition("_")[2])
+        api.vehicle.setStop(name, self._edge.name, self._edge_position_m, lane_index, self._section.duration_s)
         return name
+
+    def _distance_to_stop_m(self, api: Any, name: str) -> float | None:
+        """None if the vehicle will not do."""
+        vehicle = api.vehicle
+        # Negative for a vehicle that has passed the place, or never will.
+        distance_m = vehicle.getDrivingDistance(name, self._edge.name, self._edge_position_m)
+        if not 0 < distance_m < _SEARCH_M:
+            return None
+        braking_m = vehicle.getSpeed(name) ** 2 / (2 * min(_GENTLE_BRAKING_M_S2, vehicle.getDecel(name))) + _MARGIN_M
+        is_banned = vehicle.getVehicleClass(name) in api.lane.getDisallowed(self._lane)
+        # One that has a stop ahead, its own or another incident's, would stand in the wrong place.
+        return None if distance_m <= braking_m or is_banned or vehicle.getStops(name, 1) else distance_m
+
+    def _is_in_lane(self, api: Any, name: str) -> bool:
+        place = self._mainline.lane_places.get(api.vehicle.getLaneID(name))
+        return (place.index if place else api.vehicle.getLaneIndex(name)) == self._section.lane

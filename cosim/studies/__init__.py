@@ -1,0 +1,1 @@
+"""Many runs at once: calibration, sweeps and the papers' experiments."""

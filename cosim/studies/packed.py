@@ -1,0 +1,81 @@
+"""A scenario with the contents of its input files, for a worker that shares no files with the client."""
+
+import hashlib
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from cosim.errors import InputError
+from cosim.scenario import Scenario
+from cosim.sources.sumo.config import RUN_CONFIG, read_config, write_run_config
+
+
+class PackedScenario:
+    """Packing reads the files, so what happens to them afterwards changes no result."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._files = _sumo_files(scenario) | _recorded_files(scenario)
+
+    @property
+    def files_digest(self) -> str:
+        digest = hashlib.sha256()
+        for name, content in sorted(self._files.items()):
+            digest.update(name.encode() + hashlib.sha256(content).digest())
+        return digest.hexdigest()
+
+    @contextmanager
+    def unpacked(self) -> Iterator[Scenario]:
+        """The scenario on temporary copies of its files."""
+        with self.unpacked_for([self.scenario]) as (scenario,):
+            yield scenario
+
+    @contextmanager
+    def unpacked_for(self, variants: list[Scenario]) -> Iterator[list[Scenario]]:
+        """Likewise for other scenarios with the same `input_paths`."""
+        with tempfile.TemporaryDirectory(prefix="cosim-inputs-") as folder:
+            for name, content in self._files.items():
+                (path := Path(folder, name)).parent.mkdir(exist_ok=True)
+                path.write_bytes(content)
+            yield [_moved(variant, Path(folder)) for variant in variants]
+
+
+def input_paths(scenario: Scenario) -> tuple[object, ...]:
+    """Equal for scenarios that one packing serves."""
+    if scenario.sumo is not None:
+        return scenario.sumo.config, None if scenario.sumo.routes is None else tuple(scenario.sumo.routes)
+    return tuple(_recorded_paths(scenario).items())
+
+
+def _sumo_files(scenario: Scenario) -> dict[str, bytes]:
+    if scenario.sumo is None:
+        return {}
+    if not scenario.sumo.config.is_file():
+        raise scenario.error("sumo.config", f"{scenario.sumo.config} does not exist")
+    config = read_config(scenario.sumo.config, scenario.sumo.routes)
+    with tempfile.TemporaryDirectory(prefix="cosim-inputs-") as folder:
+        write_run_config(config, Path(folder), {}, Element("additional"))
+        return {file.name: file.read_bytes() for file in Path(folder).iterdir()}
+
+
+def _recorded_paths(scenario: Scenario) -> dict[str, Path]:
+    return {key: value for key, value in scenario.recorded or () if isinstance(value, Path)}
+
+
+def _recorded_files(scenario: Scenario) -> dict[str, bytes]:
+    try:
+        return {f"{key}/{path.name}": path.read_bytes() for key, path in _recorded_paths(scenario).items()}
+    except OSError as error:
+        raise InputError(f"{scenario.file}: recorded: {error.filename} cannot be read: {error.strerror}") from None
+
+
+def _moved(scenario: Scenario, folder: Path) -> Scenario:
+    if scenario.sumo is not None:
+        sumo = scenario.sumo.model_copy(update={"config": folder / RUN_CONFIG, "routes": None})
+        return scenario.model_copy(update={"sumo": sumo})
+    if scenario.recorded is not None:
+        paths = {key: folder / key / path.name for key, path in _recorded_paths(scenario).items()}
+        return scenario.model_copy(update={"recorded": scenario.recorded.model_copy(update=paths)})
+    return scenario

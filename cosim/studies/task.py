@@ -1,0 +1,58 @@
+"""A unit of work, and what stands for its result when it fails."""
+
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from cosim.errors import CosimError, InputError
+
+VERSION = version("freeway-cosim")
+
+
+class Task:
+    """`function(*arguments)`. An argument that is a task runs once, and its result is kept while that task exists."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self.needs = [argument for argument in arguments if isinstance(argument, Task)]
+        self.call = Call(function, arguments)
+
+
+class Call:
+    """A task without the tasks it needs. Dask would search a tuple or a dataclass for keys; this it leaves alone."""
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.function = function
+        self.version = VERSION
+        self._count = len(arguments)
+        self._given = {place: value for place, value in enumerate(arguments) if not isinstance(value, Task)}
+
+    def complete(self, needed: tuple[Any, ...]) -> Any:
+        supply = iter(needed)
+        return self.function(*(self._given[p] if p in self._given else next(supply) for p in range(self._count)))
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+    is_bad_input: bool = False
+    trace: str = ""  # of an error that cosim did not foresee
+
+    def as_error(self) -> CosimError:
+        return InputError(self.cause) if self.is_bad_input else CosimError(f"{self.cause}\n{self.trace}".strip())
+
+
+def attempt(call: Call, *needed: Any) -> Any:
+    """The call's result, or the failure of it or of what it needs."""
+    if call.version != VERSION:
+        return Failure(f"a worker has cosim {VERSION}, and the client {call.version}; install the same on all")
+    for result in needed:
+        if isinstance(result, Failure):
+            return result
+    try:
+        return call.complete(needed)
+    except CosimError as error:
+        return Failure(str(error), isinstance(error, InputError))
+    except Exception as error:
+        return Failure(f"{type(error).__name__}: {error}", trace=traceback.format_exc())

@@ -1,0 +1,65 @@
+"""Simulates a scenario's traffic once, and serves many sensor set-ups and estimators from it.
+
+    traffic = simulate([loops_only, with_probes])
+    scores = traffic.evaluate(with_probes).scores
+
+Each result is what `cosim run` gives for that scenario.
+"""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cosim.records import Frame, Step
+from cosim.runner.evaluate import Evaluation, evaluate
+from cosim.scenario import Scenario
+from cosim.sources.choose import open_source, open_traffic
+from cosim.sources.sensors import Sensors
+from cosim.sources.traffic import SensorPlan, TrafficStep
+from estimators.corridor import Corridor
+
+# What only watches the traffic or judges it. Any other key, a future one too, is taken to change it.
+_WATCHING_KEYS = {"file", "name", "description", "warmup_s", "estimators", "settings"}
+_SENSOR_KEYS = {"loops", "stations", "faults", "probes"}
+_SCORING_ROAD_KEYS = {"scored_from", "scored_to"}
+_PRIOR_ROAD_KEYS = {"free_speed_km_h", "capacity_veh_h_lane", "jam_density_veh_km_lane"}  # which SUMO never sees
+
+
+def traffic_key(scenario: Scenario) -> str:
+    """Equal for scenarios that can share one simulation."""
+    left_out: dict[str, Any] = dict.fromkeys(_WATCHING_KEYS | _SENSOR_KEYS, True)
+    left_out["road"] = _SCORING_ROAD_KEYS | (_PRIOR_ROAD_KEYS if scenario.sumo is not None else set())
+    return scenario.model_dump_json(exclude=left_out)
+
+
+@dataclass(frozen=True)
+class SharedTraffic:
+    """Traffic as perfect sensors saw it. Recorded data has nothing to simulate, and is read when it is served."""
+
+    steps: Sequence[TrafficStep]
+
+    def serve(self, scenario: Scenario) -> tuple[Corridor, Frame, Iterator[Step]]:
+        """What the scenario's own source would give. It must be one of those that were simulated, or watch less."""
+        if scenario.recorded is not None:
+            source = open_source(scenario, Path())
+            return source.corridor, source.frame, source.steps()
+        traffic = open_traffic(scenario, Path())
+        sensors = Sensors(scenario, traffic)
+        return sensors.corridor, traffic.frame, map(sensors.read, self.steps)
+
+    def evaluate(self, scenario: Scenario) -> Evaluation:
+        return evaluate(scenario, *self.serve(scenario))
+
+
+def simulate(scenarios: Sequence[Scenario]) -> SharedTraffic:
+    """One simulation that watches all that any of the scenarios does. They must have one `traffic_key`."""
+    if len({traffic_key(scenario) for scenario in scenarios}) != 1:
+        raise ValueError("these scenarios differ in their traffic, and cannot share a simulation")
+    if scenarios[0].recorded is not None:
+        return SharedTraffic(())
+    with tempfile.TemporaryDirectory(prefix="cosim-traffic-") as folder:
+        traffic = open_traffic(scenarios[0], Path(folder))
+        plan = SensorPlan.union(Sensors(scenario, traffic).plan for scenario in scenarios)
+        return SharedTraffic(list(traffic.steps(plan)))

@@ -25,3 +25,8 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
     if not names:
         return "; there are none"
     return "; choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+
+
+def printable(text: str) -> str:
+    """Text from a user's file, with the characters that would steer a terminal spelled out."""
+    return "".join(each if each.isprintable() or each in "\n\t\xa0" else repr(each)[1:-1] for each in text)

@@ -30,7 +30,9 @@ def decode(content: bytes, name: str) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        raise InputError(f"{name}: is not readable text (byte {error.start} is not {encoding}); save it as UTF-8") from None
+        raise InputError(
+            f"{name}: is not readable text (byte {error.start} is not {encoding}); save it as UTF-8"
+        ) from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

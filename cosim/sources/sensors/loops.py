@@ -161,7 +161,9 @@ def _locate(scenario: Scenario, section: StationSection, road: Corridor) -> tupl
         return Site(section.ramp_offset_m, section.ramp), road.ramp[section.ramp].position_m
     start_m, end_m = road.boundaries_m[0], road.boundaries_m[-1]
     if section.position_m is None or not start_m <= section.position_m <= end_m:
-        raise scenario.error(f"stations.{section.name}.position_m", f"lies outside the road, {start_m:g} to {end_m:g} m")
+        raise scenario.error(
+            f"stations.{section.name}.position_m", f"lies outside the road, {start_m:g} to {end_m:g} m"
+        )
     return Site(section.position_m), section.position_m
 
 
@@ -171,6 +173,8 @@ def _steps_per_interval(scenario: Scenario, section: StationSection) -> list[int
     for interval_s in stated if isinstance(stated, list) else [stated]:
         if (count := whole_multiple(interval_s, scenario.step_s)) is None:
             key = "loops" if section.interval_s is None else f"stations.{section.name}"
-            raise scenario.error(f"{key}.interval_s", f"{interval_s:g} is no whole multiple of step_s, {scenario.step_s:g}")
+            raise scenario.error(
+                f"{key}.interval_s", f"{interval_s:g} is no whole multiple of step_s, {scenario.step_s:g}"
+            )
         counts.append(count)
     return counts

@@ -94,7 +94,9 @@ def write_run_config(config: SumoConfig, folder: Path, options: dict[str, str], 
     _write_xml(loops, folder / (loops_name := copier.free_name("loops.add.xml")))
     names.setdefault("additional-files", []).append(loops_name)
     root = Element("configuration")
-    for key, value in ({key: ",".join(files) for key, files in names.items() if files} | config.options | options).items():
+    for key, value in (
+        {key: ",".join(files) for key, files in names.items() if files} | config.options | options
+    ).items():
         ElementTree.SubElement(root, key, value=value)
     _write_xml(root, folder / RUN_CONFIG)
     return folder / RUN_CONFIG

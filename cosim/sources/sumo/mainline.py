@@ -124,7 +124,10 @@ def trace_mainline(network: Any, names: list[str]) -> Mainline:
         for lane in original.getLanes():
             places[lane.getID()] = LanePlace(edge.start_m, edge.length_m / lane.getLength(), _car_index(edge, lane))
     return Mainline(
-        tuple(edges), places, tuple(ramp for ramp, _ in ramps.values()), {name: edge for name, (_, edge) in ramps.items()}
+        tuple(edges),
+        places,
+        tuple(ramp for ramp, _ in ramps.values()),
+        {name: edge for name, (_, edge) in ramps.items()},
     )
 
 

@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli import options
+
+app = options.new_app()
+
+
+@app.command()
+def replay(
+    run: options.RunArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder.")],
+    estimators: options.Estimators = None,
+    assignments: options.Assignments = None,
+    plugin: options.PluginFiles = None,
+    no_report: options.NoReport = False,
+) -> None:
+    """Run estimators on the readings of an earlier run, without SUMO. By default they are the run's own."""
+    from cosim.cli.drive import drive
+    from cosim.runner.plugins import load_plugins
+    from cosim.runner.session import Run
+    from cosim.sources.replay import ReplaySource
+    from cosim.store import RunFolder
+
+    plugins = load_plugins(plugin or [])
+    source = ReplaySource(RunFolder(run), options.overrides_from(assignments, estimators), plugins)
+    drive(Run(source.scenario, lambda _: source, out, plugins, options.typed_command()), report=not no_report)

@@ -1,0 +1,36 @@
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli import options
+
+app = options.new_app()
+
+
+@app.command()
+def run(
+    scenario: options.ScenarioArgument,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder.  [default: runs/NAME-SEED]")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Seeds the traffic, sensors and estimators.")] = None,
+    duration: Annotated[float | None, typer.Option(metavar="SECONDS", help="How much traffic to run.")] = None,
+    estimators: options.Estimators = None,
+    probes: Annotated[float | None, typer.Option(metavar="SHARE", help="The share of probes, 0 to 1.")] = None,
+    backend: Annotated[str, typer.Option(metavar="auto|libsumo|traci", help="How to talk to SUMO.")] = "auto",
+    gui: Annotated[bool, typer.Option("--gui", help="Watch it in sumo-gui.")] = False,
+    assignments: options.Assignments = None,
+    plugin: options.PluginFiles = None,
+    no_report: options.NoReport = False,
+) -> None:
+    """Run a scenario, estimate its state and score the estimators."""
+    from cosim.cli.drive import drive
+    from cosim.runner.plugins import load_plugins
+    from cosim.runner.session import Run
+    from cosim.scenario import load_scenario
+    from cosim.sources.choose import open_source
+
+    flags = {"seed": seed, "duration_s": duration, "probes.share": probes}
+    loaded = load_scenario(scenario, options.overrides_from(assignments, estimators, **flags))
+    source = partial(open_source, loaded, backend=backend, gui=gui, run_ahead=True)
+    drive(Run(loaded, source, out, load_plugins(plugin or []), options.typed_command()), report=not no_report)

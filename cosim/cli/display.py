@@ -1,0 +1,60 @@
+"""What the terminal shows. Users' names are printed as plain text, never as markup."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from cosim.errors import printable
+from cosim.scoring.scoreboard import Score
+from cosim.store import RunFolder
+
+
+def say(text: str = "") -> None:
+    print(printable(text))
+
+
+def progress_bar() -> Progress:
+    label = TextColumn("{task.description}", markup=False)
+    columns = label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True)
+    return Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: bool = True) -> None:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for index, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="right" if numbers and index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    Console().print(table)
+
+
+def show_outcome(folder: RunFolder, scores: list[Score]) -> None:
+    if scores:
+        headings = "estimator", "speed\nkm/h", "density\nveh/km/lane", "flow\nveh/h", "road\ncovered", "time\ns"
+        say("\nRoot mean square errors:")
+        show_table(headings, map(_score_row, scores))
+        say()
+    if any(score["status"] == "ok" for score in scores) and all(math.isnan(score["covered"]) for score in scores):
+        say(
+            f"Nothing was scored: the run has no truth after its warm-up, which ends at {folder.frame.warmup_end_s:g} s."
+        )
+    for name, outcome in folder.info["estimators"].items():
+        if failure := outcome["failure"]:
+            say(f"{name} failed at {failure['time_s']:g} s: {failure['cause']}")
+    for name, reason in folder.info.get("skipped", {}).items():
+        say(f"{name} was left out: {reason}")
+    if (folder.path / "suspects.csv").exists():
+        for row in folder.table("suspects").drop_duplicates(["estimator", "station"]).to_dict("records"):
+            say(f"{row['estimator']} suspects station {row['station']} from {row['since_s']:g} s: {row['reason']}")
+    for note in folder.info.get("notes", []):
+        say(note)
+
+
+def _score_row(score: Score) -> list[str]:
+    forms = {"speed_rmse": ".2f", "density_rmse": ".2f", "flow_rmse": ".0f", "covered": ".0%", "seconds": ".1f"}
+    missing = "failed" if score["status"] == "failed" else "-"
+    return [score["estimator"], *(missing if math.isnan(score[c]) else format(score[c], f) for c, f in forms.items())]

@@ -1,0 +1,38 @@
+"""Takes a run to its end, with a progress bar, and shows what came of it."""
+
+import typer
+
+from cosim.cli.display import progress_bar, say, show_outcome
+from cosim.errors import CosimError, printable
+from cosim.runner.session import Run
+from cosim.store import RunFolder
+
+
+def drive(run: Run, report: bool) -> None:
+    try:
+        with run, progress_bar() as bar:
+            task = bar.add_task(printable(run.scenario.name), total=run.source.frame.step_count)
+            for _ in run:
+                bar.advance(task)
+    except KeyboardInterrupt:
+        if run.info["status"] == "interrupted":
+            show_outcome(RunFolder(run.path), run.scores)
+            say(f"Interrupted. {_kept(run)}")
+        raise
+    except (CosimError, OSError) as error:
+        if run.finished_steps:
+            raise CosimError(f"{error}\n{_kept(run)}") from None
+        raise
+    folder = RunFolder(run.path)
+    show_outcome(folder, run.scores)
+    say(f"Run folder: {run.path}")
+    if report:
+        from cosim.report import write_report
+
+        say(f"Report: {write_report(folder)}")
+    if run.roster.failures:
+        raise typer.Exit(1)
+
+
+def _kept(run: Run) -> str:
+    return f"{run.finished_steps} finished steps are kept in {run.path}; `cosim report` scores and plots them."

@@ -1,0 +1,59 @@
+"""Picks the command and turns errors into exit statuses. Only the command that is called gets imported."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+from cosim.errors import CosimError, InputError, printable, suggestion
+
+COMMANDS = {
+    "run": ("run", "Run a scenario, estimate its state and score the estimators"),
+    "replay": ("replay", "Run estimators on the readings of an earlier run, without SUMO"),
+    "report": ("report", "Score a run folder and write its report.html"),
+    "list": ("list_", "Show the estimators and the bundled scenarios"),
+    "import": ("import_", "Make a scenario of a SUMO network or of detector files"),
+    "calibrate": ("calibrate", "Fit the estimators' settings to a scenario"),
+    "sweep": ("sweep", "Run a study over many seeds and set-ups"),
+    "reproduce": ("reproduce", "Repeat a paper's experiment and check its claims"),
+}
+
+
+def main() -> NoReturn:
+    # Set before NumPy loads: small matrices run slower on threaded BLAS.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        _dispatch(sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except (CosimError, OSError, MemoryError) as error:
+        print(f"error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    sys.exit(0)
+
+
+def _dispatch(arguments: list[str]) -> None:
+    name = arguments[0] if arguments else "--help"
+    if name in ("--help", "-h"):
+        print("Usage: cosim COMMAND [OPTIONS]\n")
+        print("Estimate the state of a freeway, and find out which estimator to trust.\n\nCommands:")
+        for command, (_, summary) in COMMANDS.items():
+            print(f"  {command:<11}{summary}")
+        print("\n`cosim COMMAND --help` shows a command's options, and `cosim --version` the version.")
+    elif name == "--version":
+        from importlib.metadata import version
+
+        print(f"cosim {version('freeway-cosim')}")
+    elif name in COMMANDS:
+        app = import_module(f"cosim.cli.commands.{COMMANDS[name][0]}").app
+        app(arguments[1:], prog_name=f"cosim {name}", help_option_names=["--help", "-h"])
+    else:
+        raise InputError(f"no command is called {name!r}{suggestion(name, COMMANDS)}")

@@ -1,0 +1,42 @@
+"""The options that several commands share."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cosim.errors import InputError
+
+ScenarioArgument = Annotated[str, typer.Argument(help="A folder, its scenario.toml, or a bundled name.")]
+RunArgument = Annotated[Path, typer.Argument(help="A run folder.")]
+Estimators = Annotated[str | None, typer.Option(metavar="A,B|none", help="Which to run; see `cosim list`.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated.")
+]
+PluginFiles = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="A Python file with your own estimator. May be repeated.")
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Leave report.html out.")]
+
+
+def new_app() -> typer.Typer:
+    return typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def overrides_from(assignments: list[str] | None, estimators: str | None, **flags: Any) -> dict[str, Any]:
+    """`--set`, and over it the flags that stand for a scenario key."""
+    from cosim.scenario.overrides import parse_assignments
+
+    overrides = parse_assignments(assignments or []) | {key: v for key, v in flags.items() if v is not None}
+    if estimators is not None:
+        names = [name.strip() for name in estimators.split(",") if name.strip()]
+        if not names:
+            raise InputError("--estimators: expected names such as ekf,piukf, or none")
+        overrides["estimators"] = [] if names == ["none"] else names
+    return overrides
+
+
+def typed_command() -> str:
+    return shlex.join(["cosim", *sys.argv[1:]])

@@ -1,0 +1,1 @@
+"""Feeds a source's steps to the estimators, and keeps what comes out."""

@@ -1,0 +1,67 @@
+"""Runs a scenario's estimators on given steps and scores them, all in memory."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from cosim.records import Frame, Step
+from cosim.runner.plugins import Plugins
+from cosim.runner.roster import Roster
+from cosim.scenario import Scenario
+from cosim.scoring.scoreboard import Score, Scoreboard
+from cosim.store.grids import Grids, stack_grids
+from estimators.corridor import Corridor
+from estimators.estimate import Estimate
+from estimators.observations import Observations
+
+_STEPS_SCORED_AT_ONCE = 128
+
+
+class Evaluation:
+    """Without `keep_grids` it forgets each step once it is scored, and its memory stays flat."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        corridor: Corridor,
+        frame: Frame,
+        plugins: Plugins | None = None,
+        keep_grids: bool = True,
+    ) -> None:
+        self.roster = Roster(scenario, corridor, frame.begin_s, plugins)
+        self._scoreboard, self._segment_count = Scoreboard(corridor, frame), corridor.segment_count
+        self._keep_grids = keep_grids
+        self._history: list[tuple[Step, dict[str, Estimate]]] = []
+        self._scored = 0
+
+    def advance(self, step: Step) -> dict[str, Estimate]:
+        estimates = self.roster.step(step.observations)
+        truth = step.truth and replace(step.truth, vehicles=None)
+        self._history.append((Step(Observations(step.time_s), truth), estimates))
+        if len(self._history) - self._scored == _STEPS_SCORED_AT_ONCE:
+            self._score_the_rest()
+        return estimates
+
+    @property
+    def scores(self) -> list[Score]:
+        self._score_the_rest()
+        return self._scoreboard.scores(self.roster.outcomes)
+
+    @property
+    def grids(self) -> Grids:
+        assert self._keep_grids
+        return stack_grids(self._history, self.roster.names, self._segment_count)
+
+    def _score_the_rest(self) -> None:
+        self._scoreboard.add(stack_grids(self._history[self._scored :], self.roster.names, self._segment_count))
+        if not self._keep_grids:
+            self._history.clear()
+        self._scored = len(self._history)
+
+
+def evaluate(
+    scenario: Scenario, corridor: Corridor, frame: Frame, steps: Iterable[Step], plugins: Plugins | None = None
+) -> Evaluation:
+    evaluation = Evaluation(scenario, corridor, frame, plugins)
+    for step in steps:
+        evaluation.advance(step)
+    return evaluation

@@ -1,0 +1,118 @@
+"""The estimators of a run. One that fails is put aside with time and cause, and the others go on."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.runner.plugins import Plugins, estimator_class
+from cosim.runner.settings import build_settings
+from cosim.scenario import Scenario
+from cosim.store.tables import QUANTITIES, SPREADS
+from estimators.arrays import Floats
+from estimators.corridor import Corridor
+from estimators.estimate import Estimate, Estimator, EstimatorFailure
+from estimators.observations import Observations
+from estimators.registry import BUILT_IN, DEFAULTS
+from estimators.streams import stream
+
+
+@dataclass
+class _Member:
+    settings: Any
+    partial: bool
+    estimator: Estimator | None = None
+    seconds: float = 0.0
+    failure: dict[str, Any] | None = None
+
+    @contextmanager
+    def working(self, time_s: float) -> Iterator[None]:
+        started = time.perf_counter()
+        try:
+            with np.errstate(all="ignore"):  # what matters of these shows as a value that is not finite
+                yield
+        except Exception as error:
+            cause = str(error) if isinstance(error, EstimatorFailure) else f"{type(error).__name__}: {error}"
+            self.estimator, self.failure = None, {"time_s": time_s, "cause": cause}
+        self.seconds += time.perf_counter() - started
+
+
+class Roster:
+    def __init__(self, scenario: Scenario, corridor: Corridor, begin_s: float, plugins: Plugins | None = None) -> None:
+        plugins = plugins or {}
+        self._segment_count = corridor.segment_count
+        self._members: dict[str, _Member] = {}
+        self.skipped: dict[str, str] = {}  # those that the data cannot serve, with the reason
+        names = [*DEFAULTS, *plugins] if scenario.estimators is None else scenario.estimators
+        classes = {name: estimator_class(name, plugins) for name in names}
+        for name in scenario.settings:
+            # Built-in estimators that do not run are not imported just to check their settings.
+            if name not in classes and name not in BUILT_IN:
+                try:
+                    estimator_class(name, plugins)
+                except InputError as error:
+                    raise scenario.error(f"settings.{name}", str(error)) from None
+        for name, kind in classes.items():
+            settings = build_settings(kind, scenario.settings.get(name, {}), f"{scenario.file}: settings.{name}")
+            if hasattr(kind, "cannot_serve") and (reason := kind.cannot_serve(corridor)):
+                self.skipped[name] = reason
+                continue
+            self._members[name] = member = _Member(settings, getattr(kind, "partial", False))
+            with member.working(begin_s):
+                member.estimator = kind(corridor, settings, stream(scenario.seed, "estimator", name))
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._members)
+
+    @property
+    def failures(self) -> dict[str, dict[str, Any]]:
+        """The `time_s` and `cause` of each estimator that has failed."""
+        return {name: member.failure for name, member in self._members.items() if member.failure}
+
+    @property
+    def outcomes(self) -> dict[str, dict[str, Any]]:
+        """The `estimators` entry of run.json."""
+        return {
+            name: {
+                "seconds": round(member.seconds, 4),
+                "partial": member.partial,
+                "failure": member.failure,
+                "settings": {} if member.settings is None else asdict(member.settings),
+            }
+            for name, member in self._members.items()
+        }
+
+    def step(self, observations: Observations) -> dict[str, Estimate]:
+        for column in vars(observations.probes).values():
+            column.flags.writeable = False  # all estimators share these arrays
+        estimates = {}
+        for name, member in self._members.items():
+            if member.estimator is not None:
+                with member.working(observations.time_s):
+                    estimates[name] = self._checked(member.estimator.step(observations), member.partial)
+        return estimates
+
+    def _checked(self, estimate: Any, partial: bool) -> Estimate:
+        """A copy, as an estimator may go on using its own arrays."""
+        if not isinstance(estimate, Estimate):
+            raise EstimatorFailure(f"step returned a {type(estimate).__name__}, not an Estimate")
+
+        def per_segment(label: str, given: Any) -> Floats:
+            values = np.array(given, float)
+            if values.shape != (self._segment_count,):
+                raise EstimatorFailure(f"{label} has the shape {values.shape}, for {self._segment_count} segments")
+            wrong = np.isinf(values) if partial else ~np.isfinite(values)
+            if wrong.any():
+                raise EstimatorFailure(f"{label} is {values[wrong][0]} in segment {wrong.argmax() + 1}")
+            return values
+
+        columns = (*QUANTITIES, *(column for column in SPREADS if getattr(estimate, column) is not None))
+        layers: dict[str, Any] = {column: per_segment(column, getattr(estimate, column)) for column in columns}
+        by_class = {name: per_segment(name, values) for name, values in estimate.class_density_veh_km_lane.items()}
+        parameters = {name: float(value) for name, value in estimate.parameters.items()}
+        return replace(estimate, **layers, class_density_veh_km_lane=by_class, parameters=parameters)

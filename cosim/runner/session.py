@@ -1,0 +1,125 @@
+"""A run into a folder. However it ends, the folder is readable, scored and marked with how."""
+
+import shutil
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from threadpoolctl import threadpool_limits
+
+from cosim.errors import CosimError, InputError, WindowClosed
+from cosim.records import Step
+from cosim.runner.evaluate import Evaluation
+from cosim.runner.plugins import Plugins
+from cosim.scenario import Scenario
+from cosim.scoring.scoreboard import Score, score_folder, write_scores
+from cosim.sources.base import Source
+from cosim.store import RunFolder
+from cosim.store.files import create_folder, reserve_folder
+from cosim.store.info import first_info, write_info
+from cosim.store.writer import StepWriter
+from estimators.estimate import Estimate
+
+_DEFAULT_PARENT = Path("runs")
+_CHECKPOINT_S = 5.0  # how stale a killed run's run.json may be
+
+
+class Moment(NamedTuple):
+    step: Step
+    estimates: dict[str, Estimate]
+
+
+class Run:
+    """Iterate over it inside `with`. `open_source` gets the folder for SUMO's files.
+
+    Bad input raises InputError and leaves no folder behind.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        open_source: Callable[[Path], Source],
+        out: Path | None = None,
+        plugins: Plugins | None = None,
+        command: str | None = None,
+    ) -> None:
+        self._found_empty = out is not None and out.is_dir()
+        if out is None:
+            out = reserve_folder(_DEFAULT_PARENT, f"{scenario.name}-{scenario.seed}")
+        create_folder(out)
+        self.path, self.scenario = out, scenario
+        try:
+            self.source = source = open_source(out.resolve() / "sumo")
+            self._evaluation = Evaluation(scenario, source.corridor, source.frame, plugins, keep_grids=False)
+            self.roster = self._evaluation.roster
+            if scenario.estimators and not self.roster.names:
+                raise InputError("; ".join(f"{name} cannot run: {why}" for name, why in self.roster.skipped.items()))
+        except BaseException:
+            self._discard()
+            raise
+        self.info = first_info(scenario, source.corridor, source.frame, command)
+        self.scores: list[Score] = []
+        self.finished_steps = 0
+        self._moments = self._advance()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Iterator[Moment]:
+        return self._moments
+
+    def close(self) -> None:
+        """Ends a run that has steps left as interrupted."""
+        self._moments.close()
+        if self.path.is_dir() and not any(self.path.iterdir()):
+            self._discard()
+
+    def _advance(self) -> Generator[Moment, None, None]:
+        writer = StepWriter(self.path, self.source.corridor, self.source.frame)
+        self._checkpoint()
+        try:
+            # Small matrices run slower on threaded BLAS.
+            with closing(writer), threadpool_limits(1), closing(self.source.steps()) as steps:
+                for step in steps:
+                    estimates = self._evaluation.advance(step)
+                    if self.roster.failures != self._saved_failures or time.monotonic() > self._next_checkpoint:
+                        self._checkpoint()
+                    writer.append(step, estimates)
+                    self.finished_steps += 1
+                    yield Moment(step, estimates)
+        except (KeyboardInterrupt, GeneratorExit) as stop:
+            self._end("interrupted", "the window was closed" if isinstance(stop, WindowClosed) else None)
+            raise
+        except Exception as error:
+            if isinstance(error, InputError) and not self.finished_steps:
+                self._discard()
+                raise
+            with suppress(OSError, CosimError):  # on a full disk, the first error is the one to report
+                self._end("failed", str(error))
+            raise
+        self._end("complete", None)
+
+    def _checkpoint(self) -> None:
+        self._saved_failures, self._next_checkpoint = self.roster.failures, time.monotonic() + _CHECKPOINT_S
+        self.info |= {"notes": self.source.notes, "estimators": self.roster.outcomes, "skipped": self.roster.skipped}
+        write_info(self.path, self.info)
+
+    def _end(self, status: str, cause: str | None) -> None:
+        self.info |= {"status": status, "cause": cause}
+        self._checkpoint()
+        folder = RunFolder(self.path)
+        # A run that was cut short may have scored a step that it did not store.
+        self.scores = self._evaluation.scores if status == "complete" else score_folder(folder)
+        write_scores(folder, self.scores)
+
+    def _discard(self) -> None:
+        """The folder was new or empty, so all in it is this run's."""
+        for entry in self.path.iterdir():
+            shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+        if not self._found_empty:
+            self.path.rmdir()

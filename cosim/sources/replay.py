@@ -1,0 +1,42 @@
+"""An earlier run as a source."""
+
+from collections.abc import Collection, Generator, Mapping
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.records import Step
+from cosim.scenario.load import overridden
+from cosim.store import RunFolder
+from estimators.registry import BUILT_IN
+
+_STARTING_VALUES = ("free_speed_km_h", "capacity_veh_h_lane", "jam_density_veh_km_lane")
+_CHANGEABLE = ("settings", "estimators", "seed", "warmup_s", "duration_s", *(f"road.{key}" for key in _STARTING_VALUES))
+
+
+class ReplaySource:
+    def __init__(self, folder: RunFolder, overrides: Mapping[str, Any], plugins: Collection[str] = ()) -> None:
+        for key in overrides:
+            if key not in _CHANGEABLE and not key.startswith("settings."):
+                raise InputError(f"{key}: a replay keeps the run's readings, and can set only {', '.join(_CHANGEABLE)}")
+        self._folder = folder
+        names = overrides.get("estimators", [*folder.estimators, *plugins] if folder.estimators else None)
+        # A plugin's settings stay behind when the plugin does.
+        kept = {*BUILT_IN, *plugins, *(map(str, names) if isinstance(names, list) else ())}
+        settings = {name: values for name, values in folder.scenario.settings.items() if name in kept}
+        self.scenario = scenario = overridden(folder.scenario, {"estimators": names, "settings": settings, **overrides})
+        road = {key: getattr(scenario.road, key) for key in _STARTING_VALUES if f"road.{key}" in overrides}
+        self.corridor = replace(folder.corridor, **road)
+        self.frame = replace(folder.frame, step_count=len(folder.times_s))
+        if "warmup_s" in overrides:
+            self.frame = replace(self.frame, warmup_end_s=self.frame.begin_s + scenario.warmup_s)
+        if "duration_s" in overrides and scenario.duration_s:
+            within = folder.times_s <= self.frame.begin_s + scenario.duration_s
+            self.frame = replace(self.frame, step_count=int(within.sum()))
+        self.notes = [*folder.info.get("notes", [])]
+        if folder.status != "complete":
+            self.notes.append(f"The replayed run did not finish, and has {len(folder.times_s)} steps.")
+
+    def steps(self) -> Generator[Step, None, None]:
+        yield from islice(self._folder.steps(), self.frame.step_count)

@@ -1,0 +1,49 @@
+"""CSV cells: numbers that read back exactly, and names that a spreadsheet will not take for formulas."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.store.files import replace_file
+
+_FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?$)\s*[=+\-@]|['\t]")
+
+
+@lru_cache(maxsize=4096)
+def text_cell(text: str) -> str:
+    """A leading apostrophe marks text; `plain_text` takes it off again."""
+    text = text.replace("\r", " ").replace("\n", " ")
+    if _FORMULA.match(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"\t') else text
+
+
+def plain_text(cell: str) -> str:
+    return cell.removeprefix("'")
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, int | float):
+        return repr(value) if value == value else ""
+    return "" if value is None else text_cell(str(value))
+
+
+def column_cells(values: np.ndarray | Sequence[Any]) -> list[str]:
+    if not isinstance(values, np.ndarray):
+        return [cell(value) for value in values]
+    if values.dtype.kind in "fi":
+        return [repr(value) if value == value else "" for value in values.tolist()]
+    return [text_cell(value) for value in values.tolist()]
+
+
+def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], first_columns: Iterable[str] = ()) -> None:
+    """Writes a small table whole. Its columns are `first_columns`, then any others that the rows have."""
+    columns = list(dict.fromkeys([*first_columns, *(column for row in rows for column in row)]))
+    lines = [columns, *([row.get(column) for column in columns] for row in rows)]
+    replace_file(path, "".join(",".join(map(cell, line)) + "\n" for line in lines))

@@ -1,0 +1,77 @@
+"""run.json: what was run, on what road, and how it ended."""
+
+import json
+import platform
+from contextlib import suppress
+from dataclasses import asdict
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.records import Frame
+from cosim.scenario import Scenario
+from cosim.store.files import replace_file
+from estimators.corridor import Corridor, Ramp, Station, VehicleClass
+
+FORMAT = 1
+INFO_FILE = "run.json"
+
+
+def first_info(scenario: Scenario, corridor: Corridor, frame: Frame, command: str | None) -> dict[str, Any]:
+    versions = {"python": platform.python_version()}
+    for name, distribution in (("cosim", "freeway-cosim"), ("sumo", "eclipse-sumo"), ("numpy", "numpy")):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(distribution)
+    return {
+        "format": FORMAT,
+        "status": "running",
+        "cause": None,
+        "seed": scenario.seed,
+        "begin_s": frame.begin_s,
+        "warmup_s": frame.warmup_end_s,
+        "planned_steps": frame.step_count,
+        "scored_segments": (np.flatnonzero(frame.scored) + 1).tolist(),
+        "command": command,
+        "versions": versions,
+        "notes": [],
+        "estimators": {},
+        "scenario": scenario.model_dump(mode="json"),
+        "corridor": asdict(corridor),
+    }
+
+
+def write_info(folder: Path, info: dict[str, Any]) -> None:
+    def plain(value: Any) -> Any:
+        return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+    replace_file(folder / INFO_FILE, json.dumps(info, indent=1, ensure_ascii=False, default=plain) + "\n")
+
+
+def read_info(folder: Path) -> dict[str, Any]:
+    path = folder / INFO_FILE
+    try:
+        info = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{folder}: is not a run folder: {INFO_FILE}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid JSON: {error}") from None
+    if not isinstance(info, dict) or not isinstance(stated := info.get("format"), int):
+        raise InputError(f"{path}: states no format; is it from a cosim run?")
+    if stated > FORMAT:
+        raise InputError(f"{folder}: is of format {stated}, and this cosim reads up to format {FORMAT}; upgrade cosim")
+    return info
+
+
+def corridor_from(info: dict[str, Any]) -> Corridor:
+    fields = {key: tuple(value) if isinstance(value, list) else value for key, value in info["corridor"].items()}
+    for key, kind in (("stations", Station), ("ramps", Ramp), ("classes", VehicleClass)):
+        fields[key] = tuple(kind(**entry) for entry in fields[key])
+    return Corridor(**fields)  # type: ignore[arg-type]
+
+
+def frame_from(info: dict[str, Any], corridor: Corridor) -> Frame:
+    scored = np.isin(np.arange(1, corridor.segment_count + 1), info["scored_segments"])
+    return Frame(float(info["begin_s"]), info["planned_steps"], float(info["warmup_s"]), scored)

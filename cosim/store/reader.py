@@ -1,0 +1,138 @@
+"""Reads a run folder, up to its last finished step."""
+
+import io
+from collections.abc import Generator, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cosim.errors import InputError, suggestion
+from cosim.records import Step, Truth, Vehicles
+from cosim.scenario import Scenario
+from cosim.scenario.toml_file import validated
+from cosim.store.cells import plain_text
+from cosim.store.grids import CLASS_PREFIX, Grids, Layers
+from cosim.store.info import INFO_FILE, corridor_from, frame_from, read_info
+from cosim.store.tables import COLUMNS, DENSITY, QUANTITIES, READING, REPORT, SPREADS, TEXT_COLUMNS, clock_column
+from estimators.arrays import Floats
+from estimators.observations import LoopReading, Observations, ProbeReports
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class RunFolder:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self.info = read_info(self.path)
+        try:
+            self.status: str = self.info["status"]
+            self.estimators: list[str] = list(self.info["estimators"])
+            self.corridor = corridor_from(self.info)
+            self.frame = frame_from(self.info, self.corridor)
+            self.scenario = validated(Scenario, self.info["scenario"], self.path / INFO_FILE)
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"{self.path / INFO_FILE}: is damaged: {error!r}") from None
+
+    @cached_property
+    def times_s(self) -> Floats:
+        """The end of each finished step."""
+        if not (self.path / "steps.csv").is_file() and self.status != "running":
+            raise InputError(f"{self.path}: steps.csv is missing")
+        return self._read("steps")["time_s"].to_numpy(float)
+
+    def table(self, name: str) -> "DataFrame":
+        """The file `name`.csv. A table of steps that the folder lacks has its columns and no rows."""
+        if name not in COLUMNS:
+            if not (self.path / f"{name}.csv").is_file():
+                known = {*COLUMNS, *(file.stem for file in self.path.glob("*.csv"))}
+                raise InputError(f"{self.path}: has no table {name!r}{suggestion(name, sorted(known))}")
+            return self._read(name)
+        rows = self._read(name)
+        return rows[rows[clock_column(name)].isin(self.times_s)].reset_index(drop=True)
+
+    def grids(self) -> Grids:
+        estimates, by_class = self.table("estimates"), self.table("class_estimates")
+        return Grids(
+            self.times_s,
+            self._truth_layers(),
+            {
+                name: self._layers(
+                    estimates[estimates.estimator == name], by_class[by_class.estimator == name], QUANTITIES + SPREADS
+                )
+                for name in self.estimators
+            },
+        )
+
+    def steps(self) -> Generator[Step, None, None]:
+        """The run's steps again: the readings exactly as they arrived, and the truth if the folder has it."""
+        for table in ("loops", "probes"):
+            if not (self.path / f"{table}.csv").is_file():
+                raise InputError(f"{self.path}: {table}.csv is missing")
+        truth = self._truth_layers()
+        known = np.isfinite([truth[column] for column in QUANTITIES]).any()
+        classes = {key.removeprefix(CLASS_PREFIX): grid for key, grid in truth.items() if key.startswith(CLASS_PREFIX)}
+        has_vehicles = (self.path / "true_vehicles.csv").is_file()
+        parts = self._by_step("loops", READING), self._by_step("probes", REPORT), self._by_step("true_vehicles", REPORT)
+        for row, (time_s, loops, probes, vehicles) in enumerate(zip(self.times_s.tolist(), *parts, strict=True)):
+            readings = tuple(LoopReading(*values) for values in zip(*(c.tolist() for c in loops), strict=True))
+            state = Truth(
+                *(truth[column][row] for column in QUANTITIES),  # type: ignore[arg-type]
+                {name: grid[row] for name, grid in classes.items()},
+                Vehicles(*vehicles[1:]) if has_vehicles else None,
+            )
+            yield Step(Observations(time_s, readings, ProbeReports(*probes)), state if known else None)
+
+    def _by_step(self, table: str, columns: Sequence[str]) -> Iterator[list[Any]]:
+        rows = self.table(table).sort_values(clock_column(table), kind="stable")
+        if "station" in rows and (unknown := set(rows.station) - self.corridor.station.keys()):
+            raise InputError(f"{self.path / table}.csv: the run has no station {min(unknown)!r}")
+        rows = rows.fillna({"lane": -1})
+        kinds = {"lane": np.int64} | dict.fromkeys(TEXT_COLUMNS, np.str_)
+        arrays = [np.array(rows[column].tolist(), kinds.get(column, float)) for column in columns]
+        ends = np.searchsorted(rows[clock_column(table)].to_numpy(float), self.times_s, side="right").tolist()
+        for start, end in zip([0, *ends], ends, strict=False):
+            yield [array[start:end] for array in arrays]
+
+    def _truth_layers(self) -> Layers:
+        return self._layers(self.table("truth"), self.table("class_truth"), QUANTITIES)
+
+    def _layers(self, rows: "DataFrame", by_class: "DataFrame", columns: Sequence[str]) -> Layers:
+        layers = {column: self._grid(rows, column) for column in columns}
+        for name, part in by_class.groupby("class", sort=False):
+            layers[f"{CLASS_PREFIX}{name!s}"] = self._grid(part, DENSITY)
+        return layers
+
+    def _grid(self, rows: "DataFrame", column: str) -> Floats:
+        grid = np.full((len(self.times_s), self.corridor.segment_count), np.nan)
+        if not rows["segment"].between(1, self.corridor.segment_count).all():
+            raise InputError(f"{self.path}: a table names a segment that the road does not have")
+        grid[np.searchsorted(self.times_s, rows["time_s"]), rows["segment"].to_numpy(int) - 1] = rows[column]
+        return grid
+
+    def _read(self, name: str) -> "DataFrame":
+        import pandas as pd  # a run that makes no report need not wait for it
+
+        path, columns = self.path / f"{name}.csv", COLUMNS.get(name, ())
+        try:
+            content = path.read_bytes() if path.exists() else b""
+            # A killed run may have left half a line.
+            content = content[: content.rfind(b"\n") + 1] or ",".join(columns).encode()
+            kinds: dict[Any, Any] = {column: float for column in columns if column not in ("segment", "lane")}
+            rows = pd.read_csv(
+                io.BytesIO(content),
+                dtype=kinds | dict.fromkeys(TEXT_COLUMNS, str),
+                keep_default_na=False,
+                na_values=[""],
+                float_precision="round_trip",
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path}: cannot be read: {error}") from None
+        if missing := [column for column in columns if column not in rows]:
+            raise InputError(f"{path}: lacks the column {missing[0]}")
+        if b"'" in content:
+            for column in TEXT_COLUMNS.intersection(rows.columns):
+                rows[column] = rows[column].map(plain_text, na_action="ignore")
+        return rows

@@ -1,0 +1,37 @@
+"""The tables that grow with every step, and their columns."""
+
+DENSITY, SPEED, FLOW = QUANTITIES = ("density_veh_km_lane", "speed_km_h", "flow_veh_h")
+SPREADS = ("density_sd", "speed_sd")
+READING = ("time_s", "station", "interval_s", FLOW, SPEED, "occupancy", "harmonic_speed_km_h")
+REPORT = ("time_s", "vehicle", "position_m", SPEED, "lane")
+
+COLUMNS = {
+    "truth": ("time_s", "segment", *QUANTITIES),
+    "class_truth": ("time_s", "class", "segment", DENSITY),
+    "true_vehicles": (*REPORT, "equipped"),
+    "loops": (*READING, "received_s"),
+    "probes": (*REPORT, "received_s"),
+    "estimates": ("time_s", "estimator", "segment", *QUANTITIES, *SPREADS),
+    "class_estimates": ("time_s", "estimator", "class", "segment", DENSITY),
+    "parameters": ("time_s", "estimator", "parameter", "value"),
+    "suspects": ("time_s", "estimator", "station", "since_s", "reason"),
+    "platoons": (
+        *("time_s", "follower", "leader", "position_m", "gap_m"),
+        *("count", "confidence", "true_count", "estimator"),
+    ),
+    "inferred_vehicles": ("time_s", "estimator", "follower", "position_m", SPEED),
+    # A step's line here is written after all its other rows, and so marks it as finished.
+    "steps": ("time_s",),
+}
+# These exist in every run folder; the others only once they have a row.
+ALWAYS_PRESENT = ("truth", "loops", "probes", "estimates", "platoons", "steps")
+TEXT_COLUMNS = frozenset(
+    ("estimator", "station", "vehicle", "class", "parameter", "reason", "follower", "leader", "status")
+)
+# Truth and estimates are stored, and scored, to this many decimals. Readings are stored exactly.
+DECIMALS = 4
+
+
+def clock_column(table: str) -> str:
+    """The column that says to which step a row belongs."""
+    return "received_s" if "received_s" in COLUMNS[table] else "time_s"

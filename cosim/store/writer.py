@@ -1,0 +1,122 @@
+"""Appends steps to a run folder. A step is there whole or not at all."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from io import FileIO
+from itertools import repeat
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.records import Frame, Step, Truth
+from cosim.store.between import Equipped, Gaps
+from cosim.store.cells import cell, column_cells, write_rows
+from cosim.store.grids import stored
+from cosim.store.tables import ALWAYS_PRESENT, COLUMNS, DECIMALS, QUANTITIES, READING, REPORT, SPREADS
+from estimators.corridor import Corridor
+from estimators.estimate import Estimate, Platoon, Suspect
+from estimators.observations import Observations
+
+
+class StepWriter:
+    def __init__(self, folder: Path, corridor: Corridor, frame: Frame) -> None:
+        self._folder, self._has_probes = folder, corridor.has_probes
+        self._segments = np.arange(1, corridor.segment_count + 1)
+        self._files: dict[str, FileIO] = {}
+        self._finished_sizes: dict[str, int] = {}
+        self._lines: defaultdict[str, list[str]] = defaultdict(list)
+        self._equipped = Equipped()
+        self._suspects: dict[str, tuple[Suspect, ...]] = {}
+        edges_m = corridor.boundaries_m
+        segments = [
+            {"segment": i + 1, "start_m": edges_m[i], "end_m": edges_m[i + 1], "lanes": lanes, "scored": int(scored)}
+            for i, (lanes, scored) in enumerate(zip(corridor.lanes, frame.scored, strict=True))
+        ]
+        write_rows(folder / "segments.csv", segments)
+        for table in ALWAYS_PRESENT:
+            self._open(table)
+
+    def append(self, step: Step, estimates: Mapping[str, Estimate]) -> None:
+        time_s = float(step.time_s)
+        self._lines.clear()
+        self._add_observations(time_s, step.observations)
+        gaps = None if step.truth is None else self._add_truth(time_s, step.truth, step.observations)
+        for name, estimate in estimates.items():
+            self._add_estimate(time_s, name, estimate)
+            for platoon in estimate.platoons:
+                self._add_platoon(time_s, name, platoon, gaps)
+        self._add_row("steps", time_s)
+        for table, lines in self._lines.items():
+            if lines:
+                _write_all(self._files.get(table) or self._open(table), "\n".join(lines) + "\n")
+        self._finished_sizes = {table: file.tell() for table, file in self._files.items()}
+
+    def close(self) -> None:
+        """Takes back whatever an unfinished step has left."""
+        for table, file in reversed(self._files.items()):
+            with file, suppress(OSError):
+                file.truncate(self._finished_sizes.get(table, 0))
+        self._files = {}
+
+    def _open(self, table: str) -> FileIO:
+        self._files[table] = file = FileIO(self._folder / f"{table}.csv", "x")
+        _write_all(file, ",".join(COLUMNS[table]) + "\n")
+        self._finished_sizes[table] = file.tell()
+        return file
+
+    def _add_row(self, table: str, *values: Any) -> None:
+        self._lines[table].append(",".join(map(cell, values)))
+
+    def _add_rows(self, table: str, *columns: Any) -> None:
+        """Each column is an array, or one value for all rows."""
+        cells = [column_cells(each) if isinstance(each, np.ndarray) else repeat(cell(each)) for each in columns]
+        self._lines[table].extend(map(",".join, zip(*cells, strict=False)))
+
+    def _add_observations(self, time_s: float, observations: Observations) -> None:
+        for reading in observations.loops:
+            self._add_row("loops", *(getattr(reading, column) for column in READING), time_s)
+        self._add_rows("probes", *(getattr(observations.probes, column) for column in REPORT), time_s)
+
+    def _add_truth(self, time_s: float, truth: Truth, observations: Observations) -> Gaps | None:
+        self._add_rows("truth", time_s, self._segments, *(stored(getattr(truth, column)) for column in QUANTITIES))
+        for vehicle_class, density in truth.class_density_veh_km_lane.items():
+            self._add_rows("class_truth", time_s, vehicle_class, self._segments, stored(density))
+        if (vehicles := truth.vehicles) is None or not self._has_probes:
+            return None
+        equipped = self._equipped.among(vehicles, observations.probes)
+        state = vehicles.position_m, vehicles.speed_km_h.round(2), vehicles.lane
+        self._add_rows("true_vehicles", time_s, vehicles.name, *state, equipped.astype(int))
+        return Gaps(vehicles, equipped)
+
+    def _add_estimate(self, time_s: float, name: str, estimate: Estimate) -> None:
+        layers = (getattr(estimate, column) for column in (*QUANTITIES, *SPREADS))
+        self._add_rows("estimates", time_s, name, self._segments, *(v if v is None else stored(v) for v in layers))
+        for vehicle_class, density in estimate.class_density_veh_km_lane.items():
+            self._add_rows("class_estimates", time_s, name, vehicle_class, self._segments, stored(density))
+        for parameter, value in estimate.parameters.items():
+            self._add_row("parameters", time_s, name, parameter, float(f"{value:.6g}"))
+        for suspect in estimate.suspects:
+            if suspect not in self._suspects.get(name, ()):
+                self._add_row("suspects", time_s, name, suspect.station, suspect.since_s, suspect.reason)
+        self._suspects[name] = estimate.suspects
+
+    def _add_platoon(self, time_s: float, name: str, platoon: Platoon, gaps: Gaps | None) -> None:
+        between = None if gaps is None else gaps.between(platoon.follower, platoon.leader)
+        self._add_row(
+            "platoons",
+            *(time_s, platoon.follower, platoon.leader, round(platoon.position_m, 2), round(platoon.gap_m, 2)),
+            platoon.count,
+            None if platoon.confidence is None else round(platoon.confidence, DECIMALS),
+            None if between is None else len(between),
+            name,
+        )
+        state = np.round(platoon.positions_m, 2), np.round(platoon.speeds_km_h, 2)
+        self._add_rows("inferred_vehicles", time_s, name, platoon.follower, *state)
+
+
+def _write_all(file: FileIO, text: str) -> None:
+    remaining = memoryview(text.encode(errors="backslashreplace"))
+    while remaining:
+        remaining = remaining[file.write(remaining) :]

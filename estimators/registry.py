@@ -11,6 +11,7 @@ BUILT_IN = {
     "iukf": "estimators.macro.metanet_kalman:Iukf",
     "pukf": "estimators.macro.metanet_kalman:Pukf",
     "piukf": "estimators.macro.metanet_kalman:Piukf",
+    "dekf": "estimators.macro.dekf:Dekf",
     "micro-pf": "estimators.micro.micro_pf:MicroPf",
 }
 

@@ -1,0 +1,59 @@
+"""The dual extended Kalman filter (van Lint et al. 2008, eq. 12 to 17): one filter for the state, one for parameters.
+
+A parameter acts on a reading directly, and through all that it has done to the state before. The filter carries that
+second part along as the state's sensitivity, without which a parameter that no sensor sees directly is never found.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrtrs
+
+from estimators.arrays import Floats
+from estimators.filters.gaussian import Gaussian, condition, square_root
+
+
+class DualBelief(NamedTuple):
+    state: Gaussian  # (n,), given the parameters
+    parameters: Gaussian  # (p,); p may be 0
+    sensitivity: Floats  # (n, p): the derivative of the state's mean by the parameters
+
+
+class Linearised(NamedTuple):
+    value: Floats  # (m,)
+    by_state: Floats  # (m, n)
+    by_parameters: Floats  # (m, p)
+
+
+def predict(belief: DualBelief, transition: Linearised, noise: Floats, parameter_noise: Floats) -> DualBelief:
+    covariance = transition.by_state @ belief.state.covariance @ transition.by_state.T  # eq. 12
+    return DualBelief(
+        Gaussian(transition.value, 0.5 * (covariance + covariance.T) + noise),
+        Gaussian(belief.parameters.mean, belief.parameters.covariance + parameter_noise),  # eq. 16
+        transition.by_state @ belief.sensitivity + transition.by_parameters,
+    )
+
+
+def correct(belief: DualBelief, expected: Linearised, reading: Floats, variances: Floats) -> DualBelief:
+    """The state first (eq. 13 to 15), then the parameters from what the state's filter could not foresee (eq. 17)."""
+    state, parameters, sensitivity = belief
+    size = len(state.mean)
+    cross = expected.by_state @ state.covariance
+    spread = cross @ expected.by_state.T
+    spread.flat[:: len(reading) + 1] += variances
+    by_parameters = expected.by_state @ sensitivity + expected.by_parameters
+    stacked = np.concatenate([cross, by_parameters, (reading - expected.value)[:, None]], axis=1)
+    whitened, _ = dtrtrs(square_root(spread), stacked, lower=True)
+    cross, by_parameters, innovation = whitened[:, :size], whitened[:, size:-1], whitened[:, -1]
+
+    mean, covariance = state.mean + innovation @ cross, state.covariance - cross.T @ cross
+    if not len(parameters.mean):
+        return DualBelief(Gaussian(mean, covariance), parameters, sensitivity)
+    sensitivity = sensitivity - cross.T @ by_parameters
+    parameter_cross = by_parameters @ parameters.covariance
+    updated = condition(
+        parameters, innovation, parameter_cross @ by_parameters.T + np.eye(len(reading)), parameter_cross
+    )
+    # The state that the new parameters would have led to.
+    mean += sensitivity @ (updated.mean - parameters.mean)
+    return DualBelief(Gaussian(mean, covariance), updated, sensitivity)

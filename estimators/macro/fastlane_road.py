@@ -1,0 +1,74 @@
+"""A corridor as FASTLANE sees it: cells, nodes, classes, and the sets of cells that share a fundamental diagram."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.corridor import Corridor
+from estimators.macro.fastlane_settings import FastlaneSettings
+from estimators.macro.grid import ModelGrid
+from estimators.models import fastlane
+
+_NAMES = ("critical_speed_km_h", "critical_density_pce_km_lane", "jam_density_pce_km_lane")
+_ESTIMATED = {"none": [], "critical_density": [fastlane.CRITICAL_DENSITY], "all": [0, 1, 2]}
+_CRITICAL_SHARE_OF_FREE_SPEED = 0.75
+
+
+class FastlaneRoad:
+    def __init__(self, corridor: Corridor, settings: FastlaneSettings) -> None:
+        free_speed = settings.free_speed_km_h or corridor.free_speed_km_h
+        self.classes = fastlane.class_table(corridor.classes, free_speed)
+        self.grid = grid = ModelGrid(
+            corridor,
+            shortest_cell_m=0.5 * settings.longest_cell_m,
+            longest_cell_m=settings.longest_cell_m,
+            top_speed_km_h=free_speed,
+        )
+        self.on_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "on"]
+        self.off_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "off"]
+        nodes = np.eye(grid.cell_count + 1)
+        self.on_nodes = nodes[[grid.ramp_cell(ramp) for ramp in self.on_ramps]]
+        self.off_nodes = nodes[[grid.ramp_cell(ramp) + 1 for ramp in self.off_ramps]]
+        self.station_node = {station.name: grid.station_boundary(station) for station in corridor.mainline_stations}
+        self.gap_nodes = self._gaps_between_stations() if corridor.unlisted_ramps else nodes[:0]
+        ramp_lanes = np.array([ramp.lanes for ramp in self.on_ramps], dtype=float) @ self.on_nodes
+        self.model = fastlane.Road(grid.lengths_km, grid.lanes, ramp_lanes, settings.queues_block_exits)
+
+        self._fixed, lower, upper = _diagram(corridor, settings, free_speed)
+        # Cells with as many lanes share their parameters (section 3.4). The longest such set comes first.
+        lanes = np.round(grid.lanes).astype(int)
+        sets = sorted(set(lanes.tolist()), key=lambda count: -grid.lengths_km[lanes == count].sum())
+        rows = _ESTIMATED[settings.estimate_parameters]
+        self.parameter_names = [
+            _NAMES[row] if count == sets[0] else f"{count}_lane_{_NAMES[row]}" for count in sets for row in rows
+        ]
+        self.start, self.lower, self.upper = (
+            np.tile(values[rows], len(sets)) for values in (self._fixed, lower, upper)
+        )
+        spread = [np.outer(np.eye(3)[row], lanes == count).ravel() for count in sets for row in rows]
+        self._spread = np.array(spread).reshape(len(spread), 3 * grid.cell_count)
+        self._unestimated = np.repeat(self._fixed, grid.cell_count) * (1.0 - self._spread.sum(axis=0))
+        self.main_cell = int(np.argmax(lanes == sets[0]))
+
+    def diagrams(self, parameters: Floats) -> Floats:
+        """(batch, 3, cells) from the estimated parameters, (batch, p)."""
+        return (parameters @ self._spread + self._unestimated).reshape(len(parameters), 3, -1)
+
+    def _gaps_between_stations(self) -> Floats:
+        """(gaps, nodes): how the net share that leaves between two neighbouring stations is spread."""
+        gaps = list(pairwise(sorted(set(self.station_node.values()))))
+        parts = np.zeros((len(gaps), self.grid.cell_count + 1))
+        for part, (first, last) in zip(parts, gaps, strict=True):
+            part[first + 1 : last + 1] = self.grid.lengths_km[first:last] / self.grid.lengths_km[first:last].sum()
+        return parts
+
+
+def _diagram(corridor: Corridor, settings: FastlaneSettings, free_speed: float) -> Floats:
+    """(3, 3): the three parameters' starting values, and the bounds within which no wave outruns the tick."""
+    jam = settings.jam_density_pce_km_lane or corridor.jam_density_veh_km_lane
+    speed = min(settings.critical_speed_km_h or _CRITICAL_SHARE_OF_FREE_SPEED * free_speed, free_speed)
+    critical = min(settings.critical_density_pce_km_lane or corridor.capacity_veh_h_lane / speed, 0.45 * jam)
+    most_critical = min(2.0 * critical, 0.45 * jam)
+    lower = min(speed, 0.5 * free_speed), 0.5 * critical, max(0.6 * jam, 2.0 * most_critical)
+    return np.array([(speed, critical, jam), lower, (free_speed, most_critical, 1.5 * jam)])

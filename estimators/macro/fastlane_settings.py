@@ -1,0 +1,60 @@
+"""The settings of `dekf`. Process noises are standard deviations over 10 s, whatever the model's tick."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from estimators.settings import setting
+
+
+@dataclass(frozen=True)
+class FastlaneSettings:
+    # The choices of van Lint (2008, section 4.3). The flows that enter and leave the road are always read.
+    estimate_parameters: Literal["none", "critical_density", "all"] = "none"
+    measurements: Literal["speeds", "flows", "both"] = "both"
+
+    # The fundamental diagram, or its starting values. None: from the corridor.
+    free_speed_km_h: float | None = setting(None, 10.0, 300.0, tune=(90.0, 135.0))
+    critical_speed_km_h: float | None = setting(None, 5.0, 300.0, tune=(60.0, 105.0))
+    critical_density_pce_km_lane: float | None = setting(None, 5.0, 150.0, tune=(18.0, 35.0))
+    jam_density_pce_km_lane: float | None = setting(None, 20.0, 500.0)
+    queues_block_exits: bool = True
+    longest_cell_m: float = setting(300.0, 50.0, 5000.0)
+
+    # Both are shares of each parameter's starting value.
+    parameter_start_sd: float = setting(0.08, 1e-6, 1.0)
+    parameter_noise: float = setting(0.001, 1e-9, 1.0, tune=(1e-4, 0.02))
+
+    # Noise that makes and removes vehicles.
+    density_noise_pce_km_lane: float = setting(0.1, 0.001, 100.0, tune=(0.02, 2.0))
+    # Noise that moves them. In free flow it is a multiple of a Poisson stream's.
+    free_flow_noise: float = setting(0.5, 0.0, 10.0, tune=(0.1, 2.0))
+    queue_flow_noise_veh_h_lane: float = setting(200.0, 0.0, 5000.0, tune=(40.0, 1000.0))
+    lane_drop_flow_noise_veh_h_lane: float = setting(600.0, 0.0, 5000.0, tune=(100.0, 3000.0))
+    origin_flow_noise: float = setting(1.0, 0.0, 10.0)
+
+    # Process noise of what drives the road.
+    demand_noise_veh_h_lane: float = setting(40.0, 0.001, 5000.0)
+    ramp_noise_veh_h: float = setting(10.0, 0.001, 5000.0)
+    turn_fraction_noise: float = setting(0.001, 1e-9, 1.0)
+    # The part of its lost capacity that a queue at the road's end gets back.
+    exit_relief: float = setting(0.05, 0.0, 1.0)
+
+    # On real roads only.
+    unlisted_share_noise: float = setting(0.003, 0.0, 1.0)
+    unlisted_density_noise: float = setting(0.05, 0.0, 1.0)  # a share of the density
+    unlisted_range_m: float = setting(1000.0, 1.0)
+
+    # Speeds stray from the diagram's by this share, for this long and over this distance.
+    speed_scatter: float = setting(0.06, 0.0, 1.0, tune=(0.02, 0.3))
+    speed_scatter_memory_s: float = setting(60.0, 1.0, tune=(15.0, 600.0))
+    speed_scatter_range_m: float = setting(600.0, 1.0)
+
+    # How readings differ from the model's values, beyond the sensors' data sheets.
+    station_speed_error_km_h: float = setting(10.0, 0.0, 1000.0, tune=(2.0, 40.0))
+    station_flow_error_veh_h_lane: float = setting(50.0, 0.0, 10000.0)
+    probe_speed_error_km_h: float = setting(12.0, 0.0, 1000.0, tune=(3.0, 40.0))  # of one vehicle
+    occupancy_error_veh_km_lane: float = setting(15.0, 0.1, 1000.0, tune=(3.0, 100.0))
+    use_occupancy: bool = True
+
+    # Derivatives are taken over this many standard deviations to each side. 0 gives the tangent.
+    derivative_width: float = setting(1.0, 0.0, 5.0, tune=(0.3, 3.0))

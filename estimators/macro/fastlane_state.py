@@ -1,0 +1,227 @@
+"""FASTLANE as a state-space model (van Lint et al. 2008, section 3.4). The state holds, in this order:
+
+- the effective density of each cell;
+- the drivers, which wander slowly: the demand at the entry and at each on-ramp, each off-ramp's turn fraction, and on a
+  real road the net share that leaves between two stations;
+- the flow through each node and on each ramp during the last tick. A flow's noise is the very noise that moves
+  vehicles between the cells on its two sides, so what a station counts is what the filter conserves;
+- the share by which each cell's speed strays from the diagram's.
+
+The classes are no part of it: their proportions, the mix, ride along with the model.
+"""
+
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.corridor import Corridor
+from estimators.filters.dual import DualBelief, Linearised
+from estimators.filters.gaussian import Bounds, Gaussian
+from estimators.macro.fastlane_road import FastlaneRoad
+from estimators.macro.fastlane_settings import FastlaneSettings
+from estimators.models import fastlane
+
+_NOISE_PERIOD_S = 10.0
+# Unobserved drivers return to their starting values over this time, which keeps their variance finite.
+_DRIVER_MEMORY_S = 14400.0
+# A cell acts only on its neighbours within a tick, so every third can be nudged in the same run of the model.
+_STRIDE = 3
+_LEAST_NUDGE = 1e-6
+_TRACE_VEH_KM_LANE = 1e-6
+
+
+class FastlaneStateSpace:
+    def __init__(self, corridor: Corridor, settings: FastlaneSettings) -> None:
+        self.corridor, self.settings = corridor, settings
+        self.road = road = FastlaneRoad(corridor, settings)
+        self.grid = grid = road.grid
+        cells, ons, offs = grid.cell_count, len(road.on_ramps), len(road.off_ramps)
+        sizes = [cells, 1, ons, offs, len(road.gap_nodes), cells + 1, ons + offs, cells]
+        blocks = [slice(*ends) for ends in pairwise([0, *accumulate(sizes)])]
+        self.density, self.demand, self.ramp_demand, self.turn, self.unlisted = blocks[:5]
+        self.node_flow, self.ramp_flow, self.scatter = blocks[5:]
+        self.size = self.scatter.stop
+        self._inputs = self.unlisted.stop
+        self._flows = slice(self.node_flow.start, self.ramp_flow.stop)
+        self.periods = grid.tick_s / _NOISE_PERIOD_S
+
+        mean, sd, noise_sd, lower, upper = self._component_table()
+        self.bounds = Bounds(lower, upper)
+        self._kept = np.zeros(self.size)
+        self._kept[cells : self._inputs] = 1.0 - grid.tick_s / _DRIVER_MEMORY_S
+        self._kept[self.scatter] = np.exp(-grid.tick_s / settings.speed_scatter_memory_s)
+        self._restored = (1.0 - self._kept) * mean
+        self._decay = np.diag(self._kept)
+        covariance, self._steady_noise = np.diag(sd**2), np.diag(self.periods * noise_sd**2)
+        distances_m = np.abs(grid.centres_m[:, None] - grid.centres_m)
+        scatter = settings.speed_scatter**2 * np.exp(-distances_m / settings.speed_scatter_range_m)
+        covariance[self.scatter, self.scatter] = scatter
+        self._steady_noise[self.scatter, self.scatter] = scatter * (1.0 - self._kept[-1] ** 2)
+        self._unlisted_noise = self.periods * np.exp(-distances_m / settings.unlisted_range_m)
+        self._unlisted_noise *= settings.unlisted_density_noise**2
+        parameters = Gaussian(road.start, np.diag((settings.parameter_start_sd * road.start) ** 2))
+        self.start = DualBelief(Gaussian(mean, covariance), parameters, np.zeros((self.size, len(road.start))))
+        self.start_mix = np.tile(road.classes[fastlane.ORIGIN_SHARE], (cells, 1))
+        self.parameter_noise = np.diag(self.periods * (settings.parameter_noise * road.start) ** 2)
+        self._prepare_flow_noise()
+        self._prepare_nudges()
+
+    def transition(self, belief: DualBelief, mix: Floats) -> tuple[Linearised, Floats]:
+        """Eq. 10 with its derivatives, and the class densities a tick later."""
+        inputs, cells = self._inputs, self.grid.cell_count
+        point, down, up = self._nudges(belief)
+        batch = point + self._raised * up - self._lowered * down
+        images, density = self._run(batch, mix)
+        slopes = (images[1::2] - images[2::2])[self._run_of].T * self._reach / (up + down)
+
+        value, by_state = belief.state.mean * self._kept + self._restored, self._decay.copy()
+        by_parameters = np.zeros_like(belief.sensitivity)
+        for rows, block in ((slice(cells), self.density), (slice(cells, None), self._flows)):
+            value[block], by_state[block, :inputs] = images[0, rows], slopes[rows, :inputs]
+            by_parameters[block] = slopes[rows, inputs:]
+        return Linearised(value, by_state, by_parameters), density
+
+    def noise(self, state: Floats, parameters: Floats, class_density: Floats) -> Floats:
+        """Q of eq. 12, at the predicted state."""
+        effective = state[self.density]
+        critical = self.road.diagrams(parameters[None])[0, fastlane.CRITICAL_DENSITY]
+        queued = np.minimum(np.maximum(2.0 * effective / critical - 1.5, 0.0), 1.0)[self._upstream_cell]
+        variances = self._poisson * (state[self._flows] + 100.0) + self._queue_variance * queued
+        effect = self._effect.copy()
+        effect[:, self.density] *= (effective + _TRACE_VEH_KM_LANE) / (class_density.sum(axis=1) + _TRACE_VEH_KM_LANE)
+        noise = (effect.T * variances) @ effect + self._steady_noise
+        if self.corridor.unlisted_ramps:
+            noise[self.density, self.density] += self._unlisted_noise * np.outer(effective, effective)
+        return noise
+
+    def cell_values(self, belief: DualBelief, mix: Floats) -> Linearised:
+        """Each cell's mean speed (eq. 19), then its density in vehicles, then all flows; with their derivatives."""
+        cells, inputs = self.grid.cell_count, self._inputs
+        point, down, up = self._nudges(belief)
+        batch = point + self._raised_at_once * up - self._lowered_at_once * down
+        effective = np.ascontiguousarray(batch[:, :cells])
+        diagram = self.road.diagrams(batch[:, inputs:])
+        density, speeds, _ = fastlane.with_effective_density(mix, effective, diagram, self.road.classes)
+        speed = np.einsum("bcu,cu->bc", speeds, mix)
+        state = belief.state.mean
+        images = np.concatenate([speed * (1.0 + state[self.scatter]), np.einsum("bcu->bc", density)], axis=1)
+        differences, width = images[1::2] - images[2::2], up + down
+
+        by_state = self._flow_rows.copy()
+        by_state.flat[self._own_cell] = differences[0].reshape(2, cells) / width[:cells]
+        by_state.flat[self._own_scatter] = speed[0]
+        by_parameters = np.zeros((len(by_state), len(point) - inputs))
+        by_parameters[: 2 * cells] = differences[1:].T / width[inputs:]
+        return Linearised(np.concatenate([images[0], state[self._flows]]), by_state, by_parameters)
+
+    def bounded(self, belief: DualBelief) -> DualBelief:
+        state, parameters, sensitivity = belief
+        estimated = np.minimum(np.maximum(parameters.mean, self.road.lower), self.road.upper)
+        mean = self.bounds.clip(state.mean)
+        jam = self.road.diagrams(estimated[None])[0, fastlane.JAM_DENSITY]
+        mean[self.density] = np.minimum(mean[self.density], jam)
+        return DualBelief(Gaussian(mean, state.covariance), Gaussian(estimated, parameters.covariance), sensitivity)
+
+    def mix_of(self, class_density: Floats) -> Floats:
+        """The classes' proportions. An empty cell has those of the origins."""
+        mix = np.maximum(class_density, 0.0) + _TRACE_VEH_KM_LANE * self.start_mix
+        return mix / mix.sum(axis=1, keepdims=True)
+
+    def shared_correction(self, class_density: Floats, prior: DualBelief, posterior: DualBelief) -> Floats:
+        """The mix after a correction of the effective density, shared by the prior pce values and flow shares."""
+        effective = prior.state.mean[self.density]
+        diagram = self.road.diagrams(prior.parameters.mean[None])
+        (speeds,), (pces,) = fastlane.speeds_and_pces(effective[None], diagram, self.road.classes)
+        flows = self.mix_of(class_density) * (speeds + 1e-9)
+        # λᵤ/ηᵤ, with λᵤ of eq. 6.
+        parts = flows / (pces * flows).sum(axis=1, keepdims=True)
+        return self.mix_of(class_density + parts * (posterior.state.mean[self.density] - effective)[:, None])
+
+    def _nudges(self, belief: DualBelief) -> tuple[Floats, Floats, Floats]:
+        """The model's inputs and parameters, and how far each is moved down and up for its derivative."""
+        point = np.concatenate([belief.state.mean[: self._inputs], belief.parameters.mean])
+        variances = [belief.state.covariance.diagonal()[: self._inputs], belief.parameters.covariance.diagonal()]
+        reach = self.settings.derivative_width * np.sqrt(np.abs(np.concatenate(variances))) + _LEAST_NUDGE
+        return point, np.minimum(reach, point - self._least), np.minimum(reach, self._most - point) + _LEAST_NUDGE
+
+    def _run(self, batch: Floats, mix: Floats) -> tuple[Floats, Floats]:
+        """The effective densities and the flows of a batch of inputs, and the class densities of the first."""
+        road, cells = self.road, self.grid.cell_count
+        diagram, effective = road.diagrams(batch[:, self._inputs :]), np.ascontiguousarray(batch[:, :cells])
+        density, speeds, pces = fastlane.with_effective_density(mix, effective, diagram, road.classes)
+        ramp_demand = batch[:, self.ramp_demand] @ road.on_nodes
+        turn = np.minimum(batch[:, self.turn] @ road.off_nodes + batch[:, self.unlisted] @ road.gap_nodes, 0.99)
+        critical_speed, critical, jam = diagram[:, :, -1].T
+        lost = np.minimum(np.maximum((effective[:, -1] - critical) / (jam - critical), 0.0), 1.0)
+        exit_supply = self.grid.lanes[-1] * critical_speed * critical * (1.0 - (1.0 - self.settings.exit_relief) * lost)
+        boundary = fastlane.Boundary(batch[:, cells].copy(), ramp_demand, turn, exit_supply)
+        density, flows = fastlane.transfer(
+            density, speeds, pces, diagram, road.classes, *road.model, *boundary, self.grid.tick_s
+        )
+        through, joining, leaving = np.einsum("bknu->kbn", flows)
+        # Ramps at the same node share its flow in proportion.
+        on_flow = batch[:, self.ramp_demand] * ((joining / (ramp_demand + 1e-12)) @ road.on_nodes.T)
+        off_flow = batch[:, self.turn] * (((leaving + 1e-12 * through) / (turn + 1e-12)) @ road.off_nodes.T)
+        effective = fastlane.effective_density(density, diagram, road.classes)
+        return np.concatenate([effective, through, on_flow, off_flow], axis=1), density[0]
+
+    def _component_table(self) -> Floats:
+        """(5, size): each component's starting mean and spread, its own process noise, and its bounds."""
+        settings, road, lanes = self.settings, self.road, self.grid.lanes[0]
+        speed, critical, jam = road.diagrams(road.start[None])[0, :, 0]
+        capacity = speed * critical
+        table = np.empty((self.size, 5))
+        table[self.density] = 0.25 * critical, 0.5 * critical, settings.density_noise_pce_km_lane, 0.0, 1.5 * jam
+        table[self.demand] = lanes * np.array(
+            [0.3 * capacity, 0.3 * capacity, settings.demand_noise_veh_h_lane, 0, 3600]
+        )
+        table[self.ramp_demand] = 300.0, 200.0, settings.ramp_noise_veh_h, 0.0, 3600.0
+        table[self.ramp_demand, 4] *= [ramp.lanes for ramp in road.on_ramps]
+        table[self.turn] = 0.1, 0.05, settings.turn_fraction_noise, 0.0, 0.95
+        table[self.unlisted] = 0.0, 30.0 * settings.unlisted_share_noise, settings.unlisted_share_noise, -1.5, 0.9
+        table[self._flows] = 0.0, 0.0, 1.0, 0.0, np.inf
+        table[self.scatter] = 0.0, 0.0, 0.0, -0.9, 0.9
+        return table.T.copy()
+
+    def _prepare_flow_noise(self) -> None:
+        settings, grid, road, cells = self.settings, self.grid, self.road, self.grid.cell_count
+        nodes = np.eye(cells + 1, cells) - np.eye(cells + 1, cells, -1)
+        moved = np.vstack([nodes, road.on_nodes[:, :-1], -road.off_nodes[:, 1:]])
+        # What one more veh/h in each flow does to the state in a tick.
+        self._effect = np.eye(self.size)[self._flows]
+        self._effect[:, self.density] = moved * grid.tick_s / 3600.0 / (grid.lengths_km * grid.lanes)
+
+        dispersion = np.full(len(moved), settings.origin_flow_noise)
+        dispersion[1 : cells + 1] = settings.free_flow_noise
+        self._poisson = dispersion**2 * 3600.0 / grid.tick_s
+        self._upstream_cell = np.clip(np.arange(len(moved)) - 1, 0, cells - 1)
+        sd = np.full(cells + 1, settings.queue_flow_noise_veh_h_lane)
+        sd[1:-1][np.diff(grid.lanes) < 0] = settings.lane_drop_flow_noise_veh_h_lane
+        self._queue_variance = np.zeros(len(moved))
+        self._queue_variance[: cells + 1] = sd**2 * grid.lanes[self._upstream_cell[: cells + 1]] / self.periods
+
+    def _prepare_nudges(self) -> None:
+        road, cells, inputs = self.road, self.grid.cell_count, self._inputs
+        self._least = np.concatenate([self.bounds.lower[:inputs], road.lower])
+        self._most = np.concatenate([self.bounds.upper[:inputs], road.upper])
+        others = np.arange(len(self._least) - cells)
+        self._run_of = np.concatenate([np.arange(cells) % _STRIDE, _STRIDE + others])
+        self._raised, self._lowered = _pairs_of_runs(self._run_of)
+        at_once = np.concatenate([np.zeros(inputs, int), 1 + np.arange(len(road.start))])
+        self._raised_at_once, self._lowered_at_once = _pairs_of_runs(at_once)
+
+        # Which cells each density and each flow depends on.
+        nodes = np.eye(cells + 1, cells) + np.eye(cells + 1, cells, -1)
+        near = np.vstack([nodes.T @ nodes > 0, nodes, road.on_nodes @ nodes, road.off_nodes @ nodes])
+        self._reach = np.hstack([near, np.ones((len(near), len(others)))])
+
+        self._flow_rows = np.vstack([np.zeros((2 * cells, self.size)), np.eye(self.size)[self._flows]])
+        self._own_cell = np.arange(2 * cells) * self.size + np.tile(np.arange(cells), 2)
+        self._own_scatter = self._own_cell[:cells] + self.scatter.start
+
+
+def _pairs_of_runs(pair_of: np.ndarray) -> tuple[Floats, Floats]:
+    """Two masks (runs, inputs): run 0 is unchanged, run 2j + 1 raises the inputs of pair j, and the next lowers them."""
+    runs = np.arange(2 * pair_of.max() + 3)[:, None]
+    return (runs == 2 * pair_of + 1).astype(float), (runs == 2 * pair_of + 2).astype(float)

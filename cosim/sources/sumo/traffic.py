@@ -1,6 +1,6 @@
 """Steps SUMO one tick at a time: loops and probes are read on every tick, all vehicles only at a step's end."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -40,13 +40,16 @@ class SumoTraffic:
         self.road = _road(scenario, self.mainline)
         _check_incidents(scenario, self._section, self.mainline)
         end_s = self._config.seconds("end") or -1.0
-        self.frame = build_frame(scenario, self.road, self._config.seconds("begin") or 0.0, end_s if end_s > 0 else None)
+        self.frame = build_frame(
+            scenario, self.road, self._config.seconds("begin") or 0.0, end_s if end_s > 0 else None
+        )
         self.tick_s = self._config.seconds("step-length") or 1.0
         if (ticks := whole_multiple(scenario.step_s, self.tick_s)) is None:
             raise scenario.error("step_s", f"must be a whole multiple of SUMO's step length, {self.tick_s:g} s")
         self._ticks_per_step = ticks
         self.notes: list[str] = []
         self.api: Any = None  # TraCI, while SUMO runs
+        self.on_start: Callable[[Any, SensorPlan], None] | None = None  # gets TraCI before the first tick
 
     def lanes_at(self, site: Site) -> int:
         return len(self.mainline.place_of(site)[0].lanes)
@@ -56,6 +59,8 @@ class SumoTraffic:
         config = write_run_config(self._config, self._folder, self._options(), loops.definition)
         try:
             with running_sumo(config, self._backend, self.gui_options) as self.api:
+                if self.on_start is not None:
+                    self.on_start(self.api, plan)
                 yield from self._drive(self.api, loops, plan)
         finally:
             self.api = None

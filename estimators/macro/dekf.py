@@ -30,6 +30,8 @@ class _Tick:
 
 
 class Dekf:
+    """Dual extended Kalman filter on the multi-class model FASTLANE (van Lint 2008)."""
+
     Settings = FastlaneSettings
 
     def __init__(self, corridor: Corridor, settings: FastlaneSettings, rng: np.random.Generator) -> None:

@@ -67,7 +67,9 @@ class FastlaneRoad:
 def _diagram(corridor: Corridor, settings: FastlaneSettings, free_speed: float) -> Floats:
     """(3, 3): the three parameters' starting values, and the bounds within which no wave outruns the tick."""
     jam = settings.jam_density_pce_km_lane or corridor.jam_density_veh_km_lane
-    speed = min(settings.critical_speed_km_h or _CRITICAL_SHARE_OF_FREE_SPEED * free_speed, free_speed)
+    slowest = min(entry.free_speed_km_h or free_speed for entry in corridor.classes)
+    usual = min(_CRITICAL_SHARE_OF_FREE_SPEED * free_speed, max(slowest, 0.5 * free_speed))
+    speed = min(settings.critical_speed_km_h or usual, free_speed)
     critical = min(settings.critical_density_pce_km_lane or corridor.capacity_veh_h_lane / speed, 0.45 * jam)
     most_critical = min(2.0 * critical, 0.45 * jam)
     lower = min(speed, 0.5 * free_speed), 0.5 * critical, max(0.6 * jam, 2.0 * most_critical)

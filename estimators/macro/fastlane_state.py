@@ -180,7 +180,7 @@ class FastlaneStateSpace:
         table[self.ramp_demand, 4] *= [ramp.lanes for ramp in road.on_ramps]
         table[self.turn] = 0.1, 0.05, settings.turn_fraction_noise, 0.0, 0.95
         table[self.unlisted] = 0.0, 30.0 * settings.unlisted_share_noise, settings.unlisted_share_noise, -1.5, 0.9
-        table[self._flows] = 0.0, 0.0, 1.0, 0.0, np.inf
+        table[self._flows] = 0.0, 0.0, 0.0, 0.0, np.inf
         table[self.scatter] = 0.0, 0.0, 0.0, -0.9, 0.9
         return table.T.copy()
 
@@ -222,6 +222,6 @@ class FastlaneStateSpace:
 
 
 def _pairs_of_runs(pair_of: np.ndarray) -> tuple[Floats, Floats]:
-    """Two masks (runs, inputs): run 0 is unchanged, run 2j + 1 raises the inputs of pair j, and the next lowers them."""
+    """Two masks (runs, inputs): run 0 is unchanged, run 2j + 1 raises the inputs of pair j, the next lowers them."""
     runs = np.arange(2 * pair_of.max() + 3)[:, None]
     return (runs == 2 * pair_of + 1).astype(float), (runs == 2 * pair_of + 2).astype(float)

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from filterpy.kalman import KalmanFilter
+
+from estimators.filters import dual
+from estimators.filters.gaussian import Gaussian
+
+
+@pytest.mark.parametrize("count", [0, 2])
+def test_on_a_linear_problem_it_is_the_kalman_filter_of_state_and_parameters_together(count):
+    rng = np.random.default_rng(1)
+    moves, pushes = 0.4 * rng.normal(size=(3, 3)), rng.normal(size=(3, count))
+    sees, sees_parameters = rng.normal(size=(2, 3)), rng.normal(size=(2, count))
+    noise, variances = np.diag([0.1, 0.2, 0.3]), np.array([0.5, 2.0])
+    joint = KalmanFilter(3 + count, 2)
+    joint.x = np.zeros(3 + count)
+    joint.F[:3] = np.hstack([moves, pushes])
+    joint.H, joint.Q, joint.R = np.hstack([sees, sees_parameters]), np.pad(noise, (0, count)), np.diag(variances)
+    belief = dual.DualBelief(Gaussian(np.zeros(3), np.eye(3)), Gaussian(np.zeros(count), np.eye(count)), 0 * pushes)
+
+    def linear(by_state, by_parameters):
+        value = by_state @ belief.state.mean + by_parameters @ belief.parameters.mean
+        return dual.Linearised(value, by_state, by_parameters)
+
+    for reading in rng.normal(size=(30, 2)):
+        joint.predict()
+        joint.update(reading)
+        belief = dual.predict(belief, linear(moves, pushes), noise, np.zeros((count, count)))
+        belief = dual.correct(belief, linear(sees, sees_parameters), reading, variances)
+
+    np.testing.assert_allclose(np.append(belief.state.mean, belief.parameters.mean), joint.x, atol=1e-9)
+    np.testing.assert_allclose(belief.parameters.covariance, joint.P[3:, 3:], atol=1e-9)
+    from_parameters = belief.sensitivity @ belief.parameters.covariance @ belief.sensitivity.T
+    np.testing.assert_allclose(belief.state.covariance + from_parameters, joint.P[:3, :3], atol=1e-9)

@@ -9,3 +9,7 @@ STEPS = 1_000_000
 EXTENDS_DEPTH = 16
 WORKERS = 1_024
 CASES = 100_000
+TABLE_BYTES = 2**28  # after unpacking; a table is held in memory
+TABLE_ROWS = 5_000_000
+TABLE_COLUMNS = 1_000
+PACKING_RATIO = 200  # unpacked over packed size; tables of readings reach about 30

@@ -112,12 +112,15 @@ class RunFolder:
         grid[np.searchsorted(self.times_s, rows["time_s"]), rows["segment"].to_numpy(int) - 1] = rows[column]
         return grid
 
+    def _content(self, path: Path) -> bytes:
+        return path.read_bytes()
+
     def _read(self, name: str) -> "DataFrame":
         import pandas as pd  # a run that makes no report need not wait for it
 
         path, columns = self.path / f"{name}.csv", COLUMNS.get(name, ())
         try:
-            content = path.read_bytes() if path.exists() else b""
+            content = self._content(path) if path.exists() else b""
             # A killed run may have left half a line.
             content = content[: content.rfind(b"\n") + 1] or ",".join(columns).encode()
             kinds: dict[Any, Any] = {column: float for column in columns if column not in ("segment", "lane")}

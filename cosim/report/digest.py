@@ -1,0 +1,154 @@
+"""The numbers behind a run's figures. A long run is read piece by piece and averaged, so the page stays small."""
+
+import base64
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from cosim.store import RunFolder
+from cosim.store.grids import Layers
+from cosim.store.tables import DENSITY, FLOW, QUANTITIES, SPEED, SPREADS
+from cosim.store.window import RunWindow, windows
+from estimators.arrays import Floats, Ints
+
+_PAGE_VALUES = 1_400_000  # 3.7 MB; plotly.js takes 4.8 MB
+_MAP_COLUMNS = 2_200
+_MAP_ROWS = 250
+_LINE_POINTS = 90
+_ROWS_READ_AT_ONCE = 125_000
+_MISSING = 2**16 - 1
+
+
+class Means:
+    """Means over runs of `size` steps, of the values that are there."""
+
+    def __init__(self, step_count: int, size: int, width: int) -> None:
+        self._size = size
+        self._sums, self._counts = np.zeros((2, math.ceil(step_count / size), width))
+
+    def add(self, steps: Ints, columns: Ints, values: Floats) -> None:
+        known = np.isfinite(values)
+        cells = (steps // self._size * self._sums.shape[1] + columns)[known]
+        self._sums += np.bincount(cells, values[known], self._sums.size).reshape(self._sums.shape)
+        self._counts += np.bincount(cells, minlength=self._sums.size).reshape(self._sums.shape)
+
+    @property
+    def values(self) -> Floats:
+        return self._sums / np.where(self._counts > 0, self._counts, np.nan)
+
+
+class Digest:
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder, steps = folder, len(folder.times_s)
+        self.segments = _shown_segments(folder)
+        classes = len(folder.corridor.classes) if len(folder.corridor.classes) > 1 else 0
+        layer_count = (len(folder.estimators) + 1) * (len(QUANTITIES + SPREADS) + classes)
+        columns = min(_MAP_COLUMNS, max(_PAGE_VALUES // (layer_count * len(self.segments)), 1))
+        self.steps_per_column, self.steps_per_point = math.ceil(steps / columns), math.ceil(steps / _LINE_POINTS)
+
+        def means(size: int, width: int) -> defaultdict[tuple[str, str], Means]:
+            return defaultdict(lambda: Means(steps, size, width))
+
+        # All are keyed by source and quantity. The source is an estimator, or "" for the truth.
+        self._grids = means(self.steps_per_column, len(self.segments))
+        self._readings = means(self.steps_per_column, len(self.segments))
+        self._by_time, self._parameters = means(self.steps_per_point, 1), means(self.steps_per_point, 1)
+        self._by_segment = means(steps, folder.corridor.segment_count)
+        rows_per_step = (len(folder.estimators) + 1) * folder.corridor.segment_count
+        with np.errstate(all="ignore"):  # a diverged estimator may overflow
+            for window in windows(folder, max(_ROWS_READ_AT_ONCE // rows_per_step, 1)):
+                self._add(window)
+
+    def for_page(self) -> dict[str, Any]:
+        folder, corridor = self._folder, self._folder.corridor
+        edges_km = np.array(corridor.boundaries_m) / 1000
+        stride = math.ceil(corridor.segment_count / _MAP_ROWS)
+        return {
+            "columnEdges": self._time_edges_s(self.steps_per_column),
+            "pointEdges": self._time_edges_s(self.steps_per_point),
+            "rowEdges": [*edges_km[:-1:stride].tolist(), float(edges_km[-1])],
+            "segments": [
+                {
+                    "number": i + 1,
+                    "lanes": corridor.lanes[i],
+                    "scored": folder.frame.scored[i],
+                    "km": edges_km[i : i + 2],
+                }
+                for i in self.segments.tolist()
+            ],
+            "unscoredKm": _unscored_stretches(folder, edges_km),
+            "pointsKm": corridor.points_m / 1000,
+            "grids": _listed(self._grids, packed),
+            "readings": _listed(self._readings, packed),
+            "errorByTime": _listed(self._by_time, lambda squares: np.sqrt(squares).ravel().round(3)),
+            "errorBySegment": _listed(self._by_segment, lambda squares: np.sqrt(squares).ravel().round(3)),
+            "parameters": _listed(self._parameters, lambda values: [float(f"{v:.5g}") for v in values.ravel()]),
+        }
+
+    def _time_edges_s(self, size: int) -> Floats:
+        times_s = self._folder.times_s
+        return np.concatenate(
+            ([times_s[0] - self._folder.corridor.step_s], times_s[size - 1 : -1 : size], times_s[-1:])
+        )
+
+    def _add(self, window: RunWindow) -> None:
+        grids, frame = window.grids(), window.frame
+        steps = window.first_step + np.arange(len(window.times_s))[:, None]
+        for source, layers in {"": grids.truth, **grids.estimates}.items():
+            for quantity, grid in layers.items():
+                self._grids[source, quantity].add(steps, np.arange(len(self.segments)), grid[:, self.segments])
+                if source and quantity in grids.truth:
+                    squares, scored = (grid - grids.truth[quantity]) ** 2, window.times_s > frame.warmup_end_s
+                    self._by_time[source, quantity].add(
+                        steps, np.zeros(frame.scored.sum(), int), squares[:, frame.scored]
+                    )
+                    self._by_segment[source, quantity].add(steps[scored], np.arange(grid.shape[1]), squares[scored])
+        for key, rows in window.table("parameters").groupby(["estimator", "parameter"], sort=False):
+            at = window.first_step + np.searchsorted(window.times_s, rows.time_s)
+            self._parameters[str(key[0]), str(key[1])].add(at, np.zeros(1, int), rows.value.to_numpy(float))
+        if window.scenario.recorded is not None:
+            self._add_readings(window)
+
+    def _add_readings(self, window: RunWindow) -> None:
+        corridor, times_s = window.corridor, self._folder.times_s
+        rows = {segment: row for row, segment in enumerate(self.segments.tolist())}
+        for name, readings in window.table("loops").groupby("station", sort=False):
+            station = corridor.station.get(str(name))
+            if station and not station.ramp and (segment := int(corridor.segment_at(station.position_m))) in rows:
+                flow, speed = readings[FLOW].to_numpy(float), readings[SPEED].to_numpy(float)
+                layers: Layers = {DENSITY: flow / speed / station.lanes, SPEED: speed, FLOW: flow}
+                at = np.minimum(np.searchsorted(times_s, readings.time_s), len(times_s) - 1)
+                spans = np.maximum(np.rint(readings.interval_s.to_numpy(float) / corridor.step_s), 1)
+                for back in range(int(min(np.nanmax(spans, initial=1), len(times_s)))):
+                    held = (spans > back) & (at >= back)
+                    for quantity, values in layers.items():
+                        self._readings["", quantity].add(at[held] - back, np.array([rows[segment]]), values[held])
+
+
+def packed(values: Floats) -> dict[str, Any]:
+    """Two bytes for each value: it is `step * (offset + code)`, or missing."""
+    known = values[np.isfinite(values)].clip(-1e9, 1e9)
+    step = 10.0 ** max(-2, math.ceil(math.log10(max(np.ptp(known), 1.0) / (_MISSING - 2))))
+    offset = math.floor(known.min() / step)
+    codes = np.where(np.isfinite(values), np.rint(values.clip(-1e9, 1e9) / step) - offset, _MISSING)
+    return {"step": step, "offset": offset, "codes": base64.b64encode(codes.T.astype("<u2").tobytes()).decode()}
+
+
+def _listed(means: dict[tuple[str, str], Means], encode: Any) -> list[dict[str, Any]]:
+    return [
+        {"source": source, "quantity": quantity, "values": encode(values)}
+        for (source, quantity), each in means.items()
+        if np.isfinite(values := each.values).any()
+    ]
+
+
+def _unscored_stretches(folder: RunFolder, edges_km: Floats) -> Floats:
+    return edges_km[np.flatnonzero(np.diff(np.concatenate(([True], folder.frame.scored, [True]))))].reshape(-1, 2)
+
+
+def _shown_segments(folder: RunFolder) -> Ints:
+    """All of them, or on a very long road one of each few: a scored one where there is any."""
+    scored, stride = folder.frame.scored, math.ceil(folder.corridor.segment_count / _MAP_ROWS)
+    return np.array([first + scored[first : first + stride].argmax() for first in range(0, len(scored), stride)])

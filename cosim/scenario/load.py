@@ -39,33 +39,35 @@ def find_scenario(reference: str | Path, relative_to: Path = Path()) -> Path:
     raise InputError(f"{reference}: no such folder, file or bundled scenario{suggestion(name, bundled)}")
 
 
-def load_scenario(reference: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(
+    reference: str | Path, overrides: Mapping[str, Any] | None = None, *, own_calibration: bool = True
+) -> Scenario:
     """Loads a scenario. `overrides` maps dotted keys to values, as `--set` does."""
     file = find_scenario(reference)
-    table = _resolved_table(file, depth=0)
+    table = _resolved_table(file, 0, own_calibration)
     table.setdefault("name", file.parent.name if file.name == SCENARIO_FILE else file.stem)
     return _with_overrides(table | {"file": file}, overrides or {}, file)
 
 
-def overridden(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
-    return _with_overrides(scenario.model_dump(), overrides, scenario.file)
+def overridden(scenario: Scenario, overrides: Mapping[str, Any], relative_to: Path | None = None) -> Scenario:
+    return _with_overrides(scenario.model_dump(), overrides, scenario.file, relative_to)
 
 
-def _with_overrides(table: Table, overrides: Mapping[str, Any], file: Path) -> Scenario:
+def _with_overrides(table: Table, overrides: Mapping[str, Any], file: Path, folder: Path | None = None) -> Scenario:
     for key, value in overrides.items():
         assign(table, key, value)
-    _anchor_paths(table, Path.cwd())
+    _anchor_paths(table, folder or Path.cwd())
     return validated(Scenario, table, file)
 
 
-def _resolved_table(file: Path, depth: int) -> Table:
+def _resolved_table(file: Path, depth: int, calibrated: bool = True) -> Table:
     if depth > limits.EXTENDS_DEPTH:
         raise InputError(f"{file}: extends: the scenarios extend each other in a circle")
     table = _read_part(file)
     if "file" in table:
         raise InputError(f"{file}: file: unknown key")
     _anchor_paths(table, file.parent)
-    if (calibration := file.with_name(CALIBRATION_FILE)).is_file():
+    if calibrated and (calibration := file.with_name(CALIBRATION_FILE)).is_file():
         table = merged({"settings": _read_part(calibration).get("settings", {})}, table)
     parent = table.pop("extends", None)
     if parent is None:

@@ -1,13 +1,15 @@
-"""A scenario with the contents of its input files, for a worker that shares no files with the client."""
+"""Scenarios and plug-ins with the contents of their files, for a worker that shares no files with the client."""
 
 import hashlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from cosim.errors import InputError
+from cosim.runner.plugins import Plugins, load_plugins
 from cosim.scenario import Scenario
 from cosim.sources.sumo.config import RUN_CONFIG, read_config, write_run_config
 
@@ -21,10 +23,7 @@ class PackedScenario:
 
     @property
     def files_digest(self) -> str:
-        digest = hashlib.sha256()
-        for name, content in sorted(self._files.items()):
-            digest.update(name.encode() + hashlib.sha256(content).digest())
-        return digest.hexdigest()
+        return _digest(self._files)
 
     @contextmanager
     def unpacked(self) -> Iterator[Scenario]:
@@ -40,6 +39,40 @@ class PackedScenario:
                 (path := Path(folder, name)).parent.mkdir(exist_ok=True)
                 path.write_bytes(content)
             yield [_moved(variant, Path(folder)) for variant in variants]
+
+
+class PackedPlugins:
+    def __init__(self, files: Iterable[Path] = ()) -> None:
+        files = list(files)
+        load_plugins(files)  # for its messages
+        self._sources = tuple((file.absolute(), file.read_bytes()) for file in files)
+
+    @property
+    def digest(self) -> str:
+        return _digest({file.name: source for file, source in self._sources})
+
+    def load(self) -> Plugins:
+        return _loaded(self._sources)[0]
+
+
+@cache
+def _loaded(sources: tuple[tuple[Path, bytes], ...]) -> tuple[Plugins, object]:
+    """The classes, and the folder that lives as long as they do. The original file serves where it is at hand."""
+    if all(file.is_file() and file.read_bytes() == source for file, source in sources):
+        return load_plugins(file for file, _ in sources), None
+    folder = tempfile.TemporaryDirectory(prefix="cosim-plugins-")
+    copies = [Path(folder.name, str(number), file.name) for number, (file, _) in enumerate(sources)]
+    for copy, (_, source) in zip(copies, sources, strict=True):
+        copy.parent.mkdir()
+        copy.write_bytes(source)
+    return load_plugins(copies), folder
+
+
+def _digest(files: Mapping[str, bytes]) -> str:
+    digest = hashlib.sha256()
+    for name, content in sorted(files.items()):
+        digest.update(name.encode() + hashlib.sha256(content).digest())
+    return digest.hexdigest()
 
 
 def input_paths(scenario: Scenario) -> tuple[object, ...]:

@@ -47,7 +47,7 @@ class SharedTraffic:
             return source.corridor, source.frame, source.steps()
         traffic = open_traffic(scenario, Path())
         sensors = Sensors(scenario, traffic)
-        return sensors.corridor, traffic.frame, map(sensors.read, self.steps)
+        return sensors.corridor, traffic.frame, map(sensors.read, self.steps[: traffic.frame.step_count])
 
     def evaluate(self, scenario: Scenario) -> Evaluation:
         return evaluate(scenario, *self.serve(scenario))

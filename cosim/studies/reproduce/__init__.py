@@ -4,7 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 from cosim.errors import InputError, suggestion
-from cosim.studies.files import make_folder
+from cosim.store.files import create_folder
 from cosim.studies.reproduce.findings import Findings, Options
 
 PAPERS = ("risso", "mihaylova", "vanlint", "zhou")
@@ -14,9 +14,9 @@ def reproduce_paper(paper: str, options: Options, folder: Path) -> Findings:
     """Runs the experiment, and writes its findings into a folder that is new or empty."""
     if paper not in PAPERS:
         raise InputError(f"unknown paper {paper!r}{suggestion(paper, PAPERS)}")
-    make_folder(folder)
-    if any(folder.iterdir()):
-        raise InputError(f"{folder}: is not empty, and results are never overwritten; choose another --out")
+    if options.scenario is not None and options.scenario.recorded is None:
+        raise InputError(f"--scenario: {options.scenario.file} holds no recorded data; see `cosim import detectors`")
+    create_folder(folder)
     findings = import_module(f"{__name__}.{paper}").reproduce(options)
     findings.write(folder, options.quick)
     return findings

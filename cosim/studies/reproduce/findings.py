@@ -19,8 +19,8 @@ import numpy as np
 
 from cosim.report.page import Page
 from cosim.scenario import Scenario
+from cosim.store.cells import write_rows
 from cosim.studies.cases import Case, Pool, Result, run_cases
-from cosim.studies.files import write_csv
 from cosim.studies.intervals import Interval, mean_interval
 
 __all__ = ["Claim", "Findings", "Interval", "Options", "mean_interval"]
@@ -72,7 +72,8 @@ class Table(NamedTuple):
             columns[name] = [cell.mean if isinstance(cell, Interval) else cell for cell in cells]
             if any(isinstance(cell, Interval) for cell in cells):
                 columns[f"{name}_ci95"] = [cell.half_width if isinstance(cell, Interval) else None for cell in cells]
-        write_csv(folder / f"{self.name}.csv", list(columns), zip(*columns.values(), strict=True))
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        write_rows(folder / f"{self.name}.csv", rows)
 
 
 class Figure(NamedTuple):
@@ -115,7 +116,7 @@ class Findings:
         self._parts.append(Figure(title, figure, caption))
 
     def write(self, folder: Path, quick: bool = False) -> None:
-        write_csv(folder / "claims.csv", Claim._fields, self.claims)
+        write_rows(folder / "claims.csv", [claim._asdict() for claim in self.claims], Claim._fields)
         for table in self.tables.values():
             table.write(folder)
         page = Page(self.title, self.subtitle)

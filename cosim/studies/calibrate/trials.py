@@ -1,0 +1,107 @@
+"""The data that a candidate's settings are tried on, and the cost of the result."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.records import Frame, Step, Truth
+from cosim.runner.evaluate import Evaluation
+from cosim.scenario import Scenario
+from cosim.studies.packed import PackedPlugins, PackedScenario
+from cosim.studies.traffic import SharedTraffic
+from estimators.corridor import Corridor
+from estimators.observations import ProbeReports
+
+Simulate = Callable[[Sequence[Scenario]], SharedTraffic]
+
+_FOLDS = 4
+_FAILURE_COST = 100.0  # above the logarithm of any error that a working filter makes
+_LEAST_ERROR = 1e-6
+
+
+@dataclass(frozen=True)
+class Trial:
+    seed: int
+    corridor: Corridor
+    frame: Frame
+    steps: list[Step]
+
+
+class Outcome(NamedTuple):
+    cost: float
+    density_rmse: float = math.nan
+    speed_rmse: float = math.nan
+
+    @property
+    def failed(self) -> bool:
+        return self.cost >= _FAILURE_COST
+
+
+def prepare_trial(packed: PackedScenario, seed: int, left_out: tuple[str, ...], simulate: Simulate) -> Trial:
+    """With stations `left_out`, their readings become the only truth."""
+    with packed.unpacked() as unpacked:
+        scenario = unpacked.model_copy(update={"seed": seed})
+        corridor, frame, served = simulate([scenario]).serve(scenario)
+        steps = [Step(step.observations, step.truth and replace(step.truth, vehicles=None)) for step in served]
+    trial = Trial(seed, corridor, frame, steps)
+    return _judged_by(trial, left_out) if left_out else trial
+
+
+def station_folds(corridor: Corridor) -> list[tuple[str, ...]]:
+    """The fed stations in groups to leave out in turn. Neighbours fall into different groups, and the ends stay."""
+    names = [station.name for station in corridor.mainline_stations]
+    inner = names[1:-1] or (names if len(names) > 1 else [])
+    return [tuple(inner[first::_FOLDS]) for first in range(min(_FOLDS, len(inner)))]
+
+
+def _judged_by(trial: Trial, names: tuple[str, ...]) -> Trial:
+    """The source's own truth is thrown away unread, as it comes from the held-out stations."""
+    corridor = trial.corridor
+    times_s = np.array([step.time_s for step in trial.steps])
+    segment = {name: int(corridor.segment_at(corridor.station[name].position_m)) for name in names}
+    density, speed, flow = np.full((3, len(times_s), corridor.segment_count), np.nan)
+    steps = []
+    for index, step in enumerate(trial.steps):
+        readings = defaultdict(list)
+        for reading in step.observations.loops:
+            readings[reading.station in segment].append(reading)
+        for reading in readings[True]:
+            covered = np.searchsorted(times_s, np.array([-reading.interval_s, 0]) + reading.time_s + 1e-6)
+            cells = slice(*covered), segment[reading.station]
+            mean_km_h = reading.speed_km_h if math.isnan(reading.harmonic_speed_km_h) else reading.harmonic_speed_km_h
+            speed[cells], flow[cells] = mean_km_h, reading.flow_veh_h
+            if mean_km_h > 0:
+                density[cells] = reading.flow_veh_h / (mean_km_h * corridor.station[reading.station].lanes)
+        observations = replace(step.observations, loops=tuple(readings[False]))
+        # The rows are views, so a late reading still finds its way into an earlier step.
+        steps.append(Step(observations, Truth(density[index], speed[index], flow[index])))
+    fed = tuple(station for station in corridor.stations if station.name not in segment)
+    frame = replace(trial.frame, scored=np.isin(np.arange(corridor.segment_count), list(segment.values())))
+    return Trial(trial.seed, replace(corridor, stations=fed), frame, steps)
+
+
+def try_settings(trial: Trial, scenario: Scenario, with_probes: bool, plugins: PackedPlugins) -> Outcome:
+    """Runs the scenario's one estimator. The cost, the log of its errors' geometric mean, favours no unit."""
+    corridor = trial.corridor if with_probes else replace(trial.corridor, has_probes=False)
+    scenario = scenario.model_copy(update={"seed": trial.seed})
+    evaluation = Evaluation(scenario, corridor, trial.frame, plugins.load(), keep_grids=False)
+    for done, step in enumerate(trial.steps):
+        evaluation.advance(step if with_probes else Step(replace(step.observations, probes=ProbeReports()), step.truth))
+        if evaluation.roster.failures:
+            return failure(done / len(trial.steps))
+    scores = evaluation.scores
+    errors = [scores[0]["density_rmse"], scores[0]["speed_rmse"]] if scores else []
+    logarithms = [math.log(max(error, _LEAST_ERROR)) for error in errors if not math.isnan(error)]
+    if not logarithms or not scores[0]["covered"] > 0:
+        return failure(1.0)
+    # An estimator that covers part of the road must not gain by covering less.
+    return Outcome(min(float(np.mean(logarithms)) - math.log(scores[0]["covered"]), _FAILURE_COST), *errors)
+
+
+def failure(share_done: float) -> Outcome:
+    """A late failure costs less than an early one, which leads the search out of a region where all fail."""
+    return Outcome(_FAILURE_COST * (2 - share_done))

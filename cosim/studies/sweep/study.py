@@ -1,0 +1,129 @@
+"""The study file, and the cases that it stands for."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from cosim import limits
+from cosim.errors import InputError
+from cosim.scenario import Scenario, load_scenario
+from cosim.scenario.load import find_scenario, overridden
+from cosim.scenario.section import Name, Section, Whole
+from cosim.scenario.toml_file import read_toml, validated
+
+FORMAT = 1
+_OWN_KEYS = {"seed": "list them in seeds", "estimators": "list them at the top of the study", "file": "unknown key"}
+
+
+class StudyFile(Section):
+    format: Literal[1] = 1
+    description: str = ""
+    scenario: Annotated[str, Field(min_length=1)]
+    seeds: list[Annotated[Whole, Field(ge=0, lt=2**31)]] | None = Field(None, min_length=1)
+    estimators: list[Name] | None = Field(None, min_length=1)
+    set: dict[str, Any] = Field({})
+    vary: dict[str, Any] = Field({})
+
+    @field_validator("seeds", "estimators")
+    @classmethod
+    def _once_each(cls, values: list[Any] | None) -> list[Any] | None:
+        if values is not None and len({*values}) < len(values):
+            raise ValueError("must name each only once")
+        return values
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One value of each varied key. A case is a set-up on one seed."""
+
+    values: dict[str, Any]
+    scenario: Scenario
+
+    def on_seed(self, seed: int) -> Scenario:
+        return self.scenario.model_copy(update={"seed": seed})
+
+
+@dataclass(frozen=True)
+class Study:
+    file: Path
+    description: str
+    seeds: list[int]
+    fixed: dict[str, Any]
+    vary: dict[str, list[Any]]
+    setups: list[Setup]
+
+    @property
+    def case_count(self) -> int:
+        return len(self.seeds) * len(self.setups)
+
+    def cases(self) -> Iterator[tuple[int, tuple[int, Setup]]]:
+        """Each case's number from 1, seed and set-up."""
+        return enumerate(product(self.seeds, self.setups), 1)
+
+
+def load_study(path: Path) -> Study:
+    table = read_toml(path)
+    if isinstance(stated := table.get("format"), int) and stated > FORMAT:
+        raise InputError(f"{path}: is of format {stated}, and this cosim reads up to format {FORMAT}; upgrade cosim")
+    study = validated(StudyFile, table, path)
+    fixed, vary = _dotted(study.set, path, "set"), _dotted(study.vary, path, "vary")
+    for key, values in vary.items():
+        _check_varied(key, values, fixed, path)
+    if (count := len(study.seeds or [0]) * math.prod(map(len, vary.values()))) > limits.CASES:
+        raise InputError(f"{path}: has {count:,} cases, more than the limit of {limits.CASES:,}")
+    try:
+        base = load_scenario(find_scenario(study.scenario.replace("\\", "/"), path.parent))
+    except InputError as error:
+        raise InputError(f"{path}: scenario: {error}") from None
+    chosen = {} if study.estimators is None else {"estimators": study.estimators}
+    setups = []
+    for combination in product(*vary.values()):
+        values = dict(zip(vary, combination, strict=True))
+        try:
+            setups.append(Setup(values, overridden(base, chosen | fixed | values, relative_to=path.parent.resolve())))
+        except InputError as error:
+            raise blamed(error, path, base) from None
+    return Study(path, study.description, study.seeds or [base.seed], fixed, vary, setups)
+
+
+def blamed(error: InputError, study_file: Path, scenario: Scenario) -> InputError:
+    """The scenario was sound until the study changed it, so the message names the study."""
+    lines = (line.removeprefix(f"{scenario.file}: ") for line in str(error).splitlines())
+    return InputError("\n".join(f"{study_file}: {line}" for line in lines))
+
+
+def cell(value: Any) -> Any:
+    """A varied value in one cell of a table."""
+    is_plain = isinstance(value, int | float | str) and not isinstance(value, bool)
+    return value if is_plain else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _dotted(table: Mapping[str, Any], path: Path, section: str, prefix: str = "") -> dict[str, Any]:
+    """TOML reads probes.share without quotes as a table in a table; it means the same here as with them."""
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        key = prefix + name.strip()
+        if key in _OWN_KEYS:
+            raise InputError(f"{path}: {section}: {key}: {_OWN_KEYS[key]}")
+        if key in StudyFile.model_fields:
+            raise InputError(f"{path}: {section}: {key}: belongs above the first table of the study")
+        entries = _dotted(value, path, section, f"{key}.") if isinstance(value, dict) else {key: value}
+        if twice := flat.keys() & entries.keys():
+            raise InputError(f"{path}: {section}: {min(twice)}: is stated twice")
+        flat |= entries
+    return flat
+
+
+def _check_varied(key: str, values: Any, fixed: Mapping[str, Any], path: Path) -> None:
+    if not isinstance(values, list) or not values:
+        raise InputError(f"{path}: vary: {key}: must be a list of values; a single value belongs under [set]")
+    if key in fixed:
+        raise InputError(f"{path}: vary: {key}: is under [set] as well")
+    if len({cell(value) for value in values}) < len(values):
+        raise InputError(f"{path}: vary: {key}: lists a value twice")

@@ -61,9 +61,11 @@ class Dekf:
         tick.mix = space.mix_of(class_density) if has_classes else before.mix
         if measurements.rows:
             rows = self._sensors.rows[measurements.rows]
-            expected = dual.Linearised(*(rows @ part for part in space.cell_values(prior, tick.mix)))
-            values, variances = np.array(measurements.values), np.array(measurements.variances)
-            tick.belief = space.bounded(dual.correct(prior, expected, values, variances))
+            values = space.cell_values(prior, tick.mix)
+            expected = dual.Linearised(*(rows @ part for part in values))
+            jumps = space.settings.jump_error * self._sensors.jump_rows[measurements.rows] @ values.value
+            variances = jumps**2 + measurements.variances
+            tick.belief = space.bounded(dual.correct(prior, expected, np.array(measurements.values), variances))
             if has_classes:
                 tick.mix = space.shared_correction(class_density, prior, tick.belief)
 

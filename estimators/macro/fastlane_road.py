@@ -10,9 +10,10 @@ from estimators.macro.fastlane_settings import FastlaneSettings
 from estimators.macro.grid import ModelGrid
 from estimators.models import fastlane
 
-_NAMES = ("critical_speed_km_h", "critical_density_pce_km_lane", "jam_density_pce_km_lane")
+PARAMETER_NAMES = ("critical_speed_km_h", "critical_density_pce_km_lane", "jam_density_pce_km_lane")
 _ESTIMATED = {"none": [], "critical_density": [fastlane.CRITICAL_DENSITY], "all": [0, 1, 2]}
 _CRITICAL_SHARE_OF_FREE_SPEED = 0.75
+_ENDING_LANE_M = 500.0
 
 
 class FastlaneRoad:
@@ -33,7 +34,8 @@ class FastlaneRoad:
         self.station_node = {station.name: grid.station_boundary(station) for station in corridor.mainline_stations}
         self.gap_nodes = self._gaps_between_stations() if corridor.unlisted_ramps else nodes[:0]
         ramp_lanes = np.array([ramp.lanes for ramp in self.on_ramps], dtype=float) @ self.on_nodes
-        self.model = fastlane.Road(grid.lengths_km, grid.lanes, ramp_lanes, settings.queues_block_exits)
+        self.lanes = _used_lanes(grid, settings.ending_lane_use)
+        self.model = fastlane.Road(grid.lengths_km, self.lanes, ramp_lanes, settings.queues_block_exits)
 
         self._fixed, lower, upper = _diagram(corridor, settings, free_speed)
         # Cells with as many lanes share their parameters (section 3.4). The longest such set comes first.
@@ -41,7 +43,9 @@ class FastlaneRoad:
         sets = sorted(set(lanes.tolist()), key=lambda count: -grid.lengths_km[lanes == count].sum())
         rows = _ESTIMATED[settings.estimate_parameters]
         self.parameter_names = [
-            _NAMES[row] if count == sets[0] else f"{count}_lane_{_NAMES[row]}" for count in sets for row in rows
+            PARAMETER_NAMES[row] if count == sets[0] else f"{count}_lane_{PARAMETER_NAMES[row]}"
+            for count in sets
+            for row in rows
         ]
         self.start, self.lower, self.upper = (
             np.tile(values[rows], len(sets)) for values in (self._fixed, lower, upper)
@@ -64,12 +68,27 @@ class FastlaneRoad:
         return parts
 
 
+def usual_critical_speed(corridor: Corridor, free_speed: float) -> float:
+    """Eq. 4 takes every class to be at least this fast on an empty road."""
+    slowest = min(entry.free_speed_km_h or free_speed for entry in corridor.classes)
+    return min(_CRITICAL_SHARE_OF_FREE_SPEED * free_speed, max(slowest, 0.5 * free_speed))
+
+
+def _used_lanes(grid: ModelGrid, ending_lane_use: float) -> Floats:
+    """Drivers leave a lane before it ends, so on the last stretch it counts only in part."""
+    lanes = grid.lanes.copy()
+    for node in np.flatnonzero(np.diff(grid.lanes) < 0) + 1:
+        upstream_m = grid.boundaries_m[node] - grid.boundaries_m[: node + 1]
+        within = -np.diff(np.minimum(upstream_m, _ENDING_LANE_M)) / (1000.0 * grid.lengths_km[:node])
+        ending = np.maximum(np.minimum(lanes[:node], grid.lanes[node - 1]) - grid.lanes[node], 0.0)
+        lanes[:node] -= (1.0 - ending_lane_use) * within * ending
+    return lanes
+
+
 def _diagram(corridor: Corridor, settings: FastlaneSettings, free_speed: float) -> Floats:
     """(3, 3): the three parameters' starting values, and the bounds within which no wave outruns the tick."""
     jam = settings.jam_density_pce_km_lane or corridor.jam_density_veh_km_lane
-    slowest = min(entry.free_speed_km_h or free_speed for entry in corridor.classes)
-    usual = min(_CRITICAL_SHARE_OF_FREE_SPEED * free_speed, max(slowest, 0.5 * free_speed))
-    speed = min(settings.critical_speed_km_h or usual, free_speed)
+    speed = min(settings.critical_speed_km_h or usual_critical_speed(corridor, free_speed), free_speed)
     critical = min(settings.critical_density_pce_km_lane or corridor.capacity_veh_h_lane / speed, 0.45 * jam)
     most_critical = min(2.0 * critical, 0.45 * jam)
     lower = min(speed, 0.5 * free_speed), 0.5 * critical, max(0.6 * jam, 2.0 * most_critical)

@@ -23,6 +23,10 @@ class FastlaneSensors(TickSensors):
         node_speed = sides @ values[:cells]
         node_density = (sides * space.grid.lanes) @ values[cells : 2 * cells]
         self.rows = np.vstack([values, node_speed, node_density])
+        # A station at a queue's edge sees one side or the other, and so differs from their mean by this much.
+        half_jump = 0.5 * np.pad(np.diff(np.eye(cells), axis=0), ((1, 1), (0, 0)))
+        jumps = [half_jump @ values[:cells], (half_jump * space.grid.lanes) @ values[cells : 2 * cells]]
+        self.jump_rows = np.vstack([0.0 * values, *jumps])
         self._first_speed_row, self._first_density_row = len(values), len(values) + cells + 1
         self._first_node = min(road.station_node.values(), default=0)
 

@@ -17,18 +17,19 @@ class FastlaneSettings:
     critical_speed_km_h: float | None = setting(None, 5.0, 300.0, tune=(60.0, 105.0))
     critical_density_pce_km_lane: float | None = setting(None, 5.0, 150.0, tune=(18.0, 35.0))
     jam_density_pce_km_lane: float | None = setting(None, 20.0, 500.0)
+    ending_lane_use: float = setting(0.7, 0.0, 1.0, tune=(0.2, 1.0))  # on its last 500 m
     queues_block_exits: bool = True
     longest_cell_m: float = setting(300.0, 50.0, 5000.0)
 
     # Both are shares of each parameter's starting value.
-    parameter_start_sd: float = setting(0.08, 1e-6, 1.0)
+    parameter_start_sd: float = setting(0.15, 1e-6, 1.0)
     parameter_noise: float = setting(0.001, 1e-9, 1.0, tune=(1e-4, 0.02))
 
     # Noise that makes and removes vehicles.
     density_noise_pce_km_lane: float = setting(0.1, 0.001, 100.0, tune=(0.02, 2.0))
     # Noise that moves them. In free flow it is a multiple of a Poisson stream's.
     free_flow_noise: float = setting(0.5, 0.0, 10.0, tune=(0.1, 2.0))
-    queue_flow_noise_veh_h_lane: float = setting(200.0, 0.0, 5000.0, tune=(40.0, 1000.0))
+    queue_flow_noise_veh_h_lane: float = setting(300.0, 0.0, 5000.0, tune=(40.0, 1000.0))
     lane_drop_flow_noise_veh_h_lane: float = setting(600.0, 0.0, 5000.0, tune=(100.0, 3000.0))
     origin_flow_noise: float = setting(1.0, 0.0, 10.0)
 
@@ -36,7 +37,7 @@ class FastlaneSettings:
     demand_noise_veh_h_lane: float = setting(40.0, 0.001, 5000.0)
     ramp_noise_veh_h: float = setting(10.0, 0.001, 5000.0)
     turn_fraction_noise: float = setting(0.001, 1e-9, 1.0)
-    # The part of its lost capacity that a queue at the road's end gets back.
+    # The density beyond the road's end is lower than the last cell's by this share.
     exit_relief: float = setting(0.05, 0.0, 1.0)
 
     # On real roads only.
@@ -54,6 +55,7 @@ class FastlaneSettings:
     station_flow_error_veh_h_lane: float = setting(50.0, 0.0, 10000.0)
     probe_speed_error_km_h: float = setting(12.0, 0.0, 1000.0, tune=(3.0, 40.0))  # of one vehicle
     occupancy_error_veh_km_lane: float = setting(15.0, 0.1, 1000.0, tune=(3.0, 100.0))
+    jump_error: float = setting(2.0, 0.0, 10.0)  # times half the difference between a station's two cells
     use_occupancy: bool = True
 
     # Derivatives are taken over this many standard deviations to each side. 0 gives the tangent.

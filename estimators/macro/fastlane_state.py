@@ -46,6 +46,8 @@ class FastlaneStateSpace:
         self._flows = slice(self.node_flow.start, self.ramp_flow.stop)
         self.periods = grid.tick_s / _NOISE_PERIOD_S
 
+        self._lane_use = road.lanes / grid.lanes
+
         mean, sd, noise_sd, lower, upper = self._component_table()
         self.bounds = Bounds(lower, upper)
         self._kept = np.zeros(self.size)
@@ -105,7 +107,9 @@ class FastlaneStateSpace:
         density, speeds, _ = fastlane.with_effective_density(mix, effective, diagram, self.road.classes)
         speed = np.einsum("bcu,cu->bc", speeds, mix)
         state = belief.state.mean
-        images = np.concatenate([speed * (1.0 + state[self.scatter]), np.einsum("bcu->bc", density)], axis=1)
+        images = np.concatenate(
+            [speed * (1.0 + state[self.scatter]), np.einsum("bcu,c->bc", density, self._lane_use)], axis=1
+        )
         differences, width = images[1::2] - images[2::2], up + down
 
         by_state = self._flow_rows.copy()
@@ -152,9 +156,9 @@ class FastlaneStateSpace:
         density, speeds, pces = fastlane.with_effective_density(mix, effective, diagram, road.classes)
         ramp_demand = batch[:, self.ramp_demand] @ road.on_nodes
         turn = np.minimum(batch[:, self.turn] @ road.off_nodes + batch[:, self.unlisted] @ road.gap_nodes, 0.99)
-        critical_speed, critical, jam = diagram[:, :, -1].T
-        lost = np.minimum(np.maximum((effective[:, -1] - critical) / (jam - critical), 0.0), 1.0)
-        exit_supply = self.grid.lanes[-1] * critical_speed * critical * (1.0 - (1.0 - self.settings.exit_relief) * lost)
+        # The road goes on like its last cell, but a little emptier, so that a queue there does not last for ever.
+        beyond = (1.0 - self.settings.exit_relief) * effective[:, -1]
+        exit_supply = road.lanes[-1] * fastlane.lane_supply(beyond, diagram[:, :, -1])
         boundary = fastlane.Boundary(batch[:, cells].copy(), ramp_demand, turn, exit_supply)
         density, flows = fastlane.transfer(
             density, speeds, pces, diagram, road.classes, *road.model, *boundary, self.grid.tick_s
@@ -190,7 +194,7 @@ class FastlaneStateSpace:
         moved = np.vstack([nodes, road.on_nodes[:, :-1], -road.off_nodes[:, 1:]])
         # What one more veh/h in each flow does to the state in a tick.
         self._effect = np.eye(self.size)[self._flows]
-        self._effect[:, self.density] = moved * grid.tick_s / 3600.0 / (grid.lengths_km * grid.lanes)
+        self._effect[:, self.density] = moved * grid.tick_s / 3600.0 / (grid.lengths_km * road.lanes)
 
         dispersion = np.full(len(moved), settings.origin_flow_noise)
         dispersion[1 : cells + 1] = settings.free_flow_noise

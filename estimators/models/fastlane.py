@@ -98,6 +98,12 @@ def effective_density(density: Floats, diagram: Floats, classes: Floats) -> Floa
     return effective
 
 
+def lane_supply(effective: Floats, diagram: Floats) -> Floats:
+    """What a lane admits in pce/h, for effective densities (batch,) and diagrams (batch, 3)."""
+    critical_speed, critical, jam = diagram.T
+    return critical_speed * critical * np.maximum(np.minimum((jam - effective) / (jam - critical), 1.0), 0.0)
+
+
 def step(
     density: Floats, diagram: Floats, classes: Floats, road: Road, boundary: Boundary, tick_s: float
 ) -> tuple[Floats, Floats]:

@@ -46,7 +46,9 @@ def slow_probes(time_s):
 
 
 def test_derivatives_agree_with_nudging_one_input_at_a_time():
-    space = FastlaneStateSpace(WITH_RAMPS, FastlaneSettings(derivative_width=0, estimate_parameters="all"))
+    space = FastlaneStateSpace(
+        WITH_RAMPS, FastlaneSettings(derivative_width=0, estimate_parameters="all", critical_speed_km_h=80)
+    )
     state = space.start.state.mean.copy()
     state[space.density] = np.random.default_rng(0).uniform(5, 90, space.grid.cell_count)
     point = np.append(state, space.road.start)

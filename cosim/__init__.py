@@ -1,1 +1,68 @@
-"""Estimate the state of a freeway, and find out which estimator to trust."""
+"""Estimate the state of a freeway, and find out which estimator to trust.
+
+    results = cosim.run("freeway14", seed=3)        # run a scenario
+    with cosim.start("freeway14") as session: ...   # or go through it step by step
+    results = cosim.load("runs/freeway14-1")        # a run folder as DataFrames
+    cosim.LiveEstimator("piukf", corridor)          # one estimator on your own readings
+
+The names in `__all__` are the public API. All else in the package may change.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cosim.api.live import LiveEstimator
+    from cosim.api.results import Results, load
+    from cosim.api.running import Session, Step, run, start
+    from cosim.errors import CosimError, InputError
+    from cosim.records import Truth
+    from estimators.corridor import Corridor, Ramp, Station, VehicleClass
+    from estimators.estimate import Estimate, Estimator, EstimatorFailure, Platoon, Suspect
+    from estimators.observations import LoopReading, Observations, ProbeReports
+    from estimators.settings import setting
+
+__all__ = [
+    "Corridor",
+    "CosimError",
+    "Estimate",
+    "Estimator",
+    "EstimatorFailure",
+    "InputError",
+    "LiveEstimator",
+    "LoopReading",
+    "Observations",
+    "Platoon",
+    "ProbeReports",
+    "Ramp",
+    "Results",
+    "Session",
+    "Station",
+    "Step",
+    "Suspect",
+    "Truth",
+    "VehicleClass",
+    "load",
+    "run",
+    "setting",
+    "start",
+]
+
+# Searched in order, the quickest to import first. Nothing is imported before it is used, so `cosim --help` is fast.
+_HOMES = (
+    *("cosim.errors", "estimators.settings", "estimators.corridor", "estimators.observations", "estimators.estimate"),
+    *("cosim.api.live", "cosim.api.results", "cosim.api.running"),
+)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        from importlib import import_module
+
+        for home in _HOMES if name in __all__ else ():
+            if hasattr(module := import_module(home), name):
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+        raise AttributeError(f"module 'cosim' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

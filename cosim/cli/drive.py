@@ -3,7 +3,7 @@
 import typer
 
 from cosim.cli.display import progress_bar, say, show_outcome
-from cosim.errors import CosimError, printable
+from cosim.errors import CosimError, WindowClosed, printable
 from cosim.runner.session import Run
 from cosim.store import RunFolder
 
@@ -14,10 +14,12 @@ def drive(run: Run, report: bool) -> None:
             task = bar.add_task(printable(run.scenario.name), total=run.source.frame.step_count)
             for _ in run:
                 bar.advance(task)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         if run.info["status"] == "interrupted":
             show_outcome(RunFolder(run.path), run.scores)
             say(f"Interrupted. {_kept(run)}")
+            if report and isinstance(stop, WindowClosed):  # unlike Ctrl-C, an ordinary way to stop watching
+                _report(RunFolder(run.path))
         raise
     except (CosimError, OSError) as error:
         if run.finished_steps:
@@ -27,11 +29,15 @@ def drive(run: Run, report: bool) -> None:
     show_outcome(folder, run.scores)
     say(f"Run folder: {run.path}")
     if report:
-        from cosim.report import write_report
-
-        say(f"Report: {write_report(folder)}")
+        _report(folder)
     if run.roster.failures:
         raise typer.Exit(1)
+
+
+def _report(folder: RunFolder) -> None:
+    from cosim.report import write_report
+
+    say(f"Report: {write_report(folder)}")
 
 
 def _kept(run: Run) -> str:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _PAIRS = 8
 _STEPS = 15
-_LEGIBLE_COUNT = 10
+_LEGIBLE_COUNT = 8
 
 
 def probe_pairs(folder: RunFolder) -> list[dict[str, Any]]:
@@ -27,12 +27,11 @@ def probe_pairs(folder: RunFolder) -> list[dict[str, Any]]:
 
 
 def _pair(window: RunWindow) -> dict[str, Any] | None:
-    """The pair that is counted for the most steps; of several, that with nearest to ten vehicles between."""
     platoons = window.table("platoons").dropna(subset="count")
     candidates = [rows for _, rows in platoons.groupby(["estimator", "follower", "leader"]) if rows["count"].any()]
     if not candidates:
         return None
-    rows = max(candidates, key=lambda r: (len(r), -abs(r.true_count.fillna(r["count"]).mean() - _LEGIBLE_COUNT)))
+    rows = max(candidates, key=_legibility)
     estimator, follower, leader = rows[["estimator", "follower", "leader"]].iloc[0]
     inferred = window.table("inferred_vehicles")
     inferred = inferred[(inferred.estimator == estimator) & (inferred.follower == follower)]
@@ -41,6 +40,7 @@ def _pair(window: RunWindow) -> dict[str, Any] | None:
         "estimator": estimator,
         "follower": follower,
         "leader": leader,
+        "legibility": _legibility(rows),
         "times": rows.time_s,
         "back": rows.position_m,
         "front": (rows.position_m + rows.gap_m).round(2),
@@ -50,6 +50,11 @@ def _pair(window: RunWindow) -> dict[str, Any] | None:
         "vehicles": [],
     }
     return pair | _true_paths(window.table("true_vehicles"), rows.time_s.to_numpy(), follower, leader)
+
+
+def _legibility(rows: "DataFrame") -> float:
+    """A pair reads best if it is counted for many steps and has a handful of vehicles between."""
+    return len(rows) - abs(rows.true_count.fillna(rows["count"]).mean() - _LEGIBLE_COUNT)
 
 
 def _true_paths(vehicles: "DataFrame", times_s: Any, follower: str, leader: str) -> dict[str, Any]:

@@ -1,10 +1,18 @@
-"""Finds an estimator's class by its name: built in, in a user's file, or behind an entry point."""
+"""Finds an estimator's class by its name: built in, in a user's file, or behind an entry point.
 
-import importlib.util
+Code is loaded only from files that the command line or a program names. A scenario holds names, never files.
+"""
+
+import inspect
+import re
 import sys
+import traceback
 from collections.abc import Iterable, Mapping
+from dataclasses import is_dataclass
 from importlib import metadata
+from itertools import count
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from cosim.errors import InputError, suggestion
@@ -13,9 +21,11 @@ from estimators.registry import BUILT_IN, built_in
 ENTRY_POINT_GROUP = "cosim.estimators"
 Plugins = Mapping[str, Any]  # a user's classes by name
 
+_module_numbers = count(1)
+
 
 def estimator_names(plugins: Plugins) -> list[str]:
-    return [*BUILT_IN, *plugins, *sorted(metadata.entry_points(group=ENTRY_POINT_GROUP).names)]
+    return list(dict.fromkeys([*BUILT_IN, *plugins, *sorted(metadata.entry_points(group=ENTRY_POINT_GROUP).names)]))
 
 
 def estimator_class(name: str, plugins: Plugins) -> Any:
@@ -24,35 +34,89 @@ def estimator_class(name: str, plugins: Plugins) -> Any:
     if name in BUILT_IN:
         return built_in(name)
     for entry in metadata.entry_points(group=ENTRY_POINT_GROUP, name=name):
+        origin = f"the estimator {name!r} ({entry.value})"
         try:
-            return entry.load()
-        except Exception as error:
-            raise InputError(f"the estimator {name!r} ({entry.value}) cannot be loaded: {error!r}") from None
+            kind = entry.load()
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{origin} cannot be loaded: {error!r}") from None
+        _check_class(kind, origin)
+        return kind
     raise InputError(f"no estimator is called {name!r}{suggestion(name, estimator_names(plugins))}")
 
 
 def load_plugins(files: Iterable[Path]) -> dict[str, Any]:
-    """The class with a `step` method in each file, under its `name` attribute or else the file's name."""
+    """The estimator of each file, under its `name` attribute or else the file's name."""
     plugins: dict[str, Any] = {}
-    for file in files:
-        found = _classes_in(file)
-        if len(found) != 1:
-            raise InputError(f"{file}: must define one class with a step method, not {len(found)}")
-        name = getattr(found[0], "name", file.stem)
-        if name in BUILT_IN or name in plugins:
-            raise InputError(f"{file}: another estimator is called {name!r}")
-        plugins[name] = found[0]
+    for file in dict.fromkeys(files):
+        _add(plugins, _estimator_in(file), file.stem, str(file))
     return plugins
 
 
-def _classes_in(file: Path) -> list[Any]:
-    spec = importlib.util.spec_from_file_location(f"cosim_plugin_{file.stem}", file)
-    if spec is None or spec.loader is None or not file.is_file():
-        raise InputError(f"{file}: no such Python file")
-    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+def name_of(estimator: str | type, plugins: dict[str, Any]) -> str:
+    """A user's class is entered into `plugins`."""
+    if isinstance(estimator, str):
+        return estimator
+    return _add(plugins, estimator, getattr(estimator, "__name__", ""), f"estimators: {estimator!r}")
+
+
+def _add(plugins: dict[str, Any], kind: Any, fallback_name: str, origin: str) -> str:
+    """Checks a user's class, enters it and returns its name. `origin` starts each message."""
+    _check_class(kind, origin)
+    name = getattr(kind, "name", fallback_name)
+    # The name must fit into --estimators a,b and --set settings.NAME.KEY=VALUE.
+    if not isinstance(name, str) or name == "none" or not re.fullmatch(r"(?! )[^,.=\x00-\x1f\x7f]{1,200}(?<! )", name):
+        raise InputError(f"{origin}: {name!r} cannot name an estimator; give the class a `name` without , . or =")
+    if name in BUILT_IN or plugins.setdefault(name, kind) is not kind:
+        raise InputError(f"{origin}: another estimator is called {name!r}; give the class a `name` of its own")
+    return name
+
+
+def place_in(file: str | None, error: BaseException) -> str:
+    """Where an error left a user's file, as the end of a message."""
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    return f" ({Path(file).name}, line {lines[-1]})" if file and lines else ""
+
+
+def _check_class(kind: Any, origin: str) -> None:
+    if not isinstance(kind, type) or not callable(getattr(kind, "step", None)):
+        raise InputError(f"{origin}: an estimator is a class with a step method")
     try:
-        spec.loader.exec_module(module)
-    except Exception as error:
-        raise InputError(f"{file}: cannot be loaded: {error!r}") from None
-    classes = (value for value in vars(module).values() if isinstance(value, type) and value.__module__ == spec.name)
-    return [each for each in classes if hasattr(each, "step")]
+        inspect.signature(kind).bind("corridor", "settings", "rng")
+    except (TypeError, ValueError):
+        raise InputError(f"{origin}: {kind.__name__} needs __init__(self, corridor, settings, rng)") from None
+    if (settings := getattr(kind, "Settings", None)) is not None and not is_dataclass(settings):
+        raise InputError(f"{origin}: {kind.__name__}.Settings must be a dataclass")
+
+
+def _estimator_in(file: Path) -> Any:
+    module = _run_file(file)
+    own = {value for value in vars(module).values() if isinstance(value, type) and value.__module__ == module.__name__}
+    stepping = [kind for kind in own if hasattr(kind, "step")]
+    # Base classes and helpers may have a step method too.
+    leaves = [kind for kind in stepping if not any(kind in other.__mro__[1:] for other in stepping)]
+    found = [kind for kind in leaves if hasattr(kind, "name")] or leaves
+    if not found:
+        raise InputError(f"{file}: defines no class with a step method")
+    if len(found) > 1:
+        names = ", ".join(sorted(kind.__name__ for kind in found))
+        raise InputError(f"{file}: defines several estimators ({names}); give exactly one a `name` attribute")
+    return found[0]
+
+
+def _run_file(file: Path) -> ModuleType:
+    try:
+        source = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+    module = ModuleType(f"cosim_plugin_{next(_module_numbers)}")
+    module.__file__ = str(file.resolve())
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    # Last on the path: the file may import its neighbours, but they cannot stand in for a package.
+    if (folder := str(file.resolve().parent)) not in sys.path:
+        sys.path.append(folder)
+    try:
+        exec(compile(source, module.__file__, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {error}{place_in(module.__file__, error)}"
+        raise InputError(f"{file}: cannot be loaded: {cause}") from None
+    return module

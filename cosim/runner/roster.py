@@ -1,5 +1,6 @@
 """The estimators of a run. One that fails is put aside with time and cause, and the others go on."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.runner.plugins import Plugins, estimator_class
+from cosim.runner.plugins import Plugins, estimator_class, place_in
 from cosim.runner.settings import build_settings
 from cosim.scenario import Scenario
 from cosim.store.tables import QUANTITIES, SPREADS
@@ -25,6 +26,7 @@ from estimators.streams import stream
 class _Member:
     settings: Any
     partial: bool
+    users_file: str | None
     estimator: Estimator | None = None
     seconds: float = 0.0
     failure: dict[str, Any] | None = None
@@ -35,8 +37,10 @@ class _Member:
         try:
             with np.errstate(all="ignore"):  # what matters of these shows as a value that is not finite
                 yield
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             cause = str(error) if isinstance(error, EstimatorFailure) else f"{type(error).__name__}: {error}"
+            if not isinstance(error, EstimatorFailure):
+                cause += place_in(self.users_file, error)
             self.estimator, self.failure = None, {"time_s": time_s, "cause": cause}
         self.seconds += time.perf_counter() - started
 
@@ -61,7 +65,8 @@ class Roster:
             if hasattr(kind, "cannot_serve") and (reason := kind.cannot_serve(corridor)):
                 self.skipped[name] = reason
                 continue
-            self._members[name] = member = _Member(settings, getattr(kind, "partial", False))
+            users_file = None if name in BUILT_IN else getattr(sys.modules.get(kind.__module__), "__file__", None)
+            self._members[name] = member = _Member(settings, getattr(kind, "partial", False), users_file)
             with member.working(begin_s):
                 member.estimator = kind(corridor, settings, stream(scenario.seed, "estimator", name))
 
@@ -94,25 +99,27 @@ class Roster:
         for name, member in self._members.items():
             if member.estimator is not None:
                 with member.working(observations.time_s):
-                    estimates[name] = self._checked(member.estimator.step(observations), member.partial)
+                    estimate = member.estimator.step(observations)
+                    estimates[name] = checked_estimate(estimate, self._segment_count, member.partial)
         return estimates
 
-    def _checked(self, estimate: Any, partial: bool) -> Estimate:
-        """A copy, as an estimator may go on using its own arrays."""
-        if not isinstance(estimate, Estimate):
-            raise EstimatorFailure(f"step returned a {type(estimate).__name__}, not an Estimate")
 
-        def per_segment(label: str, given: Any) -> Floats:
-            values = np.array(given, float)
-            if values.shape != (self._segment_count,):
-                raise EstimatorFailure(f"{label} has the shape {values.shape}, for {self._segment_count} segments")
-            wrong = np.isinf(values) if partial else ~np.isfinite(values)
-            if wrong.any():
-                raise EstimatorFailure(f"{label} is {values[wrong][0]} in segment {wrong.argmax() + 1}")
-            return values
+def checked_estimate(estimate: Any, segment_count: int, partial: bool) -> Estimate:
+    """A copy, as an estimator may go on using its own arrays."""
+    if not isinstance(estimate, Estimate):
+        raise EstimatorFailure(f"step returned a {type(estimate).__name__}, not an Estimate")
 
-        columns = (*QUANTITIES, *(column for column in SPREADS if getattr(estimate, column) is not None))
-        layers: dict[str, Any] = {column: per_segment(column, getattr(estimate, column)) for column in columns}
-        by_class = {name: per_segment(name, values) for name, values in estimate.class_density_veh_km_lane.items()}
-        parameters = {name: float(value) for name, value in estimate.parameters.items()}
-        return replace(estimate, **layers, class_density_veh_km_lane=by_class, parameters=parameters)
+    def per_segment(label: str, given: Any) -> Floats:
+        values = np.array(given, float)
+        if values.shape != (segment_count,):
+            raise EstimatorFailure(f"{label} has the shape {values.shape}, for {segment_count} segments")
+        wrong = np.isinf(values) if partial else ~np.isfinite(values)
+        if wrong.any():
+            raise EstimatorFailure(f"{label} is {values[wrong][0]} in segment {wrong.argmax() + 1}")
+        return values
+
+    columns = (*QUANTITIES, *(column for column in SPREADS if getattr(estimate, column) is not None))
+    layers: dict[str, Any] = {column: per_segment(column, getattr(estimate, column)) for column in columns}
+    by_class = {name: per_segment(name, values) for name, values in estimate.class_density_veh_km_lane.items()}
+    parameters = {name: float(value) for name, value in estimate.parameters.items()}
+    return replace(estimate, **layers, class_density_veh_km_lane=by_class, parameters=parameters)

@@ -13,6 +13,7 @@ from cosim.errors import CosimError, InputError, WindowClosed
 from cosim.records import Step
 from cosim.runner.evaluate import Evaluation
 from cosim.runner.plugins import Plugins
+from cosim.runner.window import Window
 from cosim.scenario import Scenario
 from cosim.scoring.scoreboard import Score, score_folder, write_scores
 from cosim.sources.base import Source
@@ -44,7 +45,10 @@ class Run:
         out: Path | None = None,
         plugins: Plugins | None = None,
         command: str | None = None,
+        window: Window | None = None,
     ) -> None:
+        if plugins and scenario.estimators is not None:  # a plugin runs whether it is listed or not
+            scenario = scenario.model_copy(update={"estimators": list(dict.fromkeys([*scenario.estimators, *plugins]))})
         self._found_empty = out is not None and out.is_dir()
         if out is None:
             out = reserve_folder(_DEFAULT_PARENT, f"{scenario.name}-{scenario.seed}")
@@ -56,6 +60,7 @@ class Run:
             self.roster = self._evaluation.roster
             if scenario.estimators and not self.roster.names:
                 raise InputError("; ".join(f"{name} cannot run: {why}" for name, why in self.roster.skipped.items()))
+            self._overlay = window and window.overlay_on(source, self.roster, scenario.name)
         except BaseException:
             self._discard()
             raise
@@ -91,6 +96,8 @@ class Run:
                         self._checkpoint()
                     writer.append(step, estimates)
                     self.finished_steps += 1
+                    if self._overlay:
+                        self._overlay.show(step, estimates)
                     yield Moment(step, estimates)
         except (KeyboardInterrupt, GeneratorExit) as stop:
             self._end("interrupted", "the window was closed" if isinstance(stop, WindowClosed) else None)

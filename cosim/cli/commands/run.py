@@ -19,18 +19,25 @@ def run(
     probes: Annotated[float | None, typer.Option(metavar="SHARE", help="The share of probes, 0 to 1.")] = None,
     backend: Annotated[str, typer.Option(metavar="auto|libsumo|traci", help="How to talk to SUMO.")] = "auto",
     gui: Annotated[bool, typer.Option("--gui", help="Watch it in sumo-gui.")] = False,
+    gui_estimator: Annotated[str | None, typer.Option(metavar="NAME", help="The estimator that --gui shows.")] = None,
+    gui_quantity: Annotated[str | None, typer.Option(metavar="speed|density", help="What --gui shows.")] = None,
     assignments: options.Assignments = None,
     plugin: options.PluginFiles = None,
     no_report: options.NoReport = False,
 ) -> None:
     """Run a scenario, estimate its state and score the estimators."""
     from cosim.cli.drive import drive
+    from cosim.errors import InputError
     from cosim.runner.plugins import load_plugins
     from cosim.runner.session import Run
+    from cosim.runner.window import Window
     from cosim.scenario import load_scenario
     from cosim.sources.choose import open_source
 
+    if not gui and (gui_estimator or gui_quantity):
+        raise InputError("--gui-estimator and --gui-quantity need --gui")
+    window = Window(gui_estimator, gui_quantity or "speed") if gui else None
     flags = {"seed": seed, "duration_s": duration, "probes.share": probes}
     loaded = load_scenario(scenario, options.overrides_from(assignments, estimators, **flags))
     source = partial(open_source, loaded, backend=backend, gui=gui, run_ahead=True)
-    drive(Run(loaded, source, out, load_plugins(plugin or []), options.typed_command()), report=not no_report)
+    drive(Run(loaded, source, out, load_plugins(plugin or []), options.typed_command(), window), report=not no_report)

@@ -30,13 +30,12 @@ function liveliestSegment() {
 }
 
 const pairName = ({ follower, leader, times, back }) => `${follower} and ${leader}, from ${times[0]} s at ${(back[0] / 1000).toFixed(1)} km`;
-const slowestPair = () => indexOfLargest(RUN.pairs.map(({ back, times }) => 1000 * times.length - (back.at(-1) - back[0]) / times.length));
 
 offer("estimator", RUN.estimators.map(({ name }) => [name, name]), [maps, series, errors, diagram, parameters]);
 offer("quantity", [...QUANTITIES].map(([key, { name }]) => [key, name]), [maps, series, errors]);
 offer("segment", RUN.segments.map((segment, row) => [row, segmentName(segment)]), [series, diagram], liveliestSegment());
 offer("parameter", [...new Set(RUN.parameters.map(({ quantity }) => quantity))].map((name) => [name, parameterLabel(name)]), [parameters]);
-offer("pair", RUN.pairs.map((pair, index) => [index, pairName(pair)]), [trajectories], slowestPair());
+offer("pair", RUN.pairs.map((pair, index) => [index, pairName(pair)]), [trajectories], indexOfLargest(RUN.pairs.map(({ legibility }) => legibility)));
 
 function chooseSegmentByClick() {
   document.getElementById("maps").on?.("plotly_click", ({ points }) => {

@@ -1,0 +1,128 @@
+"""One estimator on readings that the user supplies."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import InputError, suggestion
+from cosim.runner.plugins import estimator_class, name_of
+from cosim.runner.roster import checked_estimate
+from cosim.runner.settings import build_settings
+from cosim.scenario import load_scenario
+from cosim.sources.choose import open_source
+from estimators.corridor import Corridor
+from estimators.estimate import Estimate
+from estimators.observations import LoopReading, Observations, ProbeReports
+from estimators.streams import stream
+
+_MOST_MISSED_STEPS = 10_000
+
+
+class LiveEstimator:
+    """Any estimator alone: no SUMO, no files, no scores.
+
+    `estimator` is a name or your own class. `road` is a Corridor, or a scenario whose road, sensors and calibrated
+    settings are taken. `settings` go over those. With a run's readings and seed, it gives that run's estimates.
+    """
+
+    def __init__(
+        self,
+        estimator: str | type,
+        road: Corridor | str | Path,
+        *,
+        settings: Mapping[str, Any] | None = None,
+        seed: int = 1,
+    ) -> None:
+        plugins: dict[str, Any] = {}
+        name = name_of(estimator, plugins)
+        kind, values = estimator_class(name, plugins), dict(settings or {})
+        if not isinstance(road, Corridor):
+            scenario = load_scenario(road)
+            road, values = open_source(scenario, Path()).corridor, scenario.settings.get(name, {}) | values
+        self.corridor: Corridor = road
+        if hasattr(kind, "cannot_serve") and (reason := kind.cannot_serve(road)):
+            raise InputError(f"{name} cannot run: {reason}")
+        self._estimator = kind(road, build_settings(kind, values, "settings"), stream(seed, "estimator", name))
+        self._partial = getattr(kind, "partial", False)
+        self._time_s: float | None = None
+
+    def step(self, observations: Observations) -> Estimate:
+        """Takes what has arrived since the last call, and returns the state at `observations.time_s`.
+
+        That time rises by the corridor's `step_s`, or after an outage by a multiple of it. Bad readings raise
+        InputError and change nothing. EstimatorFailure means that the estimator cannot go on.
+        """
+        time_s, step_s = observations.time_s, self.corridor.step_s
+        missed = self._missed_steps(time_s)
+        loops = tuple(self._checked(reading, time_s) for reading in observations.loops)
+        checked = Observations(time_s, loops, _checked_probes(observations.probes, time_s))
+        with np.errstate(all="ignore"):  # what matters of these shows as a value that is not finite
+            for steps_ago in range(missed, 0, -1):
+                self._estimator.step(Observations(time_s - steps_ago * step_s))
+            self._time_s = time_s
+            return checked_estimate(self._estimator.step(checked), self.corridor.segment_count, self._partial)
+
+    def _missed_steps(self, time_s: float) -> int:
+        if not math.isfinite(time_s):
+            raise InputError(f"time_s is {time_s}")
+        if self._time_s is None:
+            return 0
+        steps = (time_s - self._time_s) / self.corridor.step_s
+        if round(steps) < 1 or abs(steps - round(steps)) > 0.01:
+            raise InputError(
+                f"time_s went from {self._time_s:.15g} to {time_s:.15g}, "
+                f"but must rise by the corridor's step_s, {self.corridor.step_s:g}, or a multiple of it"
+            )
+        if steps > _MOST_MISSED_STEPS:
+            raise InputError(f"time_s jumped by more than {_MOST_MISSED_STEPS:,} steps; start a new LiveEstimator")
+        return round(steps) - 1
+
+    def _checked(self, reading: LoopReading, now_s: float) -> LoopReading:
+        origin = f"the reading of station {reading.station!r} at {reading.time_s} s"
+        if reading.station not in self.corridor.station:
+            raise InputError(f"{origin}: no such station{suggestion(str(reading.station), self.corridor.station)}")
+        try:
+            numbers: dict[str, Any] = {
+                key: math.nan if value is None else float(value)
+                for key, value in vars(reading).items()
+                if key != "station"
+            }
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{origin}: {error}") from None
+        reading = replace(reading, **numbers)
+        if any(math.isinf(value) for value in numbers.values()):
+            raise InputError(f"{origin}: holds an infinite value; a missing one is NaN or None")
+        if not reading.time_s <= now_s + 1e-6:
+            raise InputError(f"{origin}: must not be later than its step, {now_s} s")
+        if not reading.interval_s > 0:
+            raise InputError(f"{origin}: interval_s must be positive")
+        if reading.occupancy > 1.5:
+            raise InputError(f"{origin}: occupancy is a share from 0 to 1, not {reading.occupancy:g}")
+        return reading
+
+
+def _checked_probes(given: ProbeReports, now_s: float) -> ProbeReports:
+    """Lists serve as well as arrays, in any order, and speeds and lanes may be left out."""
+    try:
+        count = len(given)
+        reports = ProbeReports(
+            np.array(given.time_s, float),
+            np.array(given.vehicle, np.str_),
+            np.array(given.position_m, float),
+            np.array(given.speed_km_h, float) if len(given.speed_km_h) else np.full(count, np.nan),
+            np.array(given.lane, np.int64) if len(given.lane) else np.full(count, -1),
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"probes: {error}") from None
+    for name, column in vars(reports).items():
+        if column.shape != (count,):
+            raise InputError(f"probes: {name} has {column.size} values, and time_s has {count}")
+    if not np.isfinite(reports.time_s + reports.position_m).all() or np.isinf(reports.speed_km_h).any():
+        raise InputError("probes: each report needs a finite time_s and position_m, and a speed that is finite or NaN")
+    if (reports.time_s > now_s + 1e-6).any():
+        raise InputError(f"probes: a report at {reports.time_s.max()} s is later than its step, {now_s} s")
+    return reports[np.argsort(reports.time_s, kind="stable")]

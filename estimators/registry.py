@@ -12,6 +12,8 @@ BUILT_IN = {
     "pukf": "estimators.macro.metanet_kalman:Pukf",
     "piukf": "estimators.macro.metanet_kalman:Piukf",
     "dekf": "estimators.macro.dekf:Dekf",
+    "pf": "estimators.macro.compositional.pf:Pf",
+    "ctm-ukf": "estimators.macro.compositional.ukf:CtmUkf",
     "micro-pf": "estimators.micro.micro_pf:MicroPf",
 }
 

@@ -1,0 +1,81 @@
+"""Runs a filter on readings as they arrive.
+
+A reading is the boundary condition of every tick in its interval, but comes at the interval's end, or later. Until then
+the filter runs on what it expects. Then it goes back to the state it kept, and runs those steps again.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.corridor import Corridor
+from estimators.estimate import Estimate
+from estimators.macro.compositional.sensors import Tick
+from estimators.macro.compositional.settings import CompositionalSettings
+from estimators.macro.compositional.space import Readings, StateSpace
+from estimators.macro.compositional.surroundings import Drive, Surroundings
+from estimators.observations import Observations
+
+_LONGEST_REWIND_S = 900.0
+_HISTORY_BYTES = 2**28
+# With many stations out of step, one reading or another is always late. Going back waits until it is paid for.
+_REPEATS_PER_STEP = 3
+
+
+class LiveFilter(ABC):
+    def __init__(self, corridor: Corridor, settings: CompositionalSettings) -> None:
+        self._space = space = StateSpace(corridor, settings)
+        self._surroundings = Surroundings(space.grid, space.model, space.sensors, settings)
+        self._per_step = space.grid.ticks_per_step
+        self._ticks: deque[Tick] = deque()
+        self._kept: deque[list[Floats]] = deque()  # the state before each past step of `_ticks`
+        self._reach = 0  # how many steps back readings have reached
+        self._owed = 0  # how many past steps must run again
+        self._credit = 0
+
+    @abstractmethod
+    def _belief(self) -> list[Floats]:
+        """The arrays that hold all that the filter knows. It changes them in place."""
+
+    @abstractmethod
+    def _advance(self, drive: Drive, readings: Readings, first: bool) -> None:
+        """One tick; `first` if it begins a step."""
+
+    @abstractmethod
+    def _moments(self) -> tuple[Floats, Floats]:
+        """The mean and the variance of the state's `output` components."""
+
+    def step(self, observations: Observations) -> Estimate:
+        space, per_step = self._space, self._per_step
+        state = [*self._belief(), self._surroundings.memory, space.followed]
+        affordable = _HISTORY_BYTES // (2 * sum(array.nbytes for array in state))
+        longest = min(math.ceil(_LONGEST_REWIND_S / space.grid.corridor.step_s), affordable)
+        self._ticks.extend(space.sensors.blank_tick() for _ in range(per_step))
+        changed, wanted = space.sensors.enter(observations, self._ticks, (longest + 1) * per_step - 1)
+        self._reach, self._owed = max(self._reach, wanted // per_step), max(self._owed, changed // per_step)
+
+        self._credit = min(self._credit + _REPEATS_PER_STEP, 2 * self._reach)
+        back = self._owed if self._owed <= self._credit or self._owed == len(self._kept) else 0
+        if back:
+            for _ in range(back):
+                earlier = self._kept.pop()
+            for array, saved in zip(state, earlier, strict=True):
+                np.copyto(array, saved)
+            self._credit, self._owed = self._credit - back, 0
+        elif self._owed:
+            self._owed += 1
+
+        for age in range((back + 1) * per_step, 0, -1):
+            first = age % per_step == 0
+            if first and self._reach:
+                self._kept.append([array.copy() for array in state])
+            tick = self._ticks[-age]
+            self._advance(self._surroundings.drive(tick), space.follow(tick), first)
+        while len(self._kept) > 2 * self._reach:
+            self._kept.popleft()
+        while len(self._ticks) > len(self._kept) * per_step:
+            self._ticks.popleft()
+        return space.estimate(*self._moments())

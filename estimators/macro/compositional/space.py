@@ -1,0 +1,146 @@
+"""The state that both filters estimate, and one tick of it.
+
+Beside each cell's vehicles and speed, a state holds what the sensors and the output need of the past: sums over the
+step, a total for each sensor over its interval so far, and a lasting error for each flow into or out of the road.
+"""
+
+import math
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Flags, Floats, Ints
+from estimators.corridor import Corridor
+from estimators.estimate import Estimate
+from estimators.macro.compositional.sensors import Sensors, Tick
+from estimators.macro.compositional.settings import USUAL_TICK_S, CompositionalSettings
+from estimators.macro.compositional.surroundings import FADING_S, Drive, model_ramp_cells
+from estimators.macro.grid import ModelGrid
+from estimators.models.compositional import Boundary, CompositionalModel, Outcome
+
+_START_VEH_KM_LANE, _START_SD_VEH_KM_LANE, _START_SD_KM_H = 10.0, 3.0, 5.0
+# Where the model expects nobody, this many vehicles a lane may still be counted in a usual tick.
+_SURPRISE_VEH_LANE = 0.5
+
+
+class Readings(NamedTuple):
+    """The sensors whose interval holds this tick, and was followed from its beginning."""
+
+    sensors: Ints
+    total: Floats  # the reading, as a sum over its ticks
+    variance: Floats  # of that sum, but for false and missed counts
+    left: Floats
+    ending: Flags
+    going_on: Flags  # for each of the stations' sensors: it has a total from earlier ticks
+
+
+def _slices(*sizes: int) -> list[slice]:
+    return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]
+
+
+class StateSpace:
+    def __init__(self, corridor: Corridor, settings: CompositionalSettings) -> None:
+        self.grid = grid = ModelGrid(corridor)
+        self._settings, ramp_cells, cells = settings, model_ramp_cells(grid), grid.cell_count
+        parameters = settings.parameters(corridor, grid.tick_s)
+        self.model = CompositionalModel(grid.lengths_km, grid.lanes, ramp_cells, parameters, grid.tick_s)
+        self.sensors = sensors = Sensors(grid, ramp_cells, settings)
+        self.followed = np.zeros(len(sensors.channels))  # ticks left of each interval that is being followed
+
+        self._averages = corridor.step_means and grid.ticks_per_step > 1
+        own, ramps = np.arange(cells), len(ramp_cells)
+        averaged = own[: cells * self._averages]
+        flow_cells, total_cells = np.append(0, ramp_cells), sensors.cells[: sensors.first_probe]
+        parts = (own, own, np.append(0, own), averaged, averaged, total_cells, flow_cells)
+        self.cells = np.concatenate(parts)  # where on the road each component belongs
+        self.vehicles, self.speed, self._crossed, *self._means, self.totals, self._drift = _slices(*map(len, parts))
+        self.step_sums, self.output = slice(self._crossed.start, self.totals.start), slice(0, self.totals.start)
+
+        self._crossings, self._ramps, self._speeds = _slices(cells + 1, ramps, cells)
+        self._sending_noise, self.channel_noise, self._drift_noise = _slices(cells, self._speeds.stop, 1 + ramps)
+        self.noise_count = self._drift_noise.stop
+
+        listed, tick_share = len(corridor.ramps), grid.tick_s / USUAL_TICK_S
+        counted = np.zeros(self._ramps.stop, bool)
+        counted[[0, *sensors.boundaries, *range(cells + 1, cells + 1 + listed)]] = True
+        lanes = np.concatenate([grid.lanes[:1], grid.lanes, np.full(ramps, 0.5)])
+        self._dispersion = np.where(counted, settings.counted_dispersion, settings.crossing_dispersion)
+        self._surprise_veh = counted * _SURPRISE_VEH_LANE * tick_share * lanes
+        self._standing_sd = math.sqrt(tick_share) * settings.slow_speed_sd_km_h
+        self._free_speed = float(parameters.free_speed_km_h)
+        self._sd_per_km_h = (math.sqrt(tick_share) * settings.speed_sd_km_h - self._standing_sd) / self._free_speed
+        self._drift_kept = math.exp(-grid.tick_s / FADING_S)
+
+    def start(self) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of each component, before any reading."""
+        mean, sd = np.zeros((2, len(self.cells)))
+        mean[self.vehicles] = _START_VEH_KM_LANE * self.model.lane_km
+        sd[self.vehicles] = _START_SD_VEH_KM_LANE * self.model.lane_km
+        mean[self.speed], sd[self.speed] = self.model.equilibrium_speed(_START_VEH_KM_LANE, 0), _START_SD_KM_H
+        sd[self._drift] = 1.0
+        return mean, sd
+
+    def follow(self, tick: Tick) -> Readings:
+        going_on = (tick.left > 0) & (tick.left == self.followed - 1) & (tick.left < tick.length)
+        self.followed[:] = tick.left * (going_on | (tick.left == tick.length))
+        sensors = self.followed.nonzero()[0]
+        mean, variance, length, left = (column[sensors] for column in tick)
+        going_on = going_on[: self.sensors.first_probe]
+        return Readings(sensors, mean * length, variance * length**2, left, left == 1, going_on)
+
+    def move(self, states: Floats, drive: Drive, noise: Floats) -> tuple[Outcome, Floats, Floats]:
+        """The model's tick before η_Q and η_v: its outcome, the same as channels, and those noises' deviations."""
+        flows = drive.flows + drive.flow_sd * states[:, self._drift]
+        boundary = Boundary(flows[:, 0], flows[:, 1:], *drive.ends)
+        outcome = self.model.step(
+            states[:, self.vehicles], states[:, self.speed], boundary, noise[:, self._sending_noise]
+        )
+        channels = _channels(outcome)
+        flow_sd = np.sqrt(self._dispersion * (np.abs(channels[:, : self._ramps.stop]) + self._surprise_veh))
+        speed_sd = self._standing_sd + self._sd_per_km_h * np.minimum(outcome.speed_km_h, self._free_speed)
+        return outcome, channels, np.concatenate([flow_sd, speed_sd], axis=1)
+
+    def so_far(self, states: Floats, readings: Readings) -> Floats:
+        """(batch, readings): each sensor's total before this tick."""
+        totals = np.zeros((len(states), len(readings.sensors)))
+        if readings.going_on.any():
+            stations = readings.sensors[readings.sensors < self.sensors.first_probe]
+            totals[:, : len(stations)] = states[:, self.totals.start + stations] * readings.going_on[stations]
+        return totals
+
+    def settle(
+        self, states: Floats, outcome: Outcome, disturbance: Floats, noise: Floats, readings: Readings, first: bool
+    ) -> Floats:
+        """Ends the tick in `states`, and returns each sensor's total. `first` begins a step."""
+        self.model.disturb(outcome, *(disturbance[:, part] for part in (self._crossings, self._ramps, self._speeds)))
+        totals = self.so_far(states, readings) + _channels(outcome)[:, self.sensors.channels[readings.sensors]]
+        states[:, self.vehicles], states[:, self.speed] = outcome.vehicles, outcome.speed_km_h
+        if first:
+            states[:, self.step_sums] = 0.0
+        states[:, self._crossed] += outcome.crossing_veh
+        if self._averages:
+            for part, values in zip(self._means, outcome[:2], strict=True):
+                states[:, part] += values / self.grid.ticks_per_step
+        if not readings.ending.all():
+            states[:, self.totals.start + readings.sensors[~readings.ending]] = totals[:, ~readings.ending]
+        states[:, self._drift] *= self._drift_kept
+        states[:, self._drift] += math.sqrt(1.0 - self._drift_kept**2) * noise[:, self._drift_noise]
+        return totals
+
+    def estimate(self, mean: Floats, variance: Floats) -> Estimate:
+        """From the moments of the `output` components, at the end of a step."""
+        grid, model, sd = self.grid, self.model, np.sqrt(np.maximum(variance, 0.0))
+        vehicles, speed = self._means if self._averages else (self.vehicles, self.speed)
+        density = grid.density_weights @ (np.maximum(mean[vehicles], 0.0) / model.lane_km)
+        return Estimate(
+            np.minimum(density, grid.corridor.jam_density_veh_km_lane),
+            grid.speed_weights @ np.maximum(mean[speed], 0.0),
+            grid.flow_weights @ np.maximum(mean[self._crossed], 0.0) * (3600.0 / grid.corridor.step_s),
+            grid.density_weights @ (sd[vehicles] / model.lane_km),
+            grid.speed_weights @ sd[speed],
+        )
+
+
+def _channels(outcome: Outcome) -> Floats:
+    return np.concatenate([outcome.crossing_veh, outcome.ramp_veh, outcome.speed_km_h], axis=1)

@@ -9,6 +9,7 @@ from estimators.corridor import Station
 from estimators.observations import LoopReading
 
 MEMORY_S = 1800.0
+LATEST_S = 120.0
 
 
 class LoopCounts:
@@ -18,22 +19,28 @@ class LoopCounts:
         self.station = station
         self._times = self._vehicles = self._seconds = np.empty(0)
         self.interval_s = math.nan
-        self.latest_flow_veh_s = 0.0  # over the last two minutes or so
-        self.used_until_s = -math.inf  # counts that end before this instant have been handed to a filter
+        self.latest_flow_veh_s = 0.0  # over the last LATEST_S or so
 
     @property
     def until_s(self) -> float:
-        return float(self._times[-1]) if len(self._times) else -math.inf
+        return float(self._times[-1]) if self.has_read else -math.inf
+
+    @property
+    def has_read(self) -> bool:
+        return len(self._times) > 0
+
+    def is_live(self, now_s: float) -> bool:
+        return self.until_s > now_s - 2 * self.interval_s - LATEST_S
 
     def add(self, reading: LoopReading) -> None:
         if not (math.isfinite(reading.flow_veh_h) and reading.interval_s > 0):
             return
-        kept = math.exp(-reading.interval_s / 120.0) if len(self._times) else 0.0
+        kept = math.exp(-reading.interval_s / LATEST_S) if self.has_read else 0.0
         self.latest_flow_veh_s = kept * self.latest_flow_veh_s + (1.0 - kept) * max(reading.flow_veh_h, 0.0) / 3600.0
         self.interval_s = reading.interval_s
         bias = self.station.false_counts - self.station.missed_counts
         start_s, count = reading.time_s - reading.interval_s, reading.flow_veh_h * reading.interval_s / 3600.0 - bias
-        if not len(self._times):
+        if not self.has_read:
             self._times, self._vehicles, self._seconds = np.array([start_s]), np.zeros(1), np.zeros(1)
         # Both running totals get a knot at each end of the interval; a late reading fills the hole that it left.
         times = np.union1d(self._times[self._times >= reading.time_s - MEMORY_S], (start_s, reading.time_s))
@@ -44,7 +51,7 @@ class LoopCounts:
 
     def between(self, start_s: Floats, end_s: Floats) -> tuple[Floats, Floats]:
         """The vehicles counted between the instants, and how many of those seconds the readings cover."""
-        if not len(self._times):
+        if not self.has_read:
             return np.zeros(len(start_s)), np.zeros(len(start_s))
         vehicles, seconds = (
             np.interp(end_s, self._times, total) - np.interp(start_s, self._times, total)
@@ -54,7 +61,7 @@ class LoopCounts:
 
     def flow_veh_s(self, start_s: Floats, end_s: Floats, otherwise: float) -> Floats:
         """The mean flow between the instants, or over the latest readings where these do not reach that far."""
-        if not len(self._times):
+        if not self.has_read:
             return np.full(len(start_s), otherwise)
         vehicles, seconds = self.between(np.minimum(start_s, self.until_s - 10.0), end_s)
         return (vehicles + 0.5 * otherwise) / (seconds + 0.5)

@@ -8,57 +8,67 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from estimators.arrays import Floats
+from estimators.compiled import part
 from estimators.models.car_following import POSITION, SPEED, STANDSTILL, STYLE, TOP_SPEED, Driving, following_room
 
-BUNCHING = 0.7  # free drivers are this much rarer than if vehicles queued at random
-SPACING_SCATTER = 0.3  # the room of a driver who follows varies by up to this share
+# A vehicle class is a row of these.
+CUMULATIVE_SHARE, STOPPING_DISTANCE, LOWEST_STYLE, HIGHEST_STYLE, FREE_SPEED = range(5)
+
+# What is expected of one lane of one cell.
+LANE_SPEED = 0
+FULLNESS = 1  # the share of the lane that unequipped vehicles take up with their following distances
+JOINING = 2  # vehicles per second that enter the cell sideways, from another lane or a ramp
+LEAVING = 3  # the rate at which a vehicle there leaves the lane
+BLUR = 4  # how far off, in metres, the place may be to which the speed and fullness belong
 
 
 class Drivers(NamedTuple):
-    """The population that unequipped vehicles are drawn from. The arrays have one value per vehicle class."""
+    """The population that unequipped vehicles are drawn from."""
 
     driving: Driving
-    cumulative_share: Floats
-    standstill: Floats
-    lowest_style: Floats
-    highest_style: Floats
-    top_speed: Floats
+    classes: Floats
+    spread: float  # the relative deviation of a driver's stopping distance and style from those of the class
     top_speed_spread: float
+    bunching: float  # free drivers are this much rarer than if vehicles queued at random
+    room_scatter: float  # the room of a driver who follows varies by up to this share
+
+    @property
+    def shortest_spacing_m(self) -> float:
+        """Hardly any file of vehicles is denser than this."""
+        return float(self.classes[:, STOPPING_DISTANCE].min()) * (1.0 - self.spread)
 
 
 class Road(NamedTuple):
-    """What is expected of each (lane, cell) now. Cells are equally long; units are metres and seconds."""
+    """What is expected of the road now, in metres and seconds. Cells are equally long."""
 
     start: float
     cell: float
-    speed: Floats
-    fullness: Floats  # the share of the lane that unequipped vehicles take up with their following distances
-    joining: Floats  # vehicles per second that enter the cell sideways, from another lane or a ramp
-    leaving: Floats  # the rate at which a vehicle there leaves the lane
+    expected: Floats  # (lanes, cells, 5)
 
 
-@njit(cache=True)
+@part
 def cell_at(road: Road, position: float) -> int:
-    return min(max(int((position - road.start) / road.cell), 0), road.speed.shape[1] - 1)
+    return min(max(int((position - road.start) / road.cell), 0), road.expected.shape[1] - 1)
 
 
-@njit(cache=True)
+@part
 def draw_driver(drivers: Drivers, vehicles: Floats, j: int, speed: float, rng: np.random.Generator) -> float:
     """Make vehicle `j` a new one that can go at `speed`, and return its following distance."""
-    kind, chance = 0, rng.random()
-    while chance > drivers.cumulative_share[kind]:
+    classes, kind, chance = drivers.classes, 0, rng.random()
+    while chance > classes[kind, CUMULATIVE_SHARE]:
         kind += 1
-    style = drivers.lowest_style[kind] + (drivers.highest_style[kind] - drivers.lowest_style[kind]) * rng.random()
-    top_speed = drivers.top_speed[kind] * (1.0 + drivers.top_speed_spread * 2.45 * (rng.random() - rng.random()))
-    vehicles[j, SPEED], vehicles[j, TOP_SPEED] = speed, max(top_speed, speed + 0.5)
-    vehicles[j, STYLE], vehicles[j, STANDSTILL] = style, drivers.standstill[kind]
-    return drivers.standstill[kind] + following_room(drivers.driving, speed, style)
+    style = classes[kind, LOWEST_STYLE] + (classes[kind, HIGHEST_STYLE] - classes[kind, LOWEST_STYLE]) * rng.random()
+    deviation = math.sqrt(6.0) * (rng.random() - rng.random())  # triangular, with a variance of one
+    vehicles[j, TOP_SPEED] = max(classes[kind, FREE_SPEED] * (1.0 + drivers.top_speed_spread * deviation), speed + 0.5)
+    size = 1.0 + drivers.spread * math.sqrt(3.0) * (2.0 * rng.random() - 1.0)
+    vehicles[j, SPEED], vehicles[j, STYLE] = speed, size * style
+    vehicles[j, STANDSTILL] = size * classes[kind, STOPPING_DISTANCE]
+    return vehicles[j, STANDSTILL] + following_room(drivers.driving, speed, vehicles[j, STYLE])
 
 
-@njit(cache=True)
+@part
 def fill(
     road: Road,
     drivers: Drivers,
@@ -75,16 +85,23 @@ def fill(
 
     `led` and `followed` say whether a vehicle of this lane is known to be at that end.
     """
+    # Between a fast probe and a slow one the queue may end anywhere, so each draw sees the road shifted.
+    shift = min(max(4.0 * rng.random() - 2.0, -1.0), 1.0)
     position = front
-    while count < len(vehicles):
-        cell = cell_at(road, position)
-        speed, fullness = road.speed[lane, cell], road.fullness[lane, cell]
+    while count < len(vehicles) and position > back:
+        cell = cell_at(road, position + shift * road.expected[lane, cell_at(road, position), BLUR])
+        speed, fullness = road.expected[lane, cell, LANE_SPEED], road.expected[lane, cell, FULLNESS]
+        if fullness <= 0.0:  # the lane is not there, but may be further upstream
+            position, led = position - road.cell, False
+            continue
         distance = draw_driver(drivers, vehicles, count, speed, rng)
-        spacing = distance + (distance - vehicles[count, STANDSTILL]) * SPACING_SCATTER * (rng.random() - rng.random())
-        free = rng.random() < (1.0 - fullness) * (BUNCHING if led else 1.0)
-        if free:
-            spacing -= math.log(1.0 - rng.random()) * distance / (fullness * BUNCHING)
-            vehicles[count, TOP_SPEED] = min(vehicles[count, TOP_SPEED], max(speed + 2.0, 0.8 * drivers.top_speed[0]))
+        room = distance - vehicles[count, STANDSTILL]
+        spacing = distance + room * drivers.room_scatter * (rng.random() - rng.random())
+        if rng.random() < (1.0 - fullness) * (drivers.bunching if led else 1.0):
+            spacing -= math.log(1.0 - rng.random()) * distance / (fullness * drivers.bunching)
+            # A free driver is unlikely to want to go much faster.
+            content = max(speed + 2.0, 0.8 * drivers.classes[0, FREE_SPEED])
+            vehicles[count, TOP_SPEED] = min(vehicles[count, TOP_SPEED], content)
         elif not led:
             spacing *= rng.random()
         position, led = position - spacing, True

@@ -1,26 +1,24 @@
-"""The settings of `micro-pf`, and the drivers that they describe."""
+"""The settings of `micro-pf`."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from estimators.corridor import Corridor
-from estimators.micro.prior import Drivers
-from estimators.models.car_following import KRAUSS, ZHOU, Driving
 from estimators.settings import setting
 
 
 @dataclass(frozen=True)
 class MicroPfSettings:
     model: Literal["krauss", "zhou"] = "krauss"
-    particles: int = setting(64, 8, 10_000)
+    particles: int = setting(64, 8, 2000)
     max_gap_m: float = setting(500.0, 10.0, 5000.0)  # a longer gap gets no count
     min_coverage: float = setting(0.5, 0.01, 1.0)  # of a segment by counted gaps, for it to get an estimate
 
     reaction_s: float = setting(1.0, 0.3, 3.0, tune=(0.7, 1.6))  # of the reference car, in the Krauss model
     braking_spread: float = setting(0.1, 0.0, 1.0)  # the upper end of `rand`, in Zhou's model
     top_speed_spread: float = setting(0.1, 0.0, 0.3)  # standard deviation, as a share of the free speed
+    bunching: float = setting(0.7, 0.05, 1.0, tune=(0.4, 1.0))  # at 1, free drivers are as common as in a random queue
+    room_scatter: float = setting(0.3, 0.0, 1.0, tune=(0.1, 0.8))  # of a driver who follows, as a share of the room
+    learn_spacing: bool = True  # from the distances between queued probes
 
     # How often a vehicle leaves its lane for another, in a standstill and at the free speed.
     slow_lane_changes_per_min: float = setting(0.1, 0.0, 6.0, tune=(0.02, 1.0))
@@ -31,25 +29,3 @@ class MicroPfSettings:
     position_sd_s: float = setting(0.3, 0.0, 10.0, tune=(0.1, 1.5))  # times the follower's speed
     speed_sd_km_h: float = setting(7.0, 0.5, 100.0, tune=(3.0, 20.0))
     renewal: float = setting(0.005, 0.0, 1.0, tune=(0.0005, 0.1))  # the weight of a fresh start; a perfect fit has 1
-
-
-def drivers_of(corridor: Corridor, settings: MicroPfSettings) -> Drivers:
-    classes = corridor.classes
-    shares = np.cumsum([kind.share for kind in classes], dtype=float)
-    headways = np.array([kind.headway_s / classes[0].headway_s for kind in classes])
-    if settings.model == "krauss":
-        # SUMO's default car.
-        driving = Driving(KRAUSS, max_acceleration=2.6, max_deceleration=4.5, imperfection=0.5)
-        lowest, highest = 0.9 * settings.reaction_s * headways, 1.1 * settings.reaction_s * headways
-    else:
-        driving = Driving(ZHOU)
-        lowest, highest = np.zeros(len(classes)), np.minimum(settings.braking_spread * headways, 1.0)
-    return Drivers(
-        driving,
-        shares / shares[-1],
-        np.array([kind.stopping_distance_m for kind in classes], dtype=float),
-        lowest,
-        highest,
-        np.array([kind.free_speed_km_h or corridor.free_speed_km_h for kind in classes]) / 3.6,
-        float(settings.top_speed_spread),
-    )

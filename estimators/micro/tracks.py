@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from estimators.arrays import Flags, Floats, Ints
+from estimators.compiled import kernel, part
 from estimators.observations import ProbeReports
 
 # A track is a row of these; the first six are its filter's state at its latest report.
@@ -57,8 +57,12 @@ class Tracks:
         table = np.column_stack((reports.time_s, reports.position_m, reports.speed_km_h / 3.6, reports.lane))
         ticks = max(round(end_s - start_s), 1)
         times = start_s + np.arange(ticks + 1) * ((end_s - start_s) / ticks)
-        paths = _follow(self._state, rows[order], table[order].astype(float), times, latency_s, *self._variances)
-        return Paths(*paths, (end_s - start_s) / ticks)
+        size, shape = len(self._state), (len(self._state), ticks + 1)
+        by_tick = np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64)
+        paths = Paths(*by_tick, np.zeros(size), np.zeros(size), np.zeros(size, bool), (end_s - start_s) / ticks)
+        knots = np.empty((len(rows) + 1, LANE + 1))
+        _follow(self._state, rows[order], table[order].astype(float), times, latency_s, self._variances, knots, paths)
+        return paths
 
     def _admit(self, name: str) -> None:
         if not self._free:
@@ -69,7 +73,7 @@ class Tracks:
         self._rows[name], self.names[row] = row, name
 
 
-@njit(cache=True)
+@part
 def _predicted(state: Floats, seconds: float) -> tuple[float, float, float]:
     """The position's variance, its covariance with the speed, and the speed's variance, `seconds` later."""
     noise = ACCELERATION_NOISE * min(0.1 + max(state[SPEED], 0.0) / 4.0 + 0.1 * (seconds - 1.0), 1.0)
@@ -82,7 +86,7 @@ def _predicted(state: Floats, seconds: float) -> tuple[float, float, float]:
     )
 
 
-@njit(cache=True)
+@part
 def _condition(state: Floats, error: float, variance: float, with_position: float, with_speed: float) -> None:
     """One scalar measurement, given its innovation, that innovation's variance and its covariances with the state."""
     state[POSITION] += with_position * error / variance
@@ -92,7 +96,7 @@ def _condition(state: Floats, error: float, variance: float, with_position: floa
     state[SPEED_VAR] -= with_speed * with_speed / variance
 
 
-@njit(cache=True)
+@part
 def _take(state: Floats, time: float, position: float, speed: float, position_var: float, speed_var: float) -> bool:
     """Filter one report. False if the track starts here: it is new, or the report is nowhere near it."""
     seconds = time - state[TIME]
@@ -119,7 +123,7 @@ def _take(state: Floats, time: float, position: float, speed: float, position_va
     return continued
 
 
-@njit(cache=True)
+@part
 def _smooth(knots: Floats, count: int) -> None:
     for k in range(count - 2, -1, -1):
         knot, seconds = knots[k], knots[k + 1, TIME] - knots[k, TIME]
@@ -133,15 +137,37 @@ def _smooth(knots: Floats, count: int) -> None:
         knot[SPEED] += knot[COVARIANCE] * on_position + knot[SPEED_VAR] * on_speed
 
 
-@njit(cache=True)
+@part
+def _trace(knots: Floats, count: int, times: Floats, paths: Paths, row: int) -> float:
+    """Fill in a path from its smoothed reports, and return its mean speed."""
+    k, mean_speed = 0, 0.0
+    for tick in range(len(times)):
+        while k + 1 < count and knots[k + 1, TIME] <= times[tick]:
+            k += 1
+        since = times[tick] - knots[k, TIME]
+        position, speed = knots[k, POSITION] + max(knots[k, SPEED], 0.0) * since, knots[k, SPEED]
+        if since > 0.0 and k + 1 < count:
+            share = since / (knots[k + 1, TIME] - knots[k, TIME])
+            position = knots[k, POSITION] + share * (knots[k + 1, POSITION] - knots[k, POSITION])
+            speed += share * (knots[k + 1, SPEED] - speed)
+        paths.positions[row, tick], paths.speeds[row, tick] = position, max(speed, 0.0)
+        paths.lanes[row, tick] = int(knots[k, LANE])
+        mean_speed += speed / len(times)
+    return mean_speed
+
+
+@kernel
 def _follow(
-    states: Floats, rows: Ints, reports: Floats, times: Floats, latency: float, position_var: float, speed_var: float
-) -> tuple[Floats, Floats, Ints, Floats, Floats, Flags]:
-    """`reports` holds time, position, speed and lane, sorted by `rows` and then by time."""
-    shape = (len(states), len(times))
-    positions, speeds, lanes = np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64)
-    position_sd, fastest, present = np.zeros(len(states)), np.zeros(len(states)), np.zeros(len(states), np.bool_)
-    knots = np.empty((len(reports) + 1, LANE + 1))
+    states: Floats,
+    rows: Ints,
+    reports: Floats,
+    times: Floats,
+    latency: float,
+    variances: tuple[float, float],
+    knots: Floats,
+    paths: Paths,
+) -> None:
+    """`reports` holds time, position, speed and lane, sorted by `rows` and then by time. `knots` is work space."""
     report = 0
     for row in range(len(states)):
         state, count = states[row], 0
@@ -152,7 +178,7 @@ def _follow(
         while report < len(rows) and rows[report] == row:
             time, position, speed = reports[report, 0], reports[report, 1], reports[report, 2]
             if count == 0 or time > state[TIME]:  # one that a newer report has overtaken adds little
-                if not _take(state, time, position, speed, position_var, speed_var):
+                if not _take(state, time, position, speed, variances[0], variances[1]):
                     count = 0
                 state[LANE] = reports[report, 3]
                 for column in range(LANE + 1):
@@ -162,20 +188,7 @@ def _follow(
         if count == 0:
             continue
         _smooth(knots, count)
-        k, mean_speed = 0, 0.0
-        for tick in range(len(times)):
-            while k + 1 < count and knots[k + 1, TIME] <= times[tick]:
-                k += 1
-            since = times[tick] - knots[k, TIME]
-            position, speed = knots[k, POSITION] + max(knots[k, SPEED], 0.0) * since, knots[k, SPEED]
-            if since > 0.0 and k + 1 < count:
-                share = since / (knots[k + 1, TIME] - knots[k, TIME])
-                position = knots[k, POSITION] + share * (knots[k + 1, POSITION] - knots[k, POSITION])
-                speed += share * (knots[k + 1, SPEED] - speed)
-            positions[row, tick], speeds[row, tick], lanes[row, tick] = position, max(speed, 0.0), int(knots[k, LANE])
-            mean_speed += speed / len(times)
+        state[FASTEST] = paths.fastest[row] = max(state[FASTEST], _trace(knots, count, times, paths, row))
         silence = max(times[-1] - state[TIME], 0.0)
-        state[FASTEST] = fastest[row] = max(state[FASTEST], mean_speed)
-        position_sd[row] = math.sqrt(_predicted(state, silence)[0])
-        present[row] = silence - latency < MISSED_REPORTS * state[INTERVAL]
-    return positions, speeds, lanes, position_sd, fastest, present
+        paths.position_sd[row] = math.sqrt(_predicted(state, silence)[0])
+        paths.present[row] = silence - latency < MISSED_REPORTS * state[INTERVAL]

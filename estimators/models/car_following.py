@@ -1,17 +1,17 @@
 """Two rules for a driver's next speed, one second on: Zhou's (2012, section 2.2) and one after Krauss (1998).
 
 Units are metres and seconds. `room` is the paper's d_t: the distance to the front bumper ahead, less a vehicle's length
-and the safety margin. Each rule is a pure function of one vehicle, compiled so that the filters' kernels can call it for
-every vehicle of every particle. `chance` is a uniform draw from 0 to 1.
+and the safety margin. Each rule is a pure function of one vehicle, which the filters' kernels call for every vehicle of
+every particle. `chance` is a uniform draw from 0 to 1.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from estimators.arrays import Floats
+from estimators.compiled import part
 
 ZHOU, KRAUSS = 0, 1
 
@@ -32,7 +32,7 @@ class Driving(NamedTuple):
     imperfection: float = 0.2
 
 
-@njit(cache=True)
+@part
 def braking_reference(driving: Driving, speed: float, style: float) -> float:
     """d_b of step 1: the share `style` (the paper's `rand`) of the way from the shortest stop to the gentlest."""
     shortest = speed * speed / (2.0 * driving.max_deceleration)
@@ -40,7 +40,7 @@ def braking_reference(driving: Driving, speed: float, style: float) -> float:
     return shortest + (gentlest - shortest) * style
 
 
-@njit(cache=True)
+@part
 def zhou_speed(
     driving: Driving, speed: float, room: float, front_speed: float, top_speed: float, style: float, chance: float
 ) -> float:
@@ -60,7 +60,7 @@ def zhou_speed(
     return max(min(speed + change, top_speed, room), 0.0)
 
 
-@njit(cache=True)
+@part
 def krauss_speed(
     driving: Driving, speed: float, room: float, front_speed: float, top_speed: float, style: float, chance: float
 ) -> float:
@@ -71,7 +71,7 @@ def krauss_speed(
     return wanted - driving.imperfection * chance * min(wanted, driving.max_acceleration)
 
 
-@njit(cache=True)
+@part
 def following_room(driving: Driving, speed: float, style: float) -> float:
     """The room that a driver keeps when following at a steady speed."""
     if driving.rule == KRAUSS:
@@ -80,15 +80,21 @@ def following_room(driving: Driving, speed: float, style: float) -> float:
     return max(braking_reference(driving, speed, style), speed)
 
 
-@njit(cache=True)
+@part
 def drive(
-    driving: Driving, vehicles: Floats, front: float, front_speed: float, seconds: float, rng: np.random.Generator
+    driving: Driving,
+    vehicles: Floats,
+    count: int,
+    front: float,
+    front_speed: float,
+    seconds: float,
+    rng: np.random.Generator,
 ) -> None:
-    """Move a file of vehicles, the foremost first, on by one tick of about a second, in place (Zhou's eq. 1).
+    """Move a file of `count` vehicles, the foremost first, on by a tick of about a second, in place (Zhou's eq. 1).
 
     Every driver reacts to where the one ahead was when the tick began; for the first, that is `front`.
     """
-    for j in range(len(vehicles)):
+    for j in range(count):
         position, speed, top_speed = vehicles[j, POSITION], vehicles[j, SPEED], vehicles[j, TOP_SPEED]
         room = front - position - vehicles[j, STANDSTILL]
         if driving.rule == KRAUSS:

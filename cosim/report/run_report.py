@@ -56,6 +56,7 @@ def write_report(folder: RunFolder) -> Path:
         run |= {
             "estimators": [{"name": score["estimator"], "line": styles[score["estimator"]]} for score in scores],
             "recorded": scenario.recorded is not None,
+            "timeZero": scenario.recorded.time_zero if scenario.recorded else "",
             "warmupEnd": folder.frame.warmup_end_s,
             "pairs": probe_pairs(folder),
         }

@@ -56,7 +56,7 @@ const CLOCK = RUN.columnEdges.at(-1) - RUN.columnEdges[0] > 4 * 3600 || RUN.colu
   : { unit: "min", seconds: 60, format: ".2~f" };
 const onClock = (seconds) => seconds / CLOCK.seconds;
 const titled = (text, more) => ({ title: { text }, ...more });
-const timeAxis = (more) => titled(`Time (${CLOCK.unit})`, {
+const timeAxis = (more) => titled(`Time (${CLOCK.unit}${RUN.timeZero && ` after ${RUN.timeZero}`})`, {
   range: [RUN.columnEdges[0], RUN.columnEdges.at(-1)].map(onClock), hoverformat: CLOCK.format, ...more,
 });
 

@@ -17,6 +17,8 @@ from cosim.sources.children import describe_exit, end_child, start_child
 BACKENDS = ("auto", "libsumo", "traci")
 SYSTEM_PACKAGES = "libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1"
 _LOG = "sumo.log"
+_GUI_LOG = "sumo-gui.log"
+_CHATTER = ("Warning", "Quitting", "Fontconfig", "libGL", "libEGL", "MESA")
 _QUIET = ["--no-step-log", "--no-warnings", "--duration-log.disable", "--xml-validation", "never"]
 
 # libsumo holds one simulation per process, and a second start would silently replace the first.
@@ -94,7 +96,9 @@ def _over_socket(config: Path, gui_options: list[str] | None) -> Iterator[Any]:
     binary = sumo_binary("sumo" if gui_options is None else "sumo-gui")
     command = [str(binary), "-c", config.name, "--remote-port", str(port), *_QUIET, *(gui_options or [])]
     log = config.with_name(_LOG)
-    with log.open("wb") as output:
+    if gui_options is not None:
+        command += ["--error-log", _LOG]  # or its errors would show only in its window
+    with log.open("wb") if gui_options is None else log.with_name(_GUI_LOG).open("wb") as output:
         child = start_child(command, cwd=config.parent, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
     connection, started = None, False
     try:
@@ -126,9 +130,13 @@ def _over_socket(config: Path, gui_options: list[str] | None) -> Iterator[Any]:
 
 def _failure(log: Path, fallback: str, started: bool) -> CosimError:
     """SUMO's exceptions say little; the cause is in its log."""
-    lines = log.read_text(errors="replace").splitlines() if log.is_file() else []
-    causes = [line.strip() for line in lines if line.strip() and not line.startswith(("Warning", "Quitting"))]
+    files = [file for file in (log, log.with_name(_GUI_LOG)) if file.is_file()]
+    lines = [line for file in files for line in file.read_text(errors="replace").splitlines()]
+    causes = [line.strip() for line in lines if line.strip() and not line.startswith(_CHATTER)]
     cause = " ".join(causes[:4]) or fallback
+    if "unable to open display" in cause:
+        display = os.environ.get("DISPLAY")
+        return InputError(f"--gui cannot open the display {display}; leave --gui out to run headless")
     if hint := _library_hint(cause):
         return CosimError(f"SUMO cannot start: {cause}{hint}")
     if started:

@@ -15,6 +15,7 @@ from cosim.runner.evaluate import Evaluation
 from cosim.runner.plugins import Plugins
 from cosim.runner.window import Window
 from cosim.scenario import Scenario
+from cosim.scoring.platoons import PlatoonScoreboard, write_platoon_scores
 from cosim.scoring.scoreboard import Score, score_folder, write_scores
 from cosim.sources.base import Source
 from cosim.store import RunFolder
@@ -66,6 +67,7 @@ class Run:
             raise
         self.info = first_info(scenario, source.corridor, source.frame, command)
         self.scores: list[Score] = []
+        self._platoons = PlatoonScoreboard(source.corridor, source.frame)
         self.finished_steps = 0
         self._moments = self._advance()
 
@@ -96,6 +98,7 @@ class Run:
                         self._checkpoint()
                     writer.append(step, estimates)
                     self.finished_steps += 1
+                    self._platoons.add_step(step, estimates)
                     if self._overlay:
                         self._overlay.show(step, estimates)
                     yield Moment(step, estimates)
@@ -123,6 +126,7 @@ class Run:
         # A run that was cut short may have scored a step that it did not store.
         self.scores = self._evaluation.scores if status == "complete" else score_folder(folder)
         write_scores(folder, self.scores)
+        write_platoon_scores(folder, self._platoons)
 
     def _discard(self) -> None:
         """The folder was new or empty, so all in it is this run's."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from cosim.records import Frame
 from cosim.scoring.measures import cell_terms, road_terms
+from cosim.scoring.platoons import PLATOON_SCORES_FILE, score_platoons, write_platoon_scores
 from cosim.store import RunFolder
 from cosim.store.cells import write_rows
 from cosim.store.grids import Grids
@@ -74,4 +75,6 @@ def refreshed_scores(folder: RunFolder) -> list[Score]:
     scores = score_folder(folder)
     if (folder.path / "truth.csv").is_file() or not (folder.path / SCORES_FILE).is_file():
         write_scores(folder, scores)
+    if not (folder.path / PLATOON_SCORES_FILE).is_file():
+        write_platoon_scores(folder, score_platoons(folder))
     return scores

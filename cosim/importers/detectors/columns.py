@@ -1,0 +1,161 @@
+"""Gives a table's columns their roles, by the user's word, else the agency's, else their names; and reads them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.importers.detectors.names import Meaning, meaning
+from cosim.importers.detectors.options import PROBE_PREFIX, DetectorOptions
+from cosim.importers.detectors.units import UNIT_EXAMPLES, Unit, parse_unit
+from cosim.tables.numbers import read_numbers, typed_unit
+from cosim.tables.table import Column, Table, squashed
+from cosim.tables.times import DAY_S, Times, read_times
+from estimators.arrays import Floats
+
+NONE, ROWS = "none", "rows"
+
+
+class Field(NamedTuple):
+    role: str
+    column: Column
+    unit: Unit | None
+    lane: str = ""
+    odd_unit: str = ""
+
+
+@dataclass
+class Dialect:
+    """What is known of a table beyond its names, because its maker is known."""
+
+    label: str = "table"
+    fields: dict[str, tuple[Column, Unit | None] | None] = field(default_factory=dict)  # None: the role has no column
+    rows_are_lanes: bool = False
+    direction: str | None = None
+    date_order: str | None = None
+    day_s: float | None = None  # the midnight, since 1970, from which times of day count
+    day_of_year: int | None = None  # likewise, if the year is unknown
+
+
+def named_columns(table: Table, reference: str) -> list[Column]:
+    """A name, a pattern such as flow*, a number from 1, or several with commas between."""
+    if "*" not in reference and (exact := table.column(reference)):
+        return [exact]
+    if "," in reference:
+        return [column for part in reference.split(",") for column in named_columns(table, part.strip())]
+    if reference.isdecimal():
+        return table.columns[int(reference) - 1 : int(reference)]
+    return [column for column in table.columns if fnmatchcase(column.name.casefold(), reference.casefold())]
+
+
+class Layout:
+    def __init__(self, table: Table, dialect: Dialect, options: DetectorOptions, of_probes: bool = False) -> None:
+        self.table, self.dialect, self.options = table, dialect, options
+        self.prefix = PROBE_PREFIX if of_probes else ""
+        self._stated_units = _own(options.units, of_probes)
+        self.stated = _own(options.columns, of_probes)
+        self._chosen = {
+            role: [] if name.casefold() in (NONE, ROWS) else columns
+            for role, name in self.stated.items()
+            if (columns := named_columns(table, name)) or name.casefold() in (NONE, ROWS)
+        }
+        self._taken = [column for columns in self._chosen.values() for column in columns]
+        self.used: list[Field] = []
+
+    def candidates(self, role: str) -> list[Field]:
+        """The columns that could have the role, the likeliest first."""
+        if role in self._chosen:
+            columns = self._chosen[role]
+            lanes = [str(number + 1) if len(columns) > 1 else "" for number in range(len(columns))]
+            found = [(c, _said(c, role)._replace(lane=lane)) for c, lane in zip(columns, lanes, strict=True)]
+        elif role in self.dialect.fields:
+            known = self.dialect.fields[role]
+            found = [(known[0], Meaning(0, known[1]))] if known else []
+        else:
+            free = [column for column in self.table.columns if column not in self._taken]
+            found = [(column, said) for column in free if (said := meaning(column.name, role))]
+            found.sort(key=lambda pair: (role in ("position", "speed", "flow") and not pair[1].unit, pair[1].rank))
+        return [self._field(role, column, said) for column, said in found if any(column.texts)]
+
+    def first(self, role: str) -> Field | None:
+        return next(iter(self.candidates(role)), None)
+
+    def _field(self, role: str, column: Column, said: Meaning) -> Field:
+        quantity = {"harmonic": "speed", "end": "time"}.get(role, role)
+        typed = typed_unit(column)
+        unit = parse_unit(role, self._stated_units.get(quantity, "")) or said.unit or parse_unit(role, typed)
+        return Field(role, column, unit, said.lane, said.odd_unit or typed)
+
+    def required_unit(self, found: Field) -> Unit:
+        if found.unit:
+            return found.unit
+        quantity = "speed" if found.role == "harmonic" else found.role
+        raise InputError(
+            f"{self.table.name}: the unit of the column {found.column.name!r} is unknown; add --unit {self.prefix}"
+            f"{quantity}=UNIT ({UNIT_EXAMPLES[quantity]}), or name another with --column {self.prefix}{found.role}=NAME"
+        )
+
+    def missing(self, role: str, advice: str = "") -> InputError:
+        names = ", ".join(repr(column.name[:40]) for column in self.table.columns[:30] if any(column.texts))
+        return InputError(
+            f"{self.table.name}: no column was recognised as the {role}; name it with --column {self.prefix}"
+            f"{role.partition(',')[0]}=NAME{advice}. The columns are {names}"
+        )
+
+    def numbers(self, found: Field) -> Floats:
+        """In the column's own unit."""
+        self.used.append(found)
+        name = squashed(found.column.name)
+        small = found.role in ("speed", "harmonic", "occupancy", "observed", "lanes")
+        small |= found.role == "position" and found.unit is not None and found.unit.factor >= 1000
+
+        def fits(unit: str) -> bool:
+            return name.endswith(squashed(unit)) or (
+                found.unit is not None and parse_unit(found.role, unit) == found.unit
+            )
+
+        return read_numbers(self.table, found.column, self.options.decimal_mark, large=not small, fits_unit=fits)
+
+    def times(self, found: Field) -> Times:
+        """A time of day is joined to the table's date, where it has one."""
+        times = self._times(found)
+        if times.kind != "day":
+            return times
+        if (day := self.first("date")) and day.column is not found.column:
+            days = self._times(day)
+            if days.kind == "local":
+                self.used.append(day)
+                self.table.reject(np.isnan(days.seconds), day.column, "is not a date")
+                return Times(days.seconds // DAY_S * DAY_S + times.seconds, "local")
+        return times if self.dialect.day_s is None else Times(self.dialect.day_s + times.seconds, "local")
+
+    def _times(self, found: Field) -> Times:
+        order = self.options.date_order or self.dialect.date_order
+        unit_s = found.unit.factor if found.unit else None
+        return read_times(self.table, found.column, order, self.options.decimal_mark, unit_s)  # type: ignore[arg-type]
+
+    def description(self) -> str:
+        """The columns that were read, and the others."""
+        by_role: dict[str, list[Field]] = {}
+        for found in self.used:
+            by_role.setdefault(found.role, []).append(found)
+        parts = [
+            f"{role} = {' to '.join(dict.fromkeys(f.column.name for f in (fields[0], fields[-1])))}"
+            + (f" [{fields[-1].unit.label}]" if fields[-1].unit else "")
+            for role, fields in by_role.items()
+        ]
+        read = {found.column.name for found in self.used}
+        unused = [c.name[:40] for c in self.table.columns if c.name and c.name not in read and any(c.texts)]
+        more = f" and {len(unused) - 8} more" if len(unused) > 8 else ""
+        return ", ".join(parts) + (f"; not used: {', '.join(unused[:8])}{more}" if unused else "")
+
+
+def _said(column: Column, role: str) -> Meaning:
+    return meaning(column.name, role) or Meaning(0)
+
+
+def _own(stated: Mapping[str, str], of_probes: bool) -> dict[str, str]:
+    return {k.removeprefix(PROBE_PREFIX): v for k, v in stated.items() if k.startswith(PROBE_PREFIX) == of_probes}

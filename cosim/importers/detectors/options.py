@@ -1,0 +1,61 @@
+"""What a user may settle about an import. Each field is an option of `cosim import detectors`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cosim import limits
+from cosim.errors import InputError, suggestion
+from cosim.importers.detectors.units import UNIT_EXAMPLES, parse_unit
+
+PROBE_PREFIX = "probe-"
+MEASURES = ("flow", "speed", "harmonic", "occupancy")
+LOOP_ROLES = ("time", "end", "date", "interval", "station", "position", "lane", "lanes", *MEASURES, "observed")
+PROBE_ROLES = ("time", "date", "vehicle", "position", "speed", "lane")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+
+@dataclass(frozen=True)
+class DetectorOptions:
+    probes: Sequence[Path] = ()
+    hold_out: Sequence[str] = ()  # names, or positions in the file's own unit
+    leave_out: Sequence[str] = ()
+    begin: str | None = None  # a date and time, a time of day, or seconds
+    end: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)  # role: name
+    units: Mapping[str, str] = field(default_factory=dict)
+    only: Mapping[str, str] = field(default_factory=dict)  # column: value
+    direction: str | None = None
+    lanes: int | None = None
+    interval_s: float | None = None
+    min_observed: float = 75.0  # percent
+    date_order: str | None = None
+    decimal: str | None = None
+    timezone: str | None = None
+
+    def __post_init__(self) -> None:
+        for role in self.columns:
+            _choose("--column", role, [*LOOP_ROLES, *(PROBE_PREFIX + role for role in PROBE_ROLES)])
+        for quantity, unit in self.units.items():
+            _choose("--unit", quantity, [*UNIT_EXAMPLES, *(PROBE_PREFIX + q for q in ("time", "position", "speed"))])
+            if parse_unit(base := quantity.removeprefix(PROBE_PREFIX), unit) is None:
+                raise InputError(f"--unit {quantity}={unit}: unknown unit; choose from {UNIT_EXAMPLES[base]}")
+        _choose("--direction", self.direction, ("rising", "falling"))
+        _choose("--date-order", self.date_order, ("dmy", "mdy", "ymd"))
+        _choose("--decimal", self.decimal, DECIMAL_MARKS)
+        for option, value, low, high in (
+            ("--lanes", self.lanes, 1, limits.LANES),
+            ("--interval", self.interval_s, 0.1, 3600),
+            ("--min-observed", self.min_observed, 0, 100),
+        ):
+            if value is not None and not low <= value <= high:
+                raise InputError(f"{option}: must lie between {low} and {high}, not {value}")
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return DECIMAL_MARKS.get(self.decimal or "")
+
+
+def _choose(option: str, value: str | None, choices: Iterable[str]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"{option}: {value!r} is unknown{suggestion(value, choices)}")

@@ -1,0 +1,231 @@
+"""An import from start to end: read, orient, choose the window, fit starting values, write."""
+
+import math
+import shutil
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path, PurePath
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+
+from cosim import limits
+from cosim.errors import InputError, printable
+from cosim.importers.detectors import describe
+from cosim.importers.detectors.clock import Clock, choose_clock
+from cosim.importers.detectors.direction import direction_from_readings
+from cosim.importers.detectors.gather import Gathered, gather
+from cosim.importers.detectors.loops import read_loops
+from cosim.importers.detectors.options import DetectorOptions
+from cosim.importers.detectors.probes import probe_times, read_probes, travel_m
+from cosim.importers.detectors.scenario_file import LOOPS_FILE, PROBES_FILE, Plan, scenario_text
+from cosim.importers.detectors.stations import Site
+from cosim.importers.detectors.summary import SUMMARY_FILE, Summary, listed
+from cosim.importers.detectors.suspects import check_stations
+from cosim.scenario.load import SCENARIO_FILE, load_scenario
+from cosim.scenario.recorded import RecordedStation, find_stations
+from cosim.sources.recorded import RecordedSource, files
+from cosim.sources.recorded.fit import fit_starting_values
+from cosim.sources.recorded.readings import LOOP_COLUMNS, PROBE_COLUMNS
+from cosim.store.files import check_unused, create_folder, replace_file
+from cosim.tables.times import DAY_S
+
+_WARMUP_S = 600.0
+_PROBE_STEP_S = 30.0
+# Probes this far beyond the outer stations are of no use.
+_PROBE_MARGIN_M = 2000.0
+
+
+def import_detectors(paths: Sequence[Path], out: Path, options: DetectorOptions | None = None) -> Summary:
+    """Writes a scenario into the new folder `out`. Raises InputError, and writes nothing, if the files do not serve."""
+    options, out, summary = options or DetectorOptions(), Path(out), Summary()
+    check_unused(out)
+    found = gather(paths, options, summary)
+    if found.loops:
+        loops, sites, clock = read_loops(found, options, summary)
+    else:
+        loops, sites, clock = files.read_loops(None, ()), {}, _clock_of_probes(found, options, summary)
+    hold_out, leave_out = (
+        _named(sites, *each) for each in (("--hold-out", options.hold_out), ("--leave-out", options.leave_out))
+    )
+    hold_out = [name for name in hold_out if name not in leave_out]
+    is_fed = loops["station"].isin([n for n, site in sites.items() if site.name not in (*hold_out, *leave_out)])
+    span_s = ((loops["time_s"] - loops["interval_s"]).min(), loops["time_s"].max()) if sites else None
+    probes = _all_probes(found, clock, span_s, summary)
+    if probes is None and not is_fed.any():
+        raise InputError("--hold-out and --leave-out leave no station with readings to feed the estimators")
+
+    falling = _direction(found, options, loops, loops[is_fed], sites, probes, summary) == "falling"
+    sites = dict(reversed(sites.items())) if falling else sites
+    markers_m = [site.marker_m for site in sites.values()] or probes["position_m"].agg(["max", "min"]).tolist()  # type: ignore[index]
+    origin_m, sign = (markers_m[0], -1) if falling else (0.0, 1)
+    stations = [_station(site, sign * (site.marker_m - origin_m), options) for site in sites.values()]
+    if probes is not None:
+        probes = _on_road(probes.assign(position_m=sign * (probes["position_m"] - origin_m)), stations, summary)
+    check_stations(loops, sites, summary)
+    order = {number: place for place, number in enumerate(sites)}
+    loops = loops.assign(order=loops["station"].map(order), station=loops["station"].map(lambda n: sites[n].name))
+
+    step_s = (
+        float(loops.groupby("station")["interval_s"].median().min()) if sites else options.interval_s or _PROBE_STEP_S
+    )
+    begin_s, duration_s = _window(loops if sites else probes, step_s, clock, options, summary)  # type: ignore[arg-type]
+    start = fit_starting_values(loops[is_fed], {station.name: station.lanes for station in stations}, probes)
+    plan = Plan(
+        description=printable(listed(dict.fromkeys(PurePath(each.table.name).name for each in found.layouts), 3)),
+        time_zero="" if clock.zero_s is None else clock.label(0),
+        step_s=step_s,
+        begin_s=begin_s,
+        duration_s=duration_s,
+        warmup_s=_WARMUP_S if duration_s >= 6 * _WARMUP_S else 0.0,
+        stations=stations,
+        hold_out=hold_out,
+        leave_out=leave_out,
+        has_probes=probes is not None,
+        extent_m=_extent_m(stations, probes),
+        start=start._replace(lanes=options.lanes or start.lanes),
+    )
+    describe.files(found, summary)
+    describe.data(plan, loops, list(sites.values()), probes, clock, summary)
+    _write(out, plan, loops.sort_values(["time_s", "order"]), probes, summary)
+    return summary
+
+
+def _clock_of_probes(found: Gathered, options: DetectorOptions, summary: Summary) -> Clock:
+    columns = [(layout.table.name, probe_times(layout)[0][1]) for layout in found.probes]
+    columns = [(name, replace(times, seconds=times.seconds[np.isfinite(times.seconds)])) for name, times in columns]
+    return choose_clock([(name, times) for name, times in columns if len(times.seconds)], options.timezone, summary)
+
+
+def _named(sites: dict[int, Site], option: str, references: Sequence[str]) -> list[str]:
+    try:
+        return find_stations(map(str, references), {site.name: site.marker for site in sites.values()})
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _all_probes(
+    found: Gathered, clock: Clock, span_s: tuple[float, float] | None, summary: Summary
+) -> pd.DataFrame | None:
+    parts = [read_probes(layout, clock, span_s, summary) for layout in found.probes]
+    if not parts:
+        return None
+    if len(parts) > 1:  # each file may number its vehicles from 1
+        parts = [part.assign(vehicle=f"{file}/" + part["vehicle"].astype(str)) for file, part in enumerate(parts, 1)]
+    if (probes := pd.concat(parts, ignore_index=True)).empty:
+        raise InputError(f"{found.probes[0].table.name}: holds no report of a vehicle on the road")
+    return probes
+
+
+def _direction(
+    found: Gathered,
+    options: DetectorOptions,
+    loops: pd.DataFrame,
+    fed: pd.DataFrame,
+    sites: dict[int, Site],
+    probes: pd.DataFrame | None,
+    summary: Summary,
+) -> str:
+    stated = {layout.dialect.direction for layout in found.loops} - {None}
+    if len(stated) > 1:
+        raise InputError("the files hold both directions of the road; import them apart")
+    travel = 0.0 if probes is None else np.sign(travel_m(probes)).mean()
+    evidence = {
+        "--direction says so": lambda: options.direction,
+        "as on SUMO's edges": lambda: "rising" if found.stations.are_downstream else None,
+        "the agency counts so on this carriageway": lambda: next(iter(stated), None),
+        "the probes drive that way": lambda: None if abs(travel) < 0.6 else "rising" if travel > 0 else "falling",
+        "patterns in the readings travel so": lambda: (
+            direction_from_readings(fed, sites) or direction_from_readings(loops, sites)
+        ),
+        "assumed, since the data does not show it; --direction falling turns the road round": lambda: "rising",
+    }
+    reason, direction = next((reason, answer) for reason, ask in evidence.items() if (answer := ask()))
+    coordinate = "" if direction == "rising" else "; the run counts metres from the upstream end"
+    summary.note(
+        "Direction", f"positions {'rise' if direction == 'rising' else 'fall'} downstream ({reason}){coordinate}"
+    )
+    return direction
+
+
+def _station(site: Site, position_m: float, options: DetectorOptions) -> RecordedStation:
+    if abs(position_m) > 1e8:
+        raise InputError(
+            f"the station {site.name!r} lies at {site.marker:g} {site.unit.label}; see --unit position=UNIT"
+        )
+    position_m = round(position_m, 2) + 0.0
+    marker = None if site.marker == position_m and site.name == f"{site.marker:g}" else site.marker
+    return RecordedStation(name=site.name, position_m=position_m, lanes=site.lanes or options.lanes, marker=marker)
+
+
+def _on_road(probes: pd.DataFrame, stations: list[RecordedStation], summary: Summary) -> pd.DataFrame:
+    wrong_way = travel_m(probes) < -50
+    if wrong_way.any():
+        summary.note("Left out", f"{probes['vehicle'][wrong_way].nunique():,} probe vehicles that drive the other way")
+    usable = ~wrong_way & probes["speed_km_h"].notna()
+    if len(stations) > 1:
+        ends_m = stations[0].position_m - _PROBE_MARGIN_M, stations[-1].position_m + _PROBE_MARGIN_M
+        usable &= probes["position_m"].between(*ends_m)
+    if not usable.any():
+        raise InputError(
+            "no probe drives past the stations in their direction, with a known speed; both must count positions from "
+            "the same point: see --column probe-position=NAME, --unit probe-position=UNIT and --direction"
+        )
+    return probes[usable].round({"position_m": 2, "speed_km_h": 3}).sort_values(["time_s", "vehicle"])
+
+
+def _extent_m(stations: list[RecordedStation], probes: pd.DataFrame | None) -> tuple[float, float] | None:
+    if len(stations) > 1 or probes is None:
+        return None
+    positions_m = [*probes["position_m"].quantile([0.001, 0.999]), *(station.position_m for station in stations)]
+    return 100.0 * math.floor(min(positions_m) / 100), 100.0 * (max(positions_m) // 100 + 1)
+
+
+def _window(
+    rows: pd.DataFrame, step_s: float, clock: Clock, options: DetectorOptions, summary: Summary
+) -> tuple[float, float]:
+    """The run's begin and duration, on the grid of the data's intervals."""
+    ends_s = rows["time_s"].to_numpy()
+    starts_s = (
+        ends_s - rows["interval_s"].to_numpy() if "interval_s" in rows else (np.ceil(ends_s / step_s) - 1) * step_s
+    )
+    order = np.argsort(ends_s, kind="stable")
+    stretches = np.split(order, np.flatnonzero(np.diff(ends_s[order]) > DAY_S) + 1)
+    first_s, last_s = starts_s.min(), ends_s.max()
+    begin_s = first_s if options.begin is None else clock.read("--from", options.begin, options.date_order, first_s)
+    end_s = last_s if options.end is None else clock.read("--to", options.end, options.date_order, begin_s)
+    if options.begin is None and options.end is None and len(stretches) > 1:
+        longest = max(stretches, key=len)
+        begin_s, end_s = starts_s[longest].min(), ends_s[longest].max()
+        summary.suspect("the data has gaps of over a day; the run covers its longest stretch (--from and --to choose)")
+    inside = (starts_s >= begin_s - 1e-6) & (ends_s <= end_s + 1e-6)
+    if not inside.any():
+        span = f"{clock.label(first_s)} to {clock.label(last_s)}"
+        raise InputError(f"--from and --to: no reading lies in that window; the data runs from {span}")
+    begin_s = float(starts_s[inside].min())
+    steps = (ends_s[inside].max() - begin_s) / step_s
+    steps = max(math.floor(steps + 1e-6) if "interval_s" in rows else math.ceil(steps - 1e-6), 1)
+    if steps > limits.STEPS:
+        raise InputError(f"the data makes more than the limit of {limits.STEPS:,} steps; choose with --from and --to")
+    return round(begin_s, 3), round(steps * step_s, 6)
+
+
+def _write(out: Path, plan: Plan, loops: pd.DataFrame, probes: pd.DataFrame | None, summary: Summary) -> None:
+    """The scenario is opened as a run would open it before `out` is touched, so none is left that cannot run."""
+    with TemporaryDirectory() as name:
+        draft = Path(name)
+        if plan.stations:
+            files.write_table(draft / LOOPS_FILE, loops, LOOP_COLUMNS)
+        if probes is not None:
+            files.write_table(draft / PROBES_FILE, probes, PROBE_COLUMNS)
+        replace_file(draft / SUMMARY_FILE, summary.text())
+        replace_file(draft / SCENARIO_FILE, scenario_text(plan))
+        try:
+            RecordedSource(load_scenario(draft))
+        except InputError as error:
+            cause = str(error).replace(f"{draft.resolve() / SCENARIO_FILE}: ", "")
+            raise InputError(f"the files make no scenario that can run; check their units: {cause}") from None
+        create_folder(out)
+        for file in sorted(draft.iterdir()):  # the scenario itself comes last
+            shutil.copyfile(file, out / file.name)

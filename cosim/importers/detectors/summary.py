@@ -1,0 +1,45 @@
+"""What an import understood, and what it doubts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import islice
+
+SUMMARY_FILE = "import.txt"
+
+
+@dataclass
+class Summary:
+    understood: list[tuple[str, str]] = field(default_factory=list)  # a topic, and what was found
+    stations: list[tuple[str, ...]] = field(default_factory=list)  # a table, its headings first
+    suspects: list[str] = field(default_factory=list)
+    malformed: list[str] = field(default_factory=list)  # each line that was left out, with its number
+
+    def note(self, topic: str, text: str) -> None:
+        if (topic, text) not in self.understood:
+            self.understood.append((topic, text))
+
+    def suspect(self, text: str) -> None:
+        if text not in self.suspects:
+            self.suspects.append(text)
+
+    def text(self, most: int | None = None) -> str:
+        """With `most`, each list is cut to so many lines."""
+        widths = [max(map(len, column)) for column in zip(*self.stations, strict=True)]
+        blocks = [
+            [f"{topic + ':':<11}{text}" for topic, text in self.understood],
+            ["  ".join(map(str.ljust, row, widths)).rstrip() for row in self.stations],
+            *(
+                [title, *(f"  {line}" for line in lines)]
+                for title, lines in (("Suspects:", self.suspects), ("Lines left out:", self.malformed))
+                if lines
+            ),
+        ]
+        for block in blocks[1:]:
+            if most is not None and len(block) > most + 2:
+                block[most + 1 :] = [f"  and {len(block) - most - 1:,} more in {SUMMARY_FILE}"]
+        return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    shown = list(map(str, islice(names, most + 1)))
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")

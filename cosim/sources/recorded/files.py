@@ -1,0 +1,85 @@
+"""Reads a recorded scenario's two tables, which a user may have edited or saved again."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.errors import InputError, suggestion
+from cosim.sources.recorded.readings import LOOP_COLUMNS, PROBE_COLUMNS, QUANTITIES
+from cosim.store.cells import plain_text, text_cell
+from cosim.store.files import replace_file
+from cosim.tables.numbers import read_numbers
+from cosim.tables.read import read_tables
+from cosim.tables.table import Table, squashed
+
+_RANGES = {
+    "time_s": (-1e12, 1e12),
+    "interval_s": (0.1, 86400),
+    "flow_veh_h": (0, 100_000),
+    "speed_km_h": (0, 400),
+    "harmonic_speed_km_h": (0, 400),
+    "occupancy": (0, 1),
+    "position_m": (-1e12, 1e12),
+    "lane": (-1, 100),
+}
+_OPTIONAL = (*QUANTITIES, "lane")
+_NAMES = ("station", "vehicle")
+
+
+def read_loops(path: Path | None, stations: Sequence[str]) -> pd.DataFrame:
+    if path is None:
+        return pd.DataFrame({name: np.empty(0, object if name in _NAMES else float) for name in LOOP_COLUMNS})
+    loops, table = _read(path, LOOP_COLUMNS)
+    # A spreadsheet may have turned the name 10.7 into 10,7.
+    spellings = {name.replace(".", ","): name for name in stations} | {name: name for name in stations}
+    unknown = ~loops["station"].isin(spellings)
+    if unknown.any():
+        name = loops["station"][unknown].iloc[0]
+        cause = f"recorded.stations lists no station {name!r}{suggestion(name, stations)}"
+        raise InputError(f"{path}, line {table.lines[unknown.argmax()]}: {cause}")
+    loops["station"] = loops["station"].map(spellings)
+    if (repeated := loops.duplicated(["time_s", "station"])).any():
+        raise InputError(f"{path}, line {table.lines[repeated.argmax()]}: repeats an earlier line's station and time")
+    return loops.sort_values("time_s", kind="stable", ignore_index=True)
+
+
+def read_probes(path: Path) -> pd.DataFrame:
+    probes, _ = _read(path, PROBE_COLUMNS)
+    return probes.fillna({"lane": -1}).sort_values("time_s", kind="stable", ignore_index=True)
+
+
+def write_table(path: Path, rows: pd.DataFrame, columns: Sequence[str]) -> None:
+    """Leaves out the columns that hold nothing."""
+    names = [name for name in columns if name not in _OPTIONAL or rows[name].notna().any()]
+    cells = []
+    for name in names:
+        codes, distinct = pd.factorize(rows[name], use_na_sentinel=False)
+        texts = [text_cell(value) if name in _NAMES else f"{value:.15g}".replace("nan", "") for value in distinct]
+        cells.append(np.array(texts, dtype=object)[codes])
+    replace_file(path, "\n".join([",".join(names), *map(",".join, zip(*cells, strict=True)), ""]))
+
+
+def _read(path: Path, names: Sequence[str]) -> tuple[pd.DataFrame, Table]:
+    known = set(map(squashed, names))
+    table = read_tables(path, lambda cells: len(known & set(map(squashed, cells))))[0]
+    values: dict[str, Any] = {}
+    for name in names:
+        if (column := table.column(name)) is None:
+            if name not in _OPTIONAL:
+                raise InputError(f"{path}: has no column {name}; `cosim import detectors` reads other tables")
+            values[name] = np.full(len(table.lines), np.nan)
+        elif name in _NAMES:
+            values[name] = column.mapped(plain_text, object)
+            table.reject(values[name] == "", column, "is empty")
+        else:
+            low, high = _RANGES[name]
+            values[name] = numbers = read_numbers(table, column, large=high >= 1000)
+            table.reject((numbers < low) | (numbers > high), column, f"lies outside {low:g} to {high:g}")
+            if name not in _OPTIONAL:
+                table.reject(np.isnan(numbers), column, "is not a number")
+    if table.faults:
+        raise InputError("\n".join(table.fault_messages()[:10]))
+    return pd.DataFrame(values), table

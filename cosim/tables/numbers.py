@@ -1,0 +1,117 @@
+"""Numbers with either decimal mark, grouped thousands, or a unit typed beside them."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from statistics import median
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.tables.table import Column, Table
+from estimators.arrays import Floats
+
+MISSING = frozenset(["", "-", "--", "---", "?", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "\\n"])
+
+_NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,' ]*\d[.,]?(?:[eE][-+]?\d{1,3})?) ?([a-zA-Z%][a-zA-Z/% ]{0,15})?", re.ASCII)
+_BRACKETED = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
+# "1,234" is a whole number in one country and a fraction in the next.
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_FORMS = {
+    mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?", re.ASCII)
+    for mark, group in (".,", ",.")
+}
+_OTHER = {".": ",", ",": "."}
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """A cell's number and the unit beside it. The number is empty if there is none."""
+    if len(text) > 60:
+        return "", ""
+    text = text.replace("\u2212", "-").replace("\u2019", "'")
+    if negative := _BRACKETED.fullmatch(text):
+        return "-" + (negative[1] or negative[2]), ""
+    match = _NUMBER_AND_UNIT.fullmatch(text)
+    return (match[1], match[2] or "") if match else ("", "")
+
+
+def typed_unit(column: Column) -> str:
+    """The unit in the row below the header, or the one that most cells carry."""
+    units = [split_unit(text)[1] for text in column.texts[:50] if text.casefold() not in MISSING]
+    return column.unit or (max(units, key=units.count) if units else "")
+
+
+def read_numbers(
+    table: Table,
+    column: Column,
+    decimal: str | None = None,
+    *,
+    large: bool = True,
+    fits_unit: Callable[[str], bool] = lambda unit: False,
+) -> Floats:
+    """NaN for an empty cell. A row whose cell holds no number is left out of the table, with the cause.
+
+    `large` is False for a quantity that never reaches thousands. `fits_unit` accepts a unit typed beside a number.
+    """
+    values = parse_numbers(table, column, decimal, large=large, fits_unit=fits_unit)
+    table.reject(np.isinf(values), column, "is not a number")
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def parse_numbers(
+    table: Table, column: Column, decimal: str | None, *, large: bool, fits_unit: Callable[[str], bool]
+) -> Floats:
+    """NaN for an empty cell, and infinity for one that holds no number."""
+    parts = [split_unit(text) for text in column.texts]
+    numbers = [number if not unit or fits_unit(unit) else "" for number, unit in parts]
+    mark = _decimal_mark(table, column, numbers, decimal, large)
+    values = [
+        _value(number, mark) if number else math.nan if text.casefold() in MISSING else math.inf
+        for text, number in zip(column.texts, numbers, strict=True)
+    ]
+    return np.array(values, dtype=float)[column.codes]
+
+
+def _value(number: str, mark: str) -> float:
+    if not number.isdigit():
+        # A cell that can be read in one way only is read so, whatever its neighbours.
+        if not _FORMS[mark].fullmatch(number) and not _FORMS[mark := _OTHER[mark]].fullmatch(number):
+            return math.inf
+        number = number.replace(_OTHER[mark], "").replace("'", "").replace(" ", "").replace(",", ".")
+    try:
+        return value if abs(value := float(number)) < 1e15 else math.inf
+    except ValueError:
+        return math.inf
+
+
+def _decimal_mark(table: Table, column: Column, numbers: list[str], stated: str | None, large: bool) -> str:
+    doubtful = [match for number in numbers if (match := _EITHER.fullmatch(number))]
+    if not doubtful:
+        return stated or _shown_mark(numbers) or "."
+    mark = doubtful[0][1]
+    if not large:
+        return mark if all(match[1] == mark for match in doubtful) else stated or _shown_mark(numbers) or "."
+    if shown := stated or _shown_mark(numbers):
+        return shown
+    whole = [int(number) for number in numbers if number.isdigit() and int(number)]
+    if whole and 1000 > median(whole) > 10 * max(abs(_value(match[0], mark)) for match in doubtful):
+        return _OTHER[mark]  # 980 beside 1.020
+    if shown := _shown_mark(split_unit(text)[0] for other in table.columns for text in other.texts[:500]):
+        return shown
+    if mark == "." and table.favours_point:
+        return mark
+    line = table.lines[np.argmax(column.codes == numbers.index(doubtful[0][0]))]
+    raise InputError(
+        f"{table.name}, line {line}: {column.name}: in {doubtful[0][0]!r} the mark may be a decimal mark or group "
+        "thousands; state the decimal mark with --decimal point or --decimal comma"
+    )
+
+
+def _shown_mark(numbers: Iterable[str]) -> str | None:
+    """The decimal mark, by the majority of the numbers that can be read in one way only."""
+    votes = sum(
+        bool(_FORMS["."].fullmatch(number)) - bool(_FORMS[","].fullmatch(number))
+        for number in numbers
+        if not number.isdigit()
+    )
+    return "." if votes > 0 else "," if votes < 0 else None

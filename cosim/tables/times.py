@@ -1,0 +1,166 @@
+"""Times as seconds, times of day, or dates and times in the usual spellings."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.tables.numbers import parse_numbers, split_unit, typed_unit
+from cosim.tables.table import Column, Table, squashed
+from estimators.arrays import Floats
+
+DAY_S = 86400.0
+DateOrder = Literal["dmy", "mdy", "ymd"]
+# seconds: from an unknown zero. day: since midnight. local: a wall clock's date and time. utc: an instant.
+Kind = Literal["seconds", "day", "local", "utc"]
+
+_UNIX_DAY = date(1970, 1, 1).toordinal()
+_UNIX_SERIAL = 25569  # 1 January 1970 in a spreadsheet
+_MONTHS = "jan feb|fev|fév mar|mrt|maa|mär|mrz apr|avr|abr may|mei|mai jun|juin jul|juil aug|ao|ago sep oct|okt nov dec|dez|déc"
+_CLOCK = re.compile(
+    r"(?:^|[ t,_]+)(?:at )?(\d{1,3}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap])?(?:\.?m\.?)? ?"
+    r"(?:(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?)$"
+)
+_COMPACT = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)[t _]?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?")
+_DOTTED_CLOCK = re.compile(r"(?<=\d[ t])(\d\d?)[.h](\d\d)(?:\.(\d\d))?$")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
+_DATE = re.compile(r"(\d{1,4}|[^\W\d_]{3,10})[-/., ]+(\d{1,2}|[^\W\d_]{3,10})[-/., ]+(\d{1,4})\.?")
+_UNIT_S = {
+    "s": 1.0,
+    "sec": 1.0,
+    "seconds": 1.0,
+    "ms": 0.001,
+    "min": 60.0,
+    "minutes": 60.0,
+    "h": 3600.0,
+    "hours": 3600.0,
+}
+
+
+@dataclass(frozen=True)
+class Times:
+    """Dates count from 1970, on the wall clock or in UTC. NaN marks a cell that holds no time."""
+
+    seconds: Floats
+    kind: Kind
+    offset_s: float = 0.0  # from UTC, of the earliest stamp
+
+
+class Stamp(NamedTuple):
+    day: tuple[str, str, str] | None  # its three parts, as written
+    dotted: bool
+    second: float  # of the day
+    offset_s: float | None
+
+
+def time_unit_s(unit: str) -> float | None:
+    return _UNIT_S.get(squashed(unit))
+
+
+def read_times(
+    table: Table, column: Column, order: DateOrder | None, decimal: str | None, unit_s: float | None = None
+) -> Times:
+    """`order` settles a date such as 01/02/2024, and `unit_s` is the length of 1 in a column of numbers."""
+    sample = [text for text in column.texts[:200] if text]
+    numeric = sum(bool(split_unit(text)[0]) and not split_stamp(text) for text in sample)
+    if numeric > len(sample) / 2:
+        return _from_numbers(table, column, decimal, unit_s or time_unit_s(typed_unit(column)))
+    stamps = [split_stamp(text) for text in column.texts]
+    order = order or _date_order(table, column, stamps)
+    days = {parts: day_number(parts, order) for parts in {stamp.day for stamp in stamps if stamp and stamp.day}}
+    kinds = [stamp and ("day" if not stamp.day else "local" if stamp.offset_s is None else "utc") for stamp in stamps]
+    rows_of_kind: Counter[Kind] = Counter()
+    for kind, rows in zip(kinds, np.bincount(column.codes, minlength=len(kinds)).tolist(), strict=True):
+        if kind:
+            rows_of_kind[kind] += rows  # type: ignore[index]
+    usual: Kind = rows_of_kind.most_common(1)[0][0] if rows_of_kind else "local"
+    seconds, offsets_s = np.full(len(stamps), np.nan), np.zeros(len(stamps))
+    for place, stamp in enumerate(stamps):
+        if stamp and kinds[place] == usual:
+            offsets_s[place] = (stamp.offset_s or 0.0) if stamp.day else 0.0
+            seconds[place] = (DAY_S * days[stamp.day] if stamp.day else 0.0) + stamp.second - offsets_s[place]
+    offset_s = float(offsets_s[np.nanargmin(seconds)]) if np.isfinite(seconds).any() else 0.0
+    return Times(seconds[column.codes], usual, offset_s)
+
+
+def split_stamp(text: str) -> Stamp | None:
+    if len(text) > 60:
+        return None
+    text = _WEEKDAY.sub("", text.casefold().strip())
+    if compact := _COMPACT.fullmatch(text):
+        text = "{}-{}-{} {}:{}:{}{}".format(*compact.groups("00")[:6], compact[7] or "")
+    elif ":" not in text:
+        text = _DOTTED_CLOCK.sub(lambda match: ":".join(match.groups("00")), text)
+    second, offset_s = 0.0, None
+    if clock := _CLOCK.search(text):
+        hour, minute, seconds = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
+        if minute > 59 or seconds > 60 or (clock[4] and hour > 12) or (clock.start() and hour > 24):
+            return None
+        if clock[4]:
+            hour = hour % 12 + 12 * (clock[4] == "p")
+        second = 3600.0 * hour + 60.0 * minute + seconds
+        if clock[5] or clock[6]:
+            offset_s = (-60.0 if clock[6] == "-" else 60.0) * (60 * int(clock[7] or 0) + int(clock[8] or 0))
+        if not (text := text[: clock.start()]):
+            return Stamp(None, False, second, offset_s)
+    day = _DATE.fullmatch(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    return day and Stamp((day[1], day[2], day[3]), "." in text, second, offset_s)
+
+
+def day_number(parts: tuple[str, str, str], order: DateOrder) -> float:
+    """Days since 1970, or NaN. A year of four digits at the start, or a month's name, overrules `order`."""
+    if parts[0].isdigit() and len(parts[0]) == 4:
+        order = "ymd"
+    elif not parts[0].isdigit():
+        order = "mdy"
+    elif not parts[1].isdigit():
+        order = "dmy"
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if not month.isdigit():
+        month = next((str(n) for n, names in enumerate(_MONTHS.split(), 1) if re.match(names, month)), "")
+    try:
+        full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
+        return date(full_year, int(month), int(day)).toordinal() - _UNIX_DAY if 1900 < full_year < 2200 else math.nan
+    except ValueError:
+        return math.nan
+
+
+def _date_order(table: Table, column: Column, stamps: list[Stamp | None]) -> DateOrder:
+    doubtful = {
+        place: (int(stamp.day[0]), int(stamp.day[1]), stamp.dotted)
+        for place, stamp in enumerate(stamps)
+        if stamp and stamp.day and len(stamp.day[0]) <= 2 and (stamp.day[0] + stamp.day[1]).isdigit()
+    }
+    # One slip of the hand must not decide for a whole file.
+    votes = sum((first > 12) - (second > 12) for first, second, _ in doubtful.values())
+    if abs(votes) > len(doubtful) / 100:
+        return "dmy" if votes > 0 else "mdy"
+    for place, (first, second, dotted) in doubtful.items():
+        if first != second and max(first, second) <= 12 and not dotted:
+            raise InputError(
+                f"{table.name}, line {table.lines[np.argmax(column.codes == place)]}: {column.name}: in "
+                f"{column.texts[place]!r} the day or the month may come first; add --date-order dmy or --date-order mdy"
+            )
+    return "dmy"
+
+
+def _from_numbers(table: Table, column: Column, decimal: str | None, unit_s: float | None) -> Times:
+    values = parse_numbers(table, column, decimal, large=True, fits_unit=lambda unit: time_unit_s(unit) == unit_s)
+    values[np.isinf(values)] = np.nan
+    distinct = np.unique(values[np.isfinite(values)])
+    middle = float(np.median(distinct)) if len(distinct) else 0.0
+    if unit_s is None and len(distinct) > 1 and np.median(np.diff(distinct)) < 1.01 / 24:
+        # A spreadsheet's days, where a cell has lost its format.
+        if 25_000 < middle < 75_000 and np.ptp(distinct) < 400:
+            return Times(np.round((values - _UNIX_SERIAL) * DAY_S), "local")
+        if distinct[0] >= 0 and distinct[-1] <= 1:
+            return Times(np.round(values * DAY_S), "day")
+    seconds = values * (unit_s or (0.001 if middle > 1e11 else 1.0))
+    seconds[np.abs(seconds) > 7e9] = np.nan
+    is_unix = middle > 1e8 and re.search("unix|epoch|stamp|utc", squashed(column.name))
+    return Times(np.round(seconds, 3), "utc" if is_unix else "seconds")

@@ -1,1 +1,1 @@
-"""Reads tables as people save them: any separator, encoding and packing, workbooks, and spellings of numbers and dates."""
+"""Reads tables as people save them: any separator, encoding or packing, and any spelling of numbers and dates."""

@@ -21,7 +21,7 @@ Kind = Literal["seconds", "day", "local", "utc"]
 
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 _UNIX_SERIAL = 25569  # 1 January 1970 in a spreadsheet
-_MONTHS = "jan feb|fev|fév mar|mrt|maa|mär|mrz apr|avr|abr may|mei|mai jun|juin jul|juil aug|ao|ago sep oct|okt nov dec|dez|déc"
+_MONTHS = "jan f[eé][bv] m[aä]r|mr[tz]|maa a[pvb]r ma[yi]|mei jui?n jui?l aug|ao|ago sep o[ck]t nov d[eé][cz]"
 _CLOCK = re.compile(
     r"(?:^|[ t,_]+)(?:at )?(\d{1,3}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap])?(?:\.?m\.?)? ?"
     r"(?:(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?)$"

@@ -49,7 +49,7 @@ def place_in_time(
         table = part.layout.table
         if table.kept.any() and not 0.1 <= (length_s := np.median(interval_s[table.kept])) <= 3600:
             raise InputError(
-                f"{table.name}: its interval of {length_s:g} s lies outside 0.1 s to 1 h; see --interval and --unit time="
+                f"{table.name}: its interval of {length_s:g} s lies outside 0.1 s to 1 h; see --unit time=UNIT"
             )
         stamp = _without_jitter(stamp, interval_s, part, summary)
         placed.append((np.round(stamp if part.timed_at_end else stamp + interval_s, 3), interval_s))

@@ -31,7 +31,6 @@ from cosim.sources.recorded.readings import LOOP_COLUMNS, PROBE_COLUMNS
 from cosim.store.files import check_unused, create_folder, replace_file
 from cosim.tables.times import DAY_S
 
-_WARMUP_S = 600.0
 _PROBE_STEP_S = 30.0
 # Probes this far beyond the outer stations are of no use.
 _PROBE_MARGIN_M = 2000.0
@@ -78,7 +77,6 @@ def import_detectors(paths: Sequence[Path], out: Path, options: DetectorOptions 
         step_s=step_s,
         begin_s=begin_s,
         duration_s=duration_s,
-        warmup_s=_WARMUP_S if duration_s >= 6 * _WARMUP_S else 0.0,
         stations=stations,
         hold_out=hold_out,
         leave_out=leave_out,

@@ -18,7 +18,6 @@ class Plan:
     step_s: float
     begin_s: float
     duration_s: float
-    warmup_s: float
     stations: Sequence[RecordedStation]
     hold_out: Sequence[str]
     leave_out: Sequence[str]
@@ -39,7 +38,7 @@ def scenario_text(plan: Plan) -> str:
         _entry("step_s", plan.step_s, "the data's interval"),
         _entry("begin_s", plan.begin_s, "any window of the data may be run"),
         _entry("duration_s", plan.duration_s),
-        _entry("warmup_s", plan.warmup_s, "not scored, counted from begin_s"),
+        _entry("warmup_s", 0, "so much after begin_s is not scored"),
         "\n[recorded]",
         _entry("loops", LOOPS_FILE) if stations else None,
         _entry("probes", PROBES_FILE) if plan.has_probes else None,

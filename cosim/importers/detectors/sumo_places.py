@@ -31,7 +31,7 @@ _MOST_STRETCHES = 6
 
 class SumoPlaces:
     def __init__(self, given: Sequence[tuple[Path, str]], outputs: Sequence[tuple[Path, list[str]]]) -> None:
-        """`given` are the user's SUMO inputs with their root elements; `outputs` the outputs and the inputs they name."""
+        """`given`: SUMO's inputs, each with its root element. `outputs`: each with the inputs that it names."""
         configs = [read_config(path) for path, root in given if root.endswith("onfiguration")]
         named = [file for path, names in outputs for name in names for file in _found(path, name)]
         beside = sorted({file for path, _ in outputs for file in path.parent.glob("*.xml*")})

@@ -9,7 +9,7 @@ from cosim import limits
 from cosim.errors import InputError, suggestion
 from cosim.scenario.overrides import Table, assign, merged
 from cosim.scenario.schema import FORMAT, Scenario
-from cosim.scenario.toml_file import read_toml, validated
+from cosim.scenario.toml_file import in_declared_case, read_toml, validated
 
 SCENARIO_FILE = "scenario.toml"
 CALIBRATION_FILE = "calibration.toml"
@@ -81,7 +81,7 @@ def _resolved_table(file: Path, depth: int, calibrated: bool = True) -> Table:
 
 
 def _read_part(file: Path) -> Table:
-    table = read_toml(file)
+    table = in_declared_case(Scenario, read_toml(file), ["extends"])
     if isinstance(stated := table.get("format"), int) and stated > FORMAT:
         raise InputError(f"{file}: is of format {stated}, and this cosim reads up to format {FORMAT}; upgrade cosim")
     return table

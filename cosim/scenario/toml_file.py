@@ -1,7 +1,7 @@
 """Reads a TOML file into a validated model, with errors that give the file, the key and the cause."""
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -34,6 +34,20 @@ def _hint(line: str) -> str:
     if any(a.isdigit() and b == "," and c.isdigit() for a, b, c in zip(line, line[1:], line[2:], strict=False)):
         return f": {line}; write a number with a decimal point and no thousands separator"
     return f": {line}" if line else ""
+
+
+def in_declared_case(model: type[BaseModel], table: dict[str, Any], more_keys: Iterable[str] = ()) -> dict[str, Any]:
+    """The table with the model's keys in lower case, however they were typed. One typed twice stays, to be refused."""
+    known = {*model.model_fields, *more_keys}
+    result: dict[str, Any] = {}
+    for typed, value in table.items():
+        key = typed.lower() if typed.lower() in known and typed.lower() not in table.keys() | result.keys() else typed
+        if (field := model.model_fields.get(key)) and (inner := next(_models_in(field.annotation), None)):
+            entries = value if isinstance(value, list) else [value]
+            entries = [in_declared_case(inner, entry) if isinstance(entry, dict) else entry for entry in entries]
+            value = entries if isinstance(value, list) else entries[0]
+        result[key] = value
+    return result
 
 
 def validated(model: type[Model], table: dict[str, Any], origin: object) -> Model:

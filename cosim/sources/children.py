@@ -10,7 +10,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def start_child(command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
-    """Starts a child that Ctrl-C does not reach, as its owner ends it in order, and that dies with its owner on Linux."""
+    """Ctrl-C does not reach the child, as its owner ends it in order. On Linux it dies with its owner."""
     if sys.platform == "linux":
         prctl = ctypes.CDLL(None).prctl
         options["preexec_fn"] = lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -124,12 +124,15 @@ class RunFolder:
             # A killed run may have left half a line.
             content = content[: content.rfind(b"\n") + 1] or ",".join(columns).encode()
             kinds: dict[Any, Any] = {column: float for column in columns if column not in ("segment", "lane")}
+            # From version 3.1, pandas reads floats exactly unasked.
+            is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+            exactly: dict[str, Any] = {"float_precision": "round_trip"} if is_old else {}
             rows = pd.read_csv(
                 io.BytesIO(content),
                 dtype=kinds | dict.fromkeys(TEXT_COLUMNS, str),
                 keep_default_na=False,
                 na_values=[""],
-                float_precision="round_trip",
+                **exactly,
             )
         except (OSError, ValueError) as error:
             raise InputError(f"{path}: cannot be read: {error}") from None

@@ -62,7 +62,7 @@ def read_config(path: Path, routes: list[Path] | None = None) -> SumoConfig:
         if (value := element.get("value", element.get("v"))) is not None:
             options[_SYNONYMS.get(element.tag, element.tag)] = value
     inputs = {
-        option: [_beside(path, name) for name in re.split("[,;]", options.pop(option)) if name.strip()]
+        option: [included_file(path, name) for name in re.split("[,;]", options.pop(option)) if name.strip()]
         for option in _INPUTS
         if option in options
     }
@@ -77,14 +77,14 @@ def read_config(path: Path, routes: list[Path] | None = None) -> SumoConfig:
     return SumoConfig(path, {key: value for key, value in options.items() if not _DROPPED.search(key)}, inputs)
 
 
-def _beside(origin: Path, name: str) -> Path:
+def included_file(origin: Path, name: str) -> Path:
     name = name.strip().replace("\\", "/")
     # SUMO escapes spaces when it saves a configuration.
     return origin.parent / (name if (origin.parent / name).exists() else unquote(name))
 
 
 def write_run_config(config: SumoConfig, folder: Path, options: dict[str, str], loops: Element) -> Path:
-    """Copies the inputs into `folder` with every output turned to that folder, so SUMO never writes beside the user's."""
+    """Copies the inputs into `folder` and turns every output there, so SUMO never writes beside the user's files."""
     folder.mkdir(parents=True, exist_ok=True)
     copier = _Copier(folder)
     names = {
@@ -141,9 +141,9 @@ class _Copier:
                     continue
                 changed = True
                 if attribute == "edgesFile":
-                    element.set(attribute, str(_beside(origin, name)))
+                    element.set(attribute, str(included_file(origin, name)))
                 elif attribute == "href" or (attribute == "file" and element.tag in _READS_ITS_FILE):
-                    element.set(attribute, self.copy(_beside(origin, name), rewrite=True, depth=depth + 1))
+                    element.set(attribute, self.copy(included_file(origin, name), rewrite=True, depth=depth + 1))
                 else:
                     if name not in self._outputs:
                         self._outputs[name] = self.free_name(re.split(r"[/\\]", name)[-1] or "output.xml")

@@ -156,5 +156,14 @@ def _side_roads(links: dict[Any, list[Any]], mainline: list[str]) -> list[Any]:
         if edge.getID() not in mainline
         and not edge.isSpecial()
         and edge.allows("passenger")
-        and any(connection.getDirection() != "t" for connection in connections)
+        and not all(map(turns_round, connections))
     ]
+
+
+def turns_round(connection: Any) -> bool:
+    """A kink in an edge's shape makes netconvert mark a straight connection as a turn, so the lanes decide."""
+    if connection.getDirection() not in ("t", "T"):
+        return False
+    (x0, y0), (x1, y1) = connection.getFromLane().getShape()[-2:]
+    (x2, y2), (x3, y3) = connection.getToLane().getShape()[:2]
+    return bool((x1 - x0) * (x3 - x2) + (y1 - y0) * (y3 - y2) <= 0)

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,10 @@ def _in_process(libsumo: Any, config: Path) -> Iterator[Any]:
     log = config.with_name(_LOG)
     started = False
     try:
-        libsumo.start(["sumo", "-c", _escaped(config), "--error-log", _escaped(log), *_QUIET])
+        # SUMO splits paths at commas and decodes percent escapes, so it must not see a folder's name that has them.
+        folder = Path() if any(mark in str(config.parent) for mark in ",;%") else config.parent
+        with nullcontext() if folder == config.parent else chdir(config.parent):
+            libsumo.start(["sumo", "-c", str(folder / config.name), "--error-log", str(folder / _LOG), *_QUIET])
         started = True
         yield libsumo
     except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
@@ -79,11 +82,6 @@ def _in_process(libsumo: Any, config: Path) -> Iterator[Any]:
         raise _failure(log, str(error), started) from None
     finally:
         libsumo.close()
-
-
-def _escaped(path: Path) -> str:
-    """SUMO splits file options at commas, and decodes percent escapes."""
-    return str(path).replace("%", "%25").replace(",", "%2C")
 
 
 def _over_socket(config: Path, gui_options: list[str] | None) -> Iterator[Any]:

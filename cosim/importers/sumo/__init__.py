@@ -1,0 +1,1 @@
+"""A user's SUMO network as a scenario."""

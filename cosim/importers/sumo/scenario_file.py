@@ -1,0 +1,122 @@
+"""Writes the scenario of a SUMO configuration. The user's own files stay where they are, and are only read."""
+
+import json
+import os
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.importers.sumo.corridors import find_mainline
+from cosim.importers.sumo.layout import adopted_stations, cut_segments, placed_stations
+from cosim.importers.sumo.survey import Car, survey
+from cosim.scenario.load import SCENARIO_FILE, load_scenario
+from cosim.scenario.road import RoadSection
+from cosim.sources.base import Source
+from cosim.sources.choose import open_source
+from cosim.sources.sumo.config import read_config
+from cosim.sources.sumo.mainline import read_network, trace_mainline
+from cosim.store.files import check_unused, create_folder, replace_file
+
+_STEP_S = 10.0
+
+
+@dataclass(frozen=True)
+class Imported:
+    edges: list[str]
+    adopted: list[str]  # the stations that the network had already
+    source: Source
+
+
+def import_sumo(
+    config_file: Path,
+    first: str,
+    last: str,
+    out: Path,
+    segment_length_m: float = 500.0,
+    begin_s: float | None = None,
+    duration_s: float | None = None,
+) -> Imported:
+    check_unused(out)
+    config = read_config(config_file)
+    network, found = read_network(config.net_file), survey(config)
+    edges = find_mainline(network, first, last)
+    mainline = trace_mainline(network, edges)
+    boundaries_m = cut_segments(mainline, found, segment_length_m)
+    stations = adopted = adopted_stations(mainline, boundaries_m, found.loops)
+    if sum("position_m" in station for station in adopted) < 2:
+        stations = placed_stations(mainline, boundaries_m, adopted)
+    tick_s = config.seconds("step-length") or 1.0
+    car = Car(*map(median, zip(*found.cars, strict=True))) if found.cars else Car()
+
+    def text(config_path: str) -> str:
+        lines = [
+            "format = 1",
+            _entry("description", f"{config_file.name} from {first} to {last}"[:200]),
+            _entry("step_s", round(max(1, round(_STEP_S / tick_s)) * tick_s, 3), "between estimates"),
+            _entry("warmup_s", 600, "not scored, counted from the beginning"),
+            _entry("begin_s", begin_s, "in place of the configuration's begin"),
+            _entry("duration_s", duration_s, "in place of its end"),
+            "\n[sumo]",
+            _entry("config", config_path, "only read; each run works on a copy"),
+            _entry("mainline", edges),
+            "\n[road]",
+            "# Metres from the start of the first edge. Lanes and ramps come from the network.",
+            _entry("boundaries_m", boundaries_m),
+            "# Where the estimators start from, going by the speed limit and the cars' types.",
+            *(_entry(key, value) for key, value in _starting_values(mainline.speed_limit_km_h, car).items()),
+            "\n[probes]",
+            _entry("share", 0.05),
+            "\n# A station spans all lanes, and reports every step unless it has an interval_s.",
+            "\n\n".join("\n".join(["[[stations]]", *map(_entry, each, each.values())]) for each in stations),
+        ]
+        return "\n".join(lines) + "\n"
+
+    source = _tried(text(config_file.resolve().as_posix()), config_file)
+    create_folder(out)
+    replace_file(out / SCENARIO_FILE, text(_path_from(out, config_file)))
+    return Imported(edges, [station["name"] for station in adopted], source)
+
+
+def _starting_values(speed_limit_km_h: float, car: Car) -> dict[str, int]:
+    free_speed_km_h = min(max(min(speed_limit_km_h, car.top_speed_km_h), 10), 300)
+    spacing_m = min(max(car.spacing_m, 2.0), 25.0)
+    # Cars that all keep their shortest headway give a flow that real traffic stays under.
+    ceiling_veh_h = 3600 / (max(car.headway_s, 0.1) + spacing_m * 3.6 / free_speed_km_h)
+    return {
+        "free_speed_km_h": round(free_speed_km_h),
+        "capacity_veh_h_lane": round(max(100, min(ceiling_veh_h, RoadSection().capacity_veh_h_lane))),
+        "jam_density_veh_km_lane": round(1000 / spacing_m),
+    }
+
+
+def _tried(text: str, config_file: Path) -> Source:
+    """Opens the scenario as a run would, so that an import never leaves one that cannot run."""
+    with TemporaryDirectory() as folder:
+        (file := Path(folder) / SCENARIO_FILE).write_text(text, encoding="utf-8")
+        try:
+            return open_source(load_scenario(file), Path(folder))
+        except InputError as error:
+            raise InputError(str(error).replace(str(file.resolve()), str(config_file))) from None
+
+
+def _path_from(out: Path, file: Path) -> str:
+    """Relative within one project, so that it can move as a whole."""
+    out, file = out.resolve(), file.resolve()
+    together = all(path.is_relative_to(Path.cwd()) for path in (out, file))
+    return Path(os.path.relpath(file, out) if together else file).as_posix()
+
+
+def _entry(key: str, value: Any, comment: str = "") -> str:
+    """One line of TOML, whose numbers, strings and lists are JSON's. A key with no value is left as a hint."""
+    if value is None:
+        return f"# {key} = ...  # {comment}"
+    written = json.dumps(value, ensure_ascii=False)
+    if isinstance(value, list) and len(written) > 100:
+        # SUMO's ids hold no spaces, so lines break only between entries.
+        lines = textwrap.wrap(written[1:-1], 110, break_long_words=False, break_on_hyphens=False)
+        written = "[\n" + "".join(f"    {line}\n" for line in lines) + "]"
+    return f"{key} = {written}" + (f"  # {comment}" if comment else "")

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# SUMO needs these even without a window.
+SYSTEM_LIBRARIES := libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1
+SUMO_STARTS := $(BIN)/sumo --version >/dev/null 2>&1
+
+.PHONY: install run test test-slow lint bench constraints
+
+install: .venv/installed
+	@$(SUMO_STARTS) || { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq \
+		&& DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $(SYSTEM_LIBRARIES) && $(SUMO_STARTS); } \
+		|| { echo "SUMO lacks system libraries. Run: sudo apt-get install $(SYSTEM_LIBRARIES)"; exit 1; }
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cosim needs Python 3.11: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@touch $@
+
+run: install
+	$(BIN)/cosim run networks/freeway14 $(ARGS)
+
+test: install
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+test-slow: install
+	$(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(BIN)/python -m benchmarks $(ARGS)
+
+constraints:
+	sed -i '2,$$d' constraints.txt
+	$(BIN)/python -m pip freeze --exclude-editable >> constraints.txt

@@ -26,6 +26,7 @@ _LOCAL_CONFIG = {
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
+    "distributed.scheduler.worker-saturation": 1.0,  # no long task waits behind another while a worker is idle
     "distributed.scheduler.worker-ttl": None,  # a busy machine is no dead worker, and the nanny sees a real death
 }
 

@@ -44,7 +44,7 @@ class PackedScenario:
 class PackedPlugins:
     def __init__(self, files: Iterable[Path] = ()) -> None:
         files = list(files)
-        load_plugins(files)  # for its messages
+        self.names = list(load_plugins(files))
         self._sources = tuple((file.absolute(), file.read_bytes()) for file in files)
 
     @property

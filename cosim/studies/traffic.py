@@ -8,7 +8,8 @@ Each result is what `cosim run` gives for that scenario.
 
 import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,7 @@ class SharedTraffic:
     """Traffic as perfect sensors saw it. Recorded data has nothing to simulate, and is read when it is served."""
 
     steps: Sequence[TrafficStep]
+    notes: Sequence[str] = ()
 
     def serve(self, scenario: Scenario) -> tuple[Corridor, Frame, Iterator[Step]]:
         """What the scenario's own source would give. It must be one of those that were simulated, or watch less."""
@@ -53,8 +55,11 @@ class SharedTraffic:
         return evaluate(scenario, *self.serve(scenario))
 
 
-def simulate(scenarios: Sequence[Scenario]) -> SharedTraffic:
-    """One simulation that watches all that any of the scenarios does. They must have one `traffic_key`."""
+def simulate(scenarios: Sequence[Scenario], keep_vehicles: bool = True) -> SharedTraffic:
+    """One simulation that watches all that any of the scenarios does. They must have one `traffic_key`.
+
+    Each vehicle's true place takes most of the memory, and scores do not need it.
+    """
     if len({traffic_key(scenario) for scenario in scenarios}) != 1:
         raise ValueError("these scenarios differ in their traffic, and cannot share a simulation")
     if scenarios[0].recorded is not None:
@@ -62,4 +67,6 @@ def simulate(scenarios: Sequence[Scenario]) -> SharedTraffic:
     with tempfile.TemporaryDirectory(prefix="cosim-traffic-") as folder:
         traffic = open_traffic(scenarios[0], Path(folder))
         plan = SensorPlan.union(Sensors(scenario, traffic).plan for scenario in scenarios)
-        return SharedTraffic(list(traffic.steps(plan)))
+        with closing(traffic.steps(plan)) as steps:
+            kept = [s if keep_vehicles else replace(s, truth=replace(s.truth, vehicles=None)) for s in steps]
+        return SharedTraffic(kept, traffic.notes)

@@ -12,7 +12,7 @@ from estimators.arrays import Floats
 
 Settings = dict[str, Any]
 
-_FIRST_STEP = 0.2  # of each range
+_FIRST_STEP = 0.08  # of each range; a dozen generations are too few to recover from a wide one
 _POPULATION = 6
 _SIGNIFICANT_DIGITS = 4
 
@@ -63,6 +63,7 @@ def search(
     options = {
         "bounds": [0, 1],
         "popsize": _POPULATION,
+        "CMA_mirrors": _POPULATION // 2,  # candidates in opposite pairs, whose chance parts cancel
         "randn": lambda *shape: rng.standard_normal(shape),
         "seed": math.nan,  # leaves NumPy's global generator alone
         "verbose": -9,

@@ -85,8 +85,10 @@ def load_study(path: Path) -> Study:
     setups = []
     for combination in product(*vary.values()):
         values = dict(zip(vary, combination, strict=True))
+        # A whole list first, then the keys inside it.
+        changes = dict(sorted((chosen | fixed | values).items(), key=lambda change: change[0].count(".")))
         try:
-            setups.append(Setup(values, overridden(base, chosen | fixed | values, relative_to=path.parent.resolve())))
+            setups.append(Setup(values, overridden(base, changes, relative_to=path.parent.resolve())))
         except InputError as error:
             raise blamed(error, path, base) from None
     return Study(path, study.description, study.seeds or [base.seed], fixed, vary, setups)

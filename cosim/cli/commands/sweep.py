@@ -1,0 +1,70 @@
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim.cli import options, study_options
+from cosim.errors import CosimError
+
+if TYPE_CHECKING:
+    from cosim.studies.sweep import Sweep
+
+app = options.new_app()
+
+_MOST_ROWS_SHOWN = 100
+
+
+@app.command()
+def sweep(
+    study: Annotated[Path, typer.Argument(help="The study's TOML file.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or that of this study to resume it.")],
+    plugin: options.PluginFiles = None,
+    workers: study_options.Workers = None,
+    scheduler: study_options.Scheduler = None,
+) -> None:
+    """Run a study over many seeds and set-ups."""
+    from cosim.cli.display import say
+    from cosim.studies.packed import PackedPlugins
+    from cosim.studies.sweep import Sweep, load_study
+
+    running = Sweep(load_study(study), out, PackedPlugins(plugin or []))
+    with study_options.open_pool(workers, scheduler, study.stem) as pool, running:
+        if running.finished:
+            say(f"Resuming: {len(running.finished)} of {running.study.case_count} cases are done.")
+        try:
+            running.run(pool)
+        except KeyboardInterrupt:
+            say(f"Interrupted. {_kept(running)}")
+            raise
+        except CosimError as error:
+            raise CosimError(f"{error}\n{_kept(running)}") from None
+    _show(running)
+    if any(row["status"] == "failed" for row in running.rows()):
+        raise typer.Exit(1)
+
+
+def _kept(running: "Sweep") -> str:
+    done = f"{len(running.finished)} of {running.study.case_count} cases"
+    return f"{done} are kept in {running.path}; the same command resumes."
+
+
+def _show(running: "Sweep") -> None:
+    from cosim.cli.display import say, show_table
+    from cosim.studies.sweep.report import label, warnings, write_report
+    from cosim.studies.sweep.run import RESULTS_FILE
+    from cosim.studies.sweep.summary import Summary
+
+    summary = Summary(running.rows(), running.study.vary)
+    report = write_report(running, summary)
+    if len(runs := list(product(summary.setups, summary.estimators))) <= _MOST_ROWS_SHOWN:
+        rows = []
+        for setup, name in runs:
+            seeds, errors = summary.mean(setup, name)
+            rows.append([name, *map(label, setup), str(seeds), str(errors["speed_rmse"]), str(errors["density_rmse"])])
+        say("\nRoot mean square errors, as means over seeds with 95% intervals:")
+        show_table(["estimator", *summary.keys, "seeds", "speed\nkm/h", "density\nveh/km/lane"], rows)
+        say()
+    for line in warnings(running, summary):
+        say(line)
+    say(f"Results: {running.path / RESULTS_FILE}\nReport: {report}")

@@ -1,0 +1,130 @@
+"""A study's report: errors against each varied key, their means, and paired differences."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import islice, product
+from pathlib import Path
+from typing import Any
+
+from cosim.report.colours import line_styles
+from cosim.report.page import Page, axes
+from cosim.studies.sweep.run import RESULTS_FILE, Sweep
+from cosim.studies.sweep.summary import MEASURES, Comparison, Summary, Values
+
+_MOST_ROWS = 2000
+_MOST_FIGURES = 12  # of each key and measure
+_LONGEST_LABEL = 60
+_MOST_WARNINGS = 12
+
+
+def write_report(sweep: Sweep, summary: Summary) -> Path:
+    study = sweep.study
+    size = f"seeds: {len(study.seeds)}, set-ups: {len(study.setups)}"
+    page = Page(study.description or study.file.stem, f"{study.setups[0].scenario.name}; {size}")
+    page.warnings(warnings(sweep, summary))
+    page.text("Each figure is a root mean square error: its mean over the seeds, and that mean's 95% interval.")
+    if study.fixed:
+        page.text("In every case: " + ", ".join(f"{key} = {value}" for key, value in study.fixed.items()) + ".")
+    for key in summary.keys:
+        page.heading(f"Error against {key}")
+        _figures(page, summary, key)
+
+    page.heading("Means")
+    runs = product(summary.setups, summary.estimators)
+    means = ([*setup, name, summary.failures[setup, name], summary.mean(setup, name)] for setup, name in runs)
+    _table(page, [*summary.keys, "Estimator", "Failed"], means, paired=False)
+    pairs = ([*setup, f"{second} − {first}", change] for setup, first, second, change in summary.between_estimators())
+    if len(summary.estimators) - len(summary.partial) > 1:
+        page.heading("Paired differences between estimators")
+        _table(page, [*summary.keys, "Difference"], pairs, paired=True)
+    for key in summary.keys:
+        if len(summary.levels[key]) > 1:
+            page.heading(f"Paired differences from {key} = {label(summary.levels[key][0])}")
+            changes = ([*setup, name, change] for setup, name, change in summary.along(key))
+            _table(page, [*summary.keys, "Estimator"], changes, paired=True)
+    return page.write(sweep.path / "report.html")
+
+
+def warnings(sweep: Sweep, summary: Summary) -> list[str]:
+    """What a reader must know before the numbers. Cases with the same trouble share a line."""
+    troubles: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    rows = sweep.rows()
+    for row in rows:
+        case = ", ".join([f"seed {row['seed']}", *(f"{key} = {label(row[key])}" for key in summary.keys)])
+        if row["status"] != "ok":
+            has_run = "seconds" in row or row["status"] == "skipped"
+            verb = "was left out" if row["status"] == "skipped" else "failed"
+            troubles[f"{row['estimator'] if has_run else 'The case'} {verb}: {row['cause']}"][case] = None
+    for number, (seed, _) in sweep.study.cases():
+        for note in sweep.results[number].notes:
+            troubles[note][f"seed {seed}"] = None
+    lines = [
+        f"{trouble} ({next(iter(cases))}{f', and {len(cases) - 1} more' if len(cases) > 1 else ''})"
+        for trouble, cases in sorted(troubles.items(), key=lambda entry: -len(entry[1]))
+    ]
+    if len(lines) > _MOST_WARNINGS:
+        lines[_MOST_WARNINGS:] = [f"{len(lines) - _MOST_WARNINGS} more stand in {RESULTS_FILE} and cases/."]
+    if summary.failures.total():
+        lines.append(f"Failed runs: {summary.failures.total()}. The means leave them out, which flatters an estimator.")
+    if any(row["status"] == "ok" for row in rows) and not any(row.get("covered", 0) > 0 for row in rows):
+        lines.append("Nothing was scored: the runs have no truth after their warm-up.")
+    return lines + [
+        f"{name} is scored on the {share:.0%} of the road that it covers, and cannot be compared with the others."
+        for name, share in summary.partial.items()
+    ]
+
+
+def label(value: Any) -> str:
+    text = str(value)
+    half = _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}"
+
+
+def _table(page: Page, header: list[str], rows: Iterable[list[Any]], paired: bool) -> None:
+    """Each row ends in its `Comparison`."""
+    shown = [[*map(str, row[:-1]), row[-1].seeds, *_cells(row[-1], paired)] for row in islice(rows, _MOST_ROWS)]
+    caption = "Below 0 is a smaller error. A star marks an interval that leaves out 0." if paired else ""
+    if len(shown) == _MOST_ROWS:
+        caption += f" The table stops at {_MOST_ROWS:,} rows; {RESULTS_FILE} holds every score."
+    page.table([*header, "Seeds", *MEASURES.values()], shown, caption)
+
+
+def _cells(comparison: Comparison, paired: bool) -> list[str]:
+    if not paired:
+        return [str(interval) for interval in comparison.intervals.values()]
+    return [f"{each:+.2f}{' *' if each.low > 0 or each.high < 0 else ''}" for each in comparison.intervals.values()]
+
+
+def _figures(page: Page, summary: Summary, key: str) -> None:
+    """With one key, a line for each estimator. With more, a figure for each, with the other keys as its lines."""
+    place = summary.keys.index(key)
+    others = [other for other in summary.keys if other != key]
+    lines: defaultdict[str, defaultdict[str, list[tuple[Values, str]]]] = defaultdict(lambda: defaultdict(list))
+    for name, setup in product(summary.estimators, summary.setups):
+        rest = ", ".join(f"{k} = {value}" for k, value in zip(summary.keys, setup, strict=True) if k != key)
+        lines[name if others else ""][rest or name].append((setup, name))
+    numeric = all(isinstance(level, int | float) for level in summary.levels[key])
+    for measure, title in product(list(MEASURES)[:2], list(lines)[:_MOST_FIGURES]):
+        styles = line_styles(lines[title])
+        data = [
+            _line(summary, runs, place, measure, numeric) | {"name": label(name), "line": styles[name]}
+            for name, runs in lines[title].items()
+        ]
+        layout = axes(key, MEASURES[measure], title={"text": title}, showlegend=True, yaxis={"rangemode": "tozero"})
+        if not numeric:
+            levels = summary.levels[key]
+            layout["xaxis"] |= {"tickvals": list(range(len(levels))), "ticktext": [label(each) for each in levels]}
+        page.figure({"data": data, "layout": layout})
+
+
+def _line(
+    summary: Summary, runs: Sequence[tuple[Values, str]], place: int, measure: str, numeric: bool
+) -> dict[str, Any]:
+    runs = sorted(runs, key=lambda run: run[0][place]) if numeric else runs
+    intervals = [summary.mean(*run).intervals[measure] for run in runs]
+    return {
+        "x": [setup[place] for setup, _ in runs] if numeric else list(range(len(runs))),
+        "y": [interval.mean for interval in intervals],
+        "error_y": {"array": [interval.half_width for interval in intervals], "thickness": 1},
+        "mode": "lines+markers",
+    }

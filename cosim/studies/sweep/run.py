@@ -1,0 +1,137 @@
+"""Runs the cases that a study's folder lacks, and keeps each as it arrives."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Self
+
+from cosim.errors import InputError
+from cosim.runner.plugins import estimator_class
+from cosim.runner.settings import build_settings
+from cosim.scoring.scoreboard import SCORE_COLUMNS
+from cosim.store.cells import write_rows
+from cosim.studies.cases import Pool, Task
+from cosim.studies.lock import locked
+from cosim.studies.packed import PackedPlugins, PackedScenario, input_paths
+from cosim.studies.sweep.store import CaseResult, StudyFolder
+from cosim.studies.sweep.study import Setup, Study, blamed, cell
+from cosim.studies.sweep.work import held, score_case, simulate_cases
+from cosim.studies.task import VERSION, Failure
+from cosim.studies.traffic import traffic_key
+from estimators.registry import DEFAULTS
+
+RESULTS_FILE = "results.csv"
+# Where a file lies does not matter; what it holds is compared apart.
+_PLACES: Any = {"file": True, "name": True, "description": True, "seed": True}
+_PLACES |= {"sumo": {"config", "routes"}, "recorded": {"loops", "probes"}}
+
+
+class Sweep:
+    """Building one checks the study. Entering it takes the folder, and leaving it writes results.csv, whole or not."""
+
+    def __init__(self, study: Study, path: Path, plugins: PackedPlugins | None = None) -> None:
+        self.study, self.path, self._plugins = study, path, plugins or PackedPlugins()
+        self.results: dict[int, CaseResult] = {}
+        self._packed: dict[object, PackedScenario] = {}
+        self._folder, self._held = StudyFolder(path), ExitStack()
+        for setup in study.setups:
+            try:
+                self._check(setup)
+            except InputError as error:
+                raise blamed(error, study.file, setup.scenario) from None
+
+    def __enter__(self) -> Self:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be made a folder: {error.strerror}") from None
+        with ExitStack() as stack:
+            stack.enter_context(locked(self.path, wait=False))
+            self._folder.claim(self._identity())
+            stored = ((number, self._folder.read(number)) for number, _ in self.study.cases())
+            self.results = {number: result for number, result in stored if result is not None}
+            self._held = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._held:
+            write_rows(self.path / RESULTS_FILE, self.rows(), ["seed", *self.study.vary, *SCORE_COLUMNS, "cause"])
+
+    @property
+    def finished(self) -> set[int]:
+        """A failed case is not among them: its cause may have passed, so it is tried again."""
+        return {number for number, result in self.results.items() if not result.failure}
+
+    def run(self, pool: Pool) -> None:
+        finished, groups = self.finished, defaultdict(list)
+        keys = {id(setup): traffic_key(setup.scenario) for setup in self.study.setups}
+        for number, (seed, setup) in self.study.cases():
+            if number not in finished:
+                groups[seed, keys[id(setup)]].append((number, setup))
+        numbers = [number for group in groups.values() for number, _ in group]
+        for index, outcome in pool.outcomes(self._tasks(groups), len(numbers)):
+            result = CaseResult(failure=outcome.cause) if isinstance(outcome, Failure) else outcome
+            self._folder.write(numbers[index], result)
+            self.results[numbers[index]] = result
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The rows of results.csv: one for each case that has ended and each estimator."""
+        rows = []
+        for number, (seed, setup) in self.study.cases():
+            if (result := self.results.get(number)) is None:
+                continue
+            case = {"seed": seed} | {key: cell(value) for key, value in setup.values.items()}
+            scores = {score["estimator"]: score for score in result.scores}
+            for name in self._estimators(setup):
+                rows.append(case | scores.get(name, {"estimator": name, "status": "failed", "cause": result.failure}))
+        return rows
+
+    def _tasks(self, groups: dict[tuple[int, str], list[tuple[int, Setup]]]) -> Iterator[Task]:
+        files = {paths: Task(held, packed) for paths, packed in self._packed.items()}
+        for (seed, _), group in groups.items():
+            scenarios = [setup.on_seed(seed) for _, setup in group]
+            packed = files[input_paths(scenarios[0])]
+            traffic = Task(simulate_cases, packed, scenarios)
+            for scenario in scenarios:
+                yield Task(score_case, packed, traffic, scenario, self._plugins)
+
+    def _estimators(self, setup: Setup) -> list[str]:
+        stated = setup.scenario.estimators
+        return list(dict.fromkeys([*DEFAULTS, *self._plugins.names] if stated is None else stated))
+
+    def _settings(self, setup: Setup) -> list[Any]:
+        stated, own = setup.scenario.settings, self._plugins.load()
+        names = self._estimators(setup)
+        return [build_settings(estimator_class(name, own), stated.get(name, {}), f"settings.{name}") for name in names]
+
+    def _check(self, setup: Setup) -> None:
+        scenario, names = setup.scenario, self._estimators(setup)
+        if not names:
+            raise InputError("estimators: the scenario names none, so the study must")
+        for key in setup.values:
+            if key.startswith("settings.") and not f"{key}.".startswith(tuple(f"settings.{name}." for name in names)):
+                raise InputError(f"vary: {key}: belongs to none of the study's estimators, {', '.join(names)}")
+        self._settings(setup)
+        if (paths := input_paths(scenario)) not in self._packed:
+            self._packed[paths] = PackedScenario(scenario)
+
+    def _identity(self) -> dict[str, Any]:
+        """All that the results depend on."""
+        scenarios = hashlib.sha256()
+        for setup in self.study.setups:
+            table = setup.scenario.model_dump(mode="json", exclude=_PLACES, exclude_defaults=True)
+            table["settings"] = [settings and asdict(settings) for settings in self._settings(setup)]
+            scenarios.update(json.dumps(table, sort_keys=True, default=str).encode())
+        return {
+            "seeds": self.study.seeds,
+            "estimators": self._estimators(self.study.setups[0]),
+            "varied keys": self.study.vary,
+            "scenario or settings": scenarios.hexdigest(),
+            "input files": [packed.files_digest for packed in self._packed.values()],
+            "plug-ins": self._plugins.digest,
+            "version of cosim": VERSION,
+        }

@@ -1,0 +1,69 @@
+"""A study's folder: study.json says what was asked, and cases/ holds one file for each case that has ended."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.scoring.scoreboard import Score
+from cosim.store.files import check_unused, replace_file
+
+FORMAT = 1
+STUDY_FILE = "study.json"
+
+
+@dataclass(frozen=True)
+class CaseResult:
+    scores: list[Score] = field(default_factory=list)  # each with the `cause` of its estimator's failure, or ""
+    notes: list[str] = field(default_factory=list)
+    failure: str = ""  # why the case as a whole did not run
+
+
+class StudyFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def claim(self, identity: dict[str, Any]) -> None:
+        """Starts the folder, or makes sure that its results are of the same study. Messages name the keys."""
+        identity = json.loads(json.dumps(identity, default=str))
+        if not (self.path / STUDY_FILE).exists():
+            for draft in self.path.glob(f".{STUDY_FILE}.*"):  # of a client that was killed at this very point
+                draft.unlink()
+            check_unused(self.path)
+            replace_file(self.path / STUDY_FILE, json.dumps({"format": FORMAT, "identity": identity}, indent=1) + "\n")
+        stored = self.identity()
+        # Compared as text: the order of the varied keys numbers the cases.
+        if changed := [key for key in identity if json.dumps(identity[key]) != json.dumps(stored.get(key))]:
+            raise InputError(
+                f"{self.path}: holds results of a study that has changed since ({', '.join(changed)}); "
+                "they are never mixed with new ones, so choose another --out"
+            )
+        (self.path / "cases").mkdir(exist_ok=True)
+
+    def identity(self) -> dict[str, Any]:
+        file = self.path / STUDY_FILE
+        try:
+            stored = json.loads(file.read_text("utf-8"))
+            if stored["format"] > FORMAT:
+                raise InputError(f"{file}: is of format {stored['format']}, and this cosim reads up to {FORMAT}")
+            return dict(stored["identity"])
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{file}: is damaged, or not cosim's; choose another --out") from None
+
+    def read(self, number: int) -> CaseResult | None:
+        """None for a case that has not ended, or whose file a power cut has spoilt."""
+        try:
+            stored = json.loads(self._case_file(number).read_text("utf-8"))
+            scores = [{key: math.nan if v is None else v for key, v in score.items()} for score in stored["scores"]]
+            return CaseResult(scores, stored["notes"], stored["failure"])
+        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+
+    def write(self, number: int, result: CaseResult) -> None:
+        scores = [{key: v if v == v else None for key, v in score.items()} for score in result.scores]
+        replace_file(self._case_file(number), json.dumps(asdict(result) | {"scores": scores}) + "\n")
+
+    def _case_file(self, number: int) -> Path:
+        return self.path / "cases" / f"{number:06}.json"

@@ -1,0 +1,44 @@
+"""What a worker does for a study. It is apart from the rest so that a worker imports no more than it needs."""
+
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.runner.evaluate import Evaluation
+from cosim.scenario import Scenario
+from cosim.sources.choose import open_source
+from cosim.studies.packed import PackedPlugins, PackedScenario
+from cosim.studies.sweep.store import CaseResult
+from cosim.studies.traffic import SharedTraffic, simulate
+
+
+def held(packed: PackedScenario) -> PackedScenario:
+    """As a task, this sends the files to the cluster once."""
+    return packed
+
+
+def simulate_cases(packed: PackedScenario, scenarios: list[Scenario]) -> SharedTraffic:
+    """A case whose sensors do not fit the road is left to fail on its own."""
+    with packed.unpacked_for(scenarios) as unpacked:
+        fitting = [scenario for scenario in unpacked if scenario.recorded is not None or _fits(scenario)]
+        return simulate(fitting, keep_vehicles=False) if fitting else SharedTraffic(())
+
+
+def _fits(scenario: Scenario) -> bool:
+    try:
+        open_source(scenario, Path())
+    except InputError:
+        return False
+    return True
+
+
+def score_case(packed: PackedScenario, traffic: SharedTraffic, case: Scenario, plugins: PackedPlugins) -> CaseResult:
+    with packed.unpacked_for([case]) as (scenario,):
+        corridor, frame, steps = traffic.serve(scenario)
+        evaluation = Evaluation(scenario, corridor, frame, plugins.load(), keep_grids=False)
+        for step in steps:
+            evaluation.advance(step)
+    roster = evaluation.roster
+    causes = {name: f"at {failure['time_s']:g} s: {failure['cause']}" for name, failure in roster.failures.items()}
+    scores = [score | {"cause": causes.get(score["estimator"], "")} for score in evaluation.scores]
+    scores += [{"estimator": name, "status": "skipped", "cause": reason} for name, reason in roster.skipped.items()]
+    return CaseResult(scores, list(traffic.notes))

@@ -10,6 +10,9 @@ install: .venv/installed
 	@$(SUMO_STARTS) || { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq \
 		&& DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $(SYSTEM_LIBRARIES) && $(SUMO_STARTS); } \
 		|| { echo "SUMO lacks system libraries. Run: sudo apt-get install $(SYSTEM_LIBRARIES)"; exit 1; }
+	@test -e .venv/compiled || { echo "Compiling the estimators, once"; scratch=$$(mktemp -d); \
+		$(BIN)/cosim run freeway14 --duration 300 --probes 0.2 --no-report --out $$scratch >/dev/null 2>&1 \
+		&& touch .venv/compiled; rm -r $$scratch; }
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cosim needs Python 3.11: make PYTHON=python3.11")'
@@ -36,5 +39,5 @@ bench: install
 	$(BIN)/python -m benchmarks $(ARGS)
 
 constraints:
-	sed -i '2,$$d' constraints.txt
+	echo '# The versions that cosim is tested with. `make constraints` writes this file from .venv.' > constraints.txt
 	$(BIN)/python -m pip freeze --exclude-editable >> constraints.txt

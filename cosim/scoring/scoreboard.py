@@ -13,6 +13,7 @@ from cosim.scoring.platoons import PLATOON_SCORES_FILE, score_platoons, write_pl
 from cosim.store import RunFolder
 from cosim.store.cells import write_rows
 from cosim.store.grids import Grids
+from cosim.store.window import STEPS_IN_MEMORY, windows
 from estimators.corridor import Corridor
 
 SCORE_COLUMNS = (
@@ -62,7 +63,8 @@ class Scoreboard:
 
 def score_folder(folder: RunFolder) -> list[Score]:
     scoreboard = Scoreboard(folder.corridor, folder.frame)
-    scoreboard.add(folder.grids())
+    for window in windows(folder, STEPS_IN_MEMORY):
+        scoreboard.add(window.grids())
     return scoreboard.scores(folder.info["estimators"])
 
 

@@ -9,6 +9,7 @@ from cosim.errors import InputError
 from cosim.records import Step
 from cosim.scenario.load import overridden
 from cosim.store import RunFolder
+from cosim.store.window import STEPS_IN_MEMORY, windows
 from estimators.registry import BUILT_IN
 
 _STARTING_VALUES = ("free_speed_km_h", "capacity_veh_h_lane", "jam_density_veh_km_lane")
@@ -39,4 +40,5 @@ class ReplaySource:
             self.notes.append(f"The replayed run did not finish, and has {len(folder.times_s)} steps.")
 
     def steps(self) -> Generator[Step, None, None]:
-        yield from islice(self._folder.steps(), self.frame.step_count)
+        steps = (step for window in windows(self._folder, STEPS_IN_MEMORY) for step in window.steps())
+        yield from islice(steps, self.frame.step_count)

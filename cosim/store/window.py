@@ -8,6 +8,8 @@ from pathlib import Path
 from cosim.store.reader import RunFolder
 from cosim.store.tables import COLUMNS, clock_column
 
+STEPS_IN_MEMORY = 1200
+
 
 class RunWindow(RunFolder):
     """It relies on the order in which a run writes its tables: step by step."""

@@ -1,7 +1,6 @@
 """Where an imported mainline is cut into segments, and where its stations stand."""
 
-import os
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -87,7 +86,8 @@ def _along(loop: Loop, lane_length_m: float) -> float:
 
 
 def _shared_name(names: list[str]) -> str:
-    return os.path.commonprefix(names).rstrip("_-. ") or names[0] or "loop"
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in shared).rstrip("_-. ") or names[0] or "loop"
 
 
 def _with_unique_names(stations: list[StationTable]) -> list[StationTable]:

@@ -1,0 +1,1 @@
+"""Measurements of speed and memory. Each module's `measure()` compares two things side by side."""

@@ -1,0 +1,41 @@
+"""How an estimator's step grows from 14 segments to 140, with ten times the stations and probes."""
+
+import time
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+from benchmarks.steady_road import write_steady_road
+from cosim.runner.roster import Roster
+from cosim.scenario import load_scenario
+from cosim.sources.choose import open_source
+
+ESTIMATORS = ("fusion", "pf", "micro-pf")
+ROUNDS = 3
+_UNTIMED_STEPS = 10  # these load the compiled code
+
+
+def measure() -> dict[str, float]:
+    with TemporaryDirectory() as scratch:
+        # The short road's few probes come and go, so it is watched ten times as long.
+        short, long = (_step_seconds(Path(scratch), size, duration_s) for size, duration_s in ((14, 6000), (140, 600)))
+    return {f"{name}: 140 segments / 14": long[name] / short[name] for name in ESTIMATORS}
+
+
+def _step_seconds(scratch: Path, segments: int, duration_s: float) -> dict[str, float]:
+    road = write_steady_road(scratch / str(segments), segments)
+    scenario = load_scenario(road, {"duration_s": duration_s})
+    source = open_source(scenario, road / "sumo")
+    observations = [step.observations for step in source.steps()]
+
+    def timed(name: str) -> float:
+        roster = Roster(scenario.model_copy(update={"estimators": [name]}), source.corridor, 0.0)
+        for each in observations[:_UNTIMED_STEPS]:
+            roster.step(each)
+        started = time.perf_counter()
+        for each in observations[_UNTIMED_STEPS:]:
+            roster.step(each)
+        assert roster.names and not roster.failures
+        return (time.perf_counter() - started) / (len(observations) - _UNTIMED_STEPS)
+
+    return {name: median(timed(name) for _ in range(ROUNDS)) for name in ESTIMATORS}

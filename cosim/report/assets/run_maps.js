@@ -14,11 +14,10 @@ function mapRanges(quantity) {
 function mapPanels({ estimator, quantity }) {
   const [known, truth, estimate] = [reference(quantity), grid(TRUTH, quantity), grid(estimator, quantity)];
   const stations = RUN.recorded && truth ? "Measured at the stations, fed and held out" : "Measured at the stations";
-  const blank = () => RUN.segments.map(() => RUN.columnEdges.slice(1).fill(NaN));
   const errors = truth && estimate && combine(estimate, truth, (a, b) => a - b);
   return [
     known && { title: RUN.recorded ? stations : "Truth", z: known },
-    estimator !== null && { title: `Estimate of ${estimator}${estimate ? "" : ": it gave none"}`, z: estimate ?? blank() },
+    estimate && { title: `Estimate of ${estimator}`, z: estimate },
     errors && { title: `Error: estimate minus ${RUN.recorded ? "held-out station" : "truth"}`, z: errors, isError: true },
   ].filter(Boolean);
 }
@@ -26,6 +25,8 @@ function mapPanels({ estimator, quantity }) {
 function drawMaps(choice) {
   const { name, unit, format, darkIsHigh } = QUANTITIES.get(choice.quantity);
   const panels = mapPanels(choice);
+  const lacking = choice.estimator !== null && !grid(choice.estimator, choice.quantity);
+  document.getElementById("lacking").textContent = lacking ? `${choice.estimator} gave no estimate of this.` : "";
   if (!shows("maps", panels.length)) return;
   const { top, error } = mapRanges(choice.quantity);
   const [panelHeight, gap] = [170, 34];

@@ -83,7 +83,7 @@ def draw_inferred(canvas: Canvas, road: Road, platoons: Iterable[Platoon], age_s
         backs = np.maximum(fronts - length_m, np.concatenate(([-np.inf], fronts[:-1])))
         positions = np.column_stack((backs, backs, fronts, fronts)).ravel()
         teeth = road.beside(positions, np.tile([spine, tip, tip, spine], len(fronts)))
-        canvas.shape(np.concatenate((teeth, road.beside(positions[::-2], spine - 0.02), teeth[:1])), INFERRED)
+        canvas.shape(np.concatenate((teeth, road.beside(positions[::-2], spine - 0.001), teeth[:1])), INFERRED)
 
 
 def draw_legend(canvas: Canvas, view: View, scale: Scale, has_probes: bool, inferred_by: str | None) -> None:

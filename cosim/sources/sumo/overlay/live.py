@@ -55,6 +55,7 @@ class Overlay(StepListener):
             name: complex(*api.simulation.convert2D(edge.name, at_m)) for name, (edge, at_m) in places.items()
         }
         self._api, self._line = api, Centreline(api, self._mainline)
+        self._tick_s = api.simulation.getDeltaT()
         self._fixed, self._moving = Canvas(api, "fixed"), Canvas(api, "inferred")
         self._bands = Canvas(api, "truth"), Canvas(api, "estimate")
         frame_corridor(api, self._line, self._corridor.boundaries_m[0], self._corridor.boundaries_m[-1])
@@ -78,6 +79,7 @@ class Overlay(StepListener):
 
     def _draw(self, time_s: float, news: bool) -> None:
         self._drawn_s = time_s
+        time_s += self._tick_s  # the window repaints only after the next tick
         try:
             view = View.of(self._api)
         except TraCIException:  # the user closed the view, but not the window

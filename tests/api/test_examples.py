@@ -1,0 +1,90 @@
+import os
+import runpy
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from support import ROOT
+from support import cosim as command
+
+import cosim
+from cosim.sources.sumo.process import sumo_binary
+
+EXAMPLES = ROOT / "examples"
+CUSTOM = EXAMPLES / "custom_estimator.py"
+
+
+def output_of(*arguments, **options):
+    done = subprocess.run([*map(str, arguments)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_custom_estimator_is_short_and_is_run_scored_and_plotted(tmp_path):
+    assert len(CUSTOM.read_text().splitlines()) < 40
+    options = "--duration", 200, "--probes", 0.3, "--set", "warmup_s=100", "--set", "settings.probe-speeds.gain=0.5"
+    command("run", "freeway14", "--out", tmp_path / "run", "--estimators", "none", "--plugin", CUSTOM, *options)
+    results = cosim.load(tmp_path / "run")
+    assert results.scores.speed_rmse[0] < 20
+    assert results.info["estimators"]["probe-speeds"]["settings"]["gain"] == 0.5
+    assert '"source":"probe-speeds"' in (results.path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_custom_estimator_works_against_the_installed_wheel(tmp_path):
+    """The wheel gets an environment of its own, which borrows the dependencies of this one but not the checkout."""
+    output_of(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
+    output_of(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env")
+    python = tmp_path / "env" / "bin" / "python"
+    output_of(
+        sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", *tmp_path.glob("*.whl")
+    )
+    (packages,) = (tmp_path / "env" / "lib").glob("*/site-packages")
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    outside = {"cwd": tmp_path, "env": {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}}
+    homes = output_of(
+        python, "-c", "import cosim, estimators; print(*cosim.__path__, *estimators.__path__, sep='\\n')", **outside
+    )
+    assert [Path(home).parent for home in homes.splitlines()] == [packages, packages]
+    (tmp_path / "mine.py").write_text(CUSTOM.read_text())
+    options = "--plugin", "mine.py", "--estimators", "interp", "--duration", 700, "--out", "run"
+    output_of(python.with_name("cosim"), "run", "freeway14", *options, **outside)
+    assert cosim.load(tmp_path / "run").scores.set_index("estimator").speed_rmse["probe-speeds"] < 20
+    assert (tmp_path / "run" / "report.html").is_file()
+    assert (packages / "cosim" / "sources" / "sumo" / "overlay" / "view.xml").is_file()
+
+
+def test_the_live_feed_sees_the_queue_grow_upstream():
+    rows = [
+        [*map(float, line.split())] for line in output_of(sys.executable, EXAMPLES / "live_feed.py").splitlines()[1:]
+    ]
+    slow_segments = {time_s: sum(speed < 60 for speed in speeds) for time_s, *speeds in rows}
+    assert slow_segments[300] == 0 < slow_segments[480] < slow_segments[900]
+
+
+@pytest.mark.slow
+def test_ramp_metering_counts_all_waiting_and_relieves_the_merge(tmp_path):
+    example = runpy.run_path(str(EXAMPLES / "ramp_metering.py"))
+    controls = example["CONTROLS"]
+    spent = {control: example["total_time_spent_veh_h"](control, 1, tmp_path / control) for control in controls}
+    merge_km_h = {
+        control: cosim.load(tmp_path / control).truth.query("segment == 5").speed_km_h.mean() for control in controls
+    }
+    assert min(merge_km_h["true density"], merge_km_h["estimated density"]) > merge_km_h["no control"] + 5
+
+    trips_file = tmp_path / "trips.xml"
+    output_of(sumo_binary(), "-c", tmp_path / "no control" / "sumo" / "run.sumocfg", "--tripinfo-output", trips_file)
+    trips = ElementTree.parse(trips_file).findall("tripinfo")
+    driving, waiting = (sum(float(trip.get(key)) for trip in trips) / 3600 for key in ("duration", "departDelay"))
+    assert waiting > 0.05 * driving
+    assert spent["no control"] == pytest.approx(driving + waiting, rel=0.01)
+
+
+@pytest.mark.slow
+def test_ramp_metering_runs_as_a_program(tmp_path):
+    last_line = output_of(sys.executable, EXAMPLES / "ramp_metering.py", 2, cwd=tmp_path).splitlines()[-1]
+    assert len({float(spent) for spent in last_line.split()[1:]}) == 3
+    assert not any(tmp_path.iterdir())

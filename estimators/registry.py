@@ -17,7 +17,7 @@ BUILT_IN = {
     "micro-pf": "estimators.micro.micro_pf:MicroPf",
 }
 
-DEFAULTS = ("interp", "asm", "ekf", "piukf", "micro-pf")
+DEFAULTS = ("interp", "asm", "ekf", "piukf", "dekf", "micro-pf")
 
 
 def built_in(name: str) -> Any:

@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dtrtrs
+from scipy.sparse import csr_array
 
 from estimators.arrays import Floats
 from estimators.filters.gaussian import Gaussian, condition, square_root
+
+_SPARSE_FROM = 250
 
 
 class DualBelief(NamedTuple):
@@ -25,8 +28,16 @@ class Linearised(NamedTuple):
     by_parameters: Floats  # (m, p)
 
 
+def carried(matrix: Floats, covariance: Floats) -> Floats:
+    """matrix · covariance · matrixᵀ. A large matrix is taken to be mostly zeros."""
+    if len(matrix) < _SPARSE_FROM:
+        return matrix @ covariance @ matrix.T
+    sparse = csr_array(matrix)
+    return sparse @ (sparse @ covariance).T
+
+
 def predict(belief: DualBelief, transition: Linearised, noise: Floats, parameter_noise: Floats) -> DualBelief:
-    covariance = transition.by_state @ belief.state.covariance @ transition.by_state.T  # eq. 12
+    covariance = carried(transition.by_state, belief.state.covariance)  # eq. 12
     return DualBelief(
         Gaussian(transition.value, 0.5 * (covariance + covariance.T) + noise),
         Gaussian(belief.parameters.mean, belief.parameters.covariance + parameter_noise),  # eq. 16

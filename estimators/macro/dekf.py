@@ -7,6 +7,7 @@ its recent ticks, and goes back to the first one that a late or long reading des
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +22,19 @@ from estimators.macro.fastlane_state import FastlaneStateSpace
 from estimators.models import fastlane
 from estimators.observations import Observations
 
+# Where the covariances of all recent ticks would exceed this, only every few are kept.
+_REWIND_BYTES = 40e6
+
+
+class _Belief(NamedTuple):
+    dual: dual.DualBelief
+    mix: Floats  # (cells, classes)
+
 
 @dataclass
 class _Tick:
-    belief: dual.DualBelief  # at the tick's end
-    mix: Floats
+    number: int
+    belief: _Belief | None = None  # at the tick's end
     measurements: Measurements = field(default_factory=Measurements)
 
 
@@ -37,46 +46,59 @@ class Dekf:
     def __init__(self, corridor: Corridor, settings: FastlaneSettings, rng: np.random.Generator) -> None:
         self._space = space = FastlaneStateSpace(corridor, settings)
         self._sensors = FastlaneSensors(space)
-        kept = space.grid.ticks_per_step + math.ceil(REWIND_S / space.grid.tick_s)
-        self._ticks = deque([_Tick(space.start, space.start_mix)], maxlen=kept + 1)
+        self._reach = space.grid.ticks_per_step + math.ceil(REWIND_S / space.grid.tick_s)
+        self._stride = math.ceil(self._reach * space.start.state.covariance.nbytes / _REWIND_BYTES)
+        self._ticks = deque([_Tick(0, _Belief(space.start, space.start_mix))], maxlen=self._reach + self._stride)
 
     def step(self, observations: Observations) -> Estimate:
-        ticks, new = self._ticks, self._space.grid.ticks_per_step
-        ticks.extend([_Tick(ticks[-1].belief, ticks[-1].mix) for _ in range(new)])
-        by_age = self._sensors.by_age(observations, len(ticks) - 1)
-        for age in range(max([new - 1, *by_age]), -1, -1):
-            if age in by_age:
-                ticks[-1 - age].measurements.extend(by_age[age])
-            self._advance(ticks[-2 - age], ticks[-1 - age])
-        if not np.isfinite(ticks[-1].belief.state.mean).all():
+        space, ticks, new = self._space, self._ticks, self._space.grid.ticks_per_step
+        previous = ticks[-1]
+        ticks.extend(_Tick(previous.number + 1 + later) for later in range(new))
+        by_age = self._sensors.by_age(observations, min(len(ticks) - 1, self._reach))
+        for age, measurements in by_age.items():
+            ticks[-1 - age].measurements.extend(measurements)
+        stale = max([new - 1, *by_age]) + 1
+        while (belief := ticks[-1 - stale].belief) is None:
+            stale += 1
+        if previous.number % self._stride:
+            previous.belief = None
+
+        flows, earlier = np.zeros(space.grid.cell_count + 1), []
+        for age in range(stale - 1, -1, -1):
+            tick = ticks[-1 - age]
+            belief = self._advance(belief, tick.measurements)
+            tick.belief = belief if age == 0 or tick.number % self._stride == 0 else None
+            if age < new:
+                flows += belief.dual.state.mean[space.node_flow] / new
+                if age > 0 and space.corridor.step_means:
+                    earlier.append(space.cell_values(*belief).value)
+        if not np.isfinite(belief.dual.state.mean).all():
             raise EstimatorFailure("the state is no longer finite")
-        return self._estimate([ticks[index] for index in range(-new, 0)])
+        return self._estimate(belief, earlier, flows)
 
-    def _advance(self, before: _Tick, tick: _Tick) -> None:
-        space, measurements = self._space, tick.measurements
-        transition, class_density = space.transition(before.belief, before.mix)
-        noise = space.noise(transition.value, before.belief.parameters.mean, class_density)
-        tick.belief = prior = space.bounded(dual.predict(before.belief, transition, noise, space.parameter_noise))
+    def _advance(self, before: _Belief, measurements: Measurements) -> _Belief:
+        space = self._space
+        transition, class_density = space.transition(*before)
+        noise = space.noise(transition.value, before.dual.parameters.mean, class_density)
+        prior = space.bounded(dual.predict(before.dual, transition, noise, space.parameter_noise))
         has_classes = class_density.shape[1] > 1
-        tick.mix = space.mix_of(class_density) if has_classes else before.mix
-        if measurements.rows:
-            rows = self._sensors.rows[measurements.rows]
-            values = space.cell_values(prior, tick.mix)
-            expected = dual.Linearised(*(rows @ part for part in values))
-            jumps = space.settings.jump_error * self._sensors.jump_rows[measurements.rows] @ values.value
-            variances = jumps**2 + measurements.variances
-            tick.belief = space.bounded(dual.correct(prior, expected, np.array(measurements.values), variances))
-            if has_classes:
-                tick.mix = space.shared_correction(class_density, prior, tick.belief)
+        mix = space.mix_of(class_density) if has_classes else before.mix
+        if not measurements.rows:
+            return _Belief(prior, mix)
+        rows, values = self._sensors.rows[measurements.rows], space.cell_values(prior, mix)
+        expected = dual.Linearised(*(rows @ part for part in values))
+        jumps = space.settings.jump_error * (self._sensors.jump_rows[measurements.rows] @ values.value)
+        variances = jumps**2 + measurements.variances
+        posterior = space.bounded(dual.correct(prior, expected, np.array(measurements.values), variances))
+        return _Belief(posterior, space.shared_correction(class_density, prior, posterior) if has_classes else mix)
 
-    def _estimate(self, ticks: list[_Tick]) -> Estimate:
-        space, last = self._space, ticks[-1]
+    def _estimate(self, last: _Belief, earlier: list[Floats], flows: Floats) -> Estimate:
+        """`earlier` holds the cell values after the step's other ticks, if the estimate is a mean over them."""
+        space = self._space
         corridor, grid, cells = space.corridor, space.grid, space.grid.cell_count
-        values = space.cell_values(last.belief, last.mix)
-        earlier = [space.cell_values(tick.belief, tick.mix).value for tick in ticks[:-1] if corridor.step_means]
-        mean = np.mean([*earlier, values.value], axis=0) if earlier else values.value
+        values = space.cell_values(*last)
+        mean = sum(earlier, values.value) / (len(earlier) + 1)
         speed, density = mean[:cells], mean[cells : 2 * cells]
-        flows = sum(tick.belief.state.mean[space.node_flow] for tick in ticks) / len(ticks)
 
         # A segment's speed is the mean over its vehicles.
         weights = grid.speed_weights
@@ -84,19 +106,20 @@ class Dekf:
             weights = weights * (density * grid.lanes + 2.0)
             weights /= weights.sum(axis=1, keepdims=True)
         rows = np.vstack([weights @ values.by_state[:cells], grid.density_weights @ values.by_state[cells : 2 * cells]])
-        variances = ((rows @ last.belief.state.covariance) * rows).sum(axis=1)
+        variances = ((rows @ last.dual.state.covariance) * rows).sum(axis=1)
         speed_sd, density_sd = np.sqrt(np.maximum(variances, 0.0)).reshape(2, -1)
+        segment_density = grid.density_weights @ density
         by_class = {}
         if len(corridor.classes) > 1:
             shares = (grid.density_weights @ (last.mix * density[:, None])).T
             by_class = {entry.name: share for entry, share in zip(corridor.classes, shares, strict=True)}
         return Estimate(
-            density_veh_km_lane=grid.density_weights @ density,
+            density_veh_km_lane=segment_density,
             speed_km_h=weights @ speed,
             flow_veh_h=grid.flow_weights @ flows,
-            density_sd=density_sd,
-            speed_sd=speed_sd,
-            parameters=self._parameters(last.belief.parameters.mean),
+            density_sd=np.hypot(density_sd, space.settings.unresolved_density_share * segment_density),
+            speed_sd=np.hypot(speed_sd, space.settings.unresolved_speed_km_h),
+            parameters=self._parameters(last.dual.parameters.mean),
             class_density_veh_km_lane=by_class,
         )
 

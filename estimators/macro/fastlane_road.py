@@ -14,16 +14,19 @@ PARAMETER_NAMES = ("critical_speed_km_h", "critical_density_pce_km_lane", "jam_d
 _ESTIMATED = {"none": [], "critical_density": [fastlane.CRITICAL_DENSITY], "all": [0, 1, 2]}
 _CRITICAL_SHARE_OF_FREE_SPEED = 0.75
 _ENDING_LANE_M = 500.0
+# The covariance grows with the square of the cells, so a very long road gets longer ones.
+_USUAL_MOST_CELLS = 140
 
 
 class FastlaneRoad:
     def __init__(self, corridor: Corridor, settings: FastlaneSettings) -> None:
         free_speed = settings.free_speed_km_h or corridor.free_speed_km_h
         self.classes = fastlane.class_table(corridor.classes, free_speed)
+        cell_m = max(settings.longest_cell_m, 1000.0 * corridor.lengths_km.sum() / _USUAL_MOST_CELLS)
         self.grid = grid = ModelGrid(
             corridor,
-            shortest_cell_m=0.5 * settings.longest_cell_m,
-            longest_cell_m=settings.longest_cell_m,
+            shortest_cell_m=0.5 * cell_m,
+            longest_cell_m=cell_m,
             top_speed_km_h=free_speed,
         )
         self.on_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "on"]
@@ -34,7 +37,8 @@ class FastlaneRoad:
         self.station_node = {station.name: grid.station_boundary(station) for station in corridor.mainline_stations}
         self.gap_nodes = self._gaps_between_stations() if corridor.unlisted_ramps else nodes[:0]
         ramp_lanes = np.array([ramp.lanes for ramp in self.on_ramps], dtype=float) @ self.on_nodes
-        self.lanes = _used_lanes(grid, settings.ending_lane_use)
+        # On a real road lanes are counted at the stations, and where one ends is not known.
+        self.lanes = grid.lanes if corridor.unlisted_ramps else _used_lanes(grid, settings.ending_lane_use)
         self.model = fastlane.Road(grid.lengths_km, self.lanes, ramp_lanes, settings.queues_block_exits)
 
         self._fixed, lower, upper = _diagram(corridor, settings, free_speed)

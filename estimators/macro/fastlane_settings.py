@@ -9,17 +9,17 @@ from estimators.settings import setting
 @dataclass(frozen=True)
 class FastlaneSettings:
     # The choices of van Lint (2008, section 4.3). The flows that enter and leave the road are always read.
-    estimate_parameters: Literal["none", "critical_density", "all"] = "none"
+    estimate_parameters: Literal["none", "critical_density", "all"] = "critical_density"
     measurements: Literal["speeds", "flows", "both"] = "both"
 
     # The fundamental diagram, or its starting values. None: from the corridor.
-    free_speed_km_h: float | None = setting(None, 10.0, 300.0, tune=(90.0, 135.0))
-    critical_speed_km_h: float | None = setting(None, 5.0, 300.0, tune=(60.0, 105.0))
-    critical_density_pce_km_lane: float | None = setting(None, 5.0, 150.0, tune=(18.0, 35.0))
+    free_speed_km_h: float | None = setting(None, 10.0, 300.0, tune=(100.0, 135.0))
+    critical_speed_km_h: float | None = setting(None, 5.0, 300.0, tune=(70.0, 110.0))
+    critical_density_pce_km_lane: float | None = setting(None, 5.0, 150.0, tune=(18.0, 32.0))
     jam_density_pce_km_lane: float | None = setting(None, 20.0, 500.0)
     ending_lane_use: float = setting(0.7, 0.0, 1.0, tune=(0.2, 1.0))  # on its last 500 m
     queues_block_exits: bool = True
-    longest_cell_m: float = setting(300.0, 50.0, 5000.0)
+    longest_cell_m: float = setting(400.0, 50.0, 5000.0)
 
     # Both are shares of each parameter's starting value.
     parameter_start_sd: float = setting(0.15, 1e-6, 1.0)
@@ -37,26 +37,34 @@ class FastlaneSettings:
     demand_noise_veh_h_lane: float = setting(40.0, 0.001, 5000.0)
     ramp_noise_veh_h: float = setting(10.0, 0.001, 5000.0)
     turn_fraction_noise: float = setting(0.001, 1e-9, 1.0)
-    # The density beyond the road's end is lower than the last cell's by this share.
-    exit_relief: float = setting(0.05, 0.0, 1.0)
+    # Where a queue reaches an end of the road, the traffic beyond is taken to be lighter by this share.
+    end_relief: float = setting(0.1, 0.0, 1.0)
 
     # On real roads only.
     unlisted_share_noise: float = setting(0.003, 0.0, 1.0)
-    unlisted_density_noise: float = setting(0.05, 0.0, 1.0)  # a share of the density
+    unlisted_density_noise: float = setting(0.04, 0.0, 1.0)  # a share of the density
     unlisted_range_m: float = setting(1000.0, 1.0)
+    # There, these three stand in for the next three.
+    local_speed_sd: float = setting(0.2, 0.0, 1.0)
+    local_speed_memory_s: float = setting(900.0, 1.0)
+    local_speed_range_m: float = setting(3000.0, 1.0)
 
     # Speeds stray from the diagram's by this share, for this long and over this distance.
     speed_scatter: float = setting(0.06, 0.0, 1.0, tune=(0.02, 0.3))
-    speed_scatter_memory_s: float = setting(60.0, 1.0, tune=(15.0, 600.0))
+    speed_scatter_memory_s: float = setting(60.0, 1.0)
     speed_scatter_range_m: float = setting(600.0, 1.0)
 
     # How readings differ from the model's values, beyond the sensors' data sheets.
-    station_speed_error_km_h: float = setting(10.0, 0.0, 1000.0, tune=(2.0, 40.0))
+    station_speed_error_km_h: float = setting(6.0, 0.0, 1000.0, tune=(2.0, 40.0))
     station_flow_error_veh_h_lane: float = setting(50.0, 0.0, 10000.0)
     probe_speed_error_km_h: float = setting(12.0, 0.0, 1000.0, tune=(3.0, 40.0))  # of one vehicle
     occupancy_error_veh_km_lane: float = setting(15.0, 0.1, 1000.0, tune=(3.0, 100.0))
     jump_error: float = setting(2.0, 0.0, 10.0)  # times half the difference between a station's two cells
     use_occupancy: bool = True
 
+    # What the model cannot resolve. It widens the reported spreads, and changes no estimate.
+    unresolved_density_share: float = setting(0.15, 0.0, 1.0)
+    unresolved_speed_km_h: float = setting(5.0, 0.0, 100.0)
+
     # Derivatives are taken over this many standard deviations to each side. 0 gives the tangent.
-    derivative_width: float = setting(1.0, 0.0, 5.0, tune=(0.3, 3.0))
+    derivative_width: float = setting(1.0, 0.0, 5.0)

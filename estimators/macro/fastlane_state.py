@@ -16,7 +16,7 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.filters.dual import DualBelief, Linearised
+from estimators.filters.dual import DualBelief, Linearised, carried
 from estimators.filters.gaussian import Bounds, Gaussian
 from estimators.macro.fastlane_road import FastlaneRoad
 from estimators.macro.fastlane_settings import FastlaneSettings
@@ -25,6 +25,7 @@ from estimators.models import fastlane
 _NOISE_PERIOD_S = 10.0
 # Unobserved drivers return to their starting values over this time, which keeps their variance finite.
 _DRIVER_MEMORY_S = 14400.0
+_HELD_DEMAND_MEMORY_S = 60.0
 # A cell acts only on its neighbours within a tick, so every third can be nudged in the same run of the model.
 _STRIDE = 3
 _LEAST_NUDGE = 1e-6
@@ -52,12 +53,18 @@ class FastlaneStateSpace:
         self.bounds = Bounds(lower, upper)
         self._kept = np.zeros(self.size)
         self._kept[cells : self._inputs] = 1.0 - grid.tick_s / _DRIVER_MEMORY_S
-        self._kept[self.scatter] = np.exp(-grid.tick_s / settings.speed_scatter_memory_s)
+        scatter_sd, memory_s, range_m = (
+            (settings.local_speed_sd, settings.local_speed_memory_s, settings.local_speed_range_m)
+            if corridor.unlisted_ramps
+            else (settings.speed_scatter, settings.speed_scatter_memory_s, settings.speed_scatter_range_m)
+        )
+        self._kept[self.scatter] = np.exp(-grid.tick_s / memory_s)
         self._restored = (1.0 - self._kept) * mean
+        self._demand_pull = grid.tick_s / _HELD_DEMAND_MEMORY_S
         self._decay = np.diag(self._kept)
         covariance, self._steady_noise = np.diag(sd**2), np.diag(self.periods * noise_sd**2)
         distances_m = np.abs(grid.centres_m[:, None] - grid.centres_m)
-        scatter = settings.speed_scatter**2 * np.exp(-distances_m / settings.speed_scatter_range_m)
+        scatter = scatter_sd**2 * np.exp(-distances_m / range_m)
         covariance[self.scatter, self.scatter] = scatter
         self._steady_noise[self.scatter, self.scatter] = scatter * (1.0 - self._kept[-1] ** 2)
         self._unlisted_noise = self.periods * np.exp(-distances_m / settings.unlisted_range_m)
@@ -82,6 +89,11 @@ class FastlaneStateSpace:
         for rows, block in ((slice(cells), self.density), (slice(cells, None), self._flows)):
             value[block], by_state[block, :inputs] = images[0, rows], slopes[rows, :inputs]
             by_parameters[block] = slopes[rows, inputs:]
+        if images[0, cells] < point[cells] - 1.0:
+            # Demand that a queue holds back shows in no reading, and must not keep that queue alive for ever.
+            pull, share = self._demand_pull, 1.0 - self.settings.end_relief
+            for rows in (value, by_state, by_parameters):
+                rows[cells] += pull * (share * rows[self.node_flow.start] - rows[cells])
         return Linearised(value, by_state, by_parameters), density
 
     def noise(self, state: Floats, parameters: Floats, class_density: Floats) -> Floats:
@@ -92,7 +104,7 @@ class FastlaneStateSpace:
         variances = self._poisson * (state[self._flows] + 100.0) + self._queue_variance * queued
         effect = self._effect.copy()
         effect[:, self.density] *= (effective + _TRACE_VEH_KM_LANE) / (class_density.sum(axis=1) + _TRACE_VEH_KM_LANE)
-        noise = (effect.T * variances) @ effect + self._steady_noise
+        noise = carried(effect.T, np.diag(variances)) + self._steady_noise
         if self.corridor.unlisted_ramps:
             noise[self.density, self.density] += self._unlisted_noise * np.outer(effective, effective)
         return noise
@@ -157,7 +169,7 @@ class FastlaneStateSpace:
         ramp_demand = batch[:, self.ramp_demand] @ road.on_nodes
         turn = np.minimum(batch[:, self.turn] @ road.off_nodes + batch[:, self.unlisted] @ road.gap_nodes, 0.99)
         # The road goes on like its last cell, but a little emptier, so that a queue there does not last for ever.
-        beyond = (1.0 - self.settings.exit_relief) * effective[:, -1]
+        beyond = (1.0 - self.settings.end_relief) * effective[:, -1]
         exit_supply = road.lanes[-1] * fastlane.lane_supply(beyond, diagram[:, :, -1])
         boundary = fastlane.Boundary(batch[:, cells].copy(), ramp_demand, turn, exit_supply)
         density, flows = fastlane.transfer(

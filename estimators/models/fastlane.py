@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from estimators.arrays import Floats
+from estimators.compiled import kernel, part
 from estimators.corridor import VehicleClass
 
 CRITICAL_SPEED, CRITICAL_DENSITY, JAM_DENSITY = range(3)
@@ -21,8 +21,6 @@ CRITICAL_SPEED, CRITICAL_DENSITY, JAM_DENSITY = range(3)
 THROUGH, JOINING, LEAVING = range(3)
 # The rows of a table of classes, which has a column for each class, the reference car first.
 STOPPING_DISTANCE_KM, HEADWAY_H, FREE_SPEED_KM_H, ORIGIN_SHARE = range(4)
-
-_compiled = njit(cache=True, error_model="numpy")
 
 
 class Road(NamedTuple):
@@ -40,7 +38,7 @@ class Boundary(NamedTuple):
     exit_supply_pce_h: Floats  # (batch,)
 
 
-@_compiled
+@part
 def _speed(effective: float, free_speed: float, critical_speed: float, critical: float, jam: float) -> float:
     """Eq. 4. No class is slower on an empty road than at capacity."""
     if effective < critical:
@@ -48,7 +46,7 @@ def _speed(effective: float, free_speed: float, critical_speed: float, critical:
     return critical_speed * critical / effective * max(1.0 - (effective - critical) / (jam - critical), 0.0)
 
 
-@_compiled
+@kernel
 def speeds_and_pces(effective: Floats, diagram: Floats, classes: Floats) -> tuple[Floats, Floats]:
     """Each class's speed (eq. 4) and pce value (eq. 3) at the effective densities (batch, cells)."""
     batch, cells = effective.shape
@@ -65,7 +63,7 @@ def speeds_and_pces(effective: Floats, diagram: Floats, classes: Floats) -> tupl
     return speeds, pces
 
 
-@_compiled
+@kernel
 def effective_density(density: Floats, diagram: Floats, classes: Floats) -> Floats:
     """The fixed point of eq. 2 to 4, (batch, cells).
 
@@ -112,7 +110,7 @@ def step(
     return transfer(density, *speeds_and_pces(effective, diagram, classes), diagram, classes, *road, *boundary, tick_s)
 
 
-@_compiled
+@kernel
 def transfer(
     density: Floats,
     speeds: Floats,
@@ -186,7 +184,7 @@ def transfer(
     return after, flows
 
 
-@_compiled
+@kernel
 def with_effective_density(
     mix: Floats, effective: Floats, diagram: Floats, classes: Floats
 ) -> tuple[Floats, Floats, Floats]:

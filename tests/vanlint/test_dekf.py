@@ -86,15 +86,18 @@ def test_steady_traffic_is_found_at_any_interval(interval_s):
     np.testing.assert_allclose(last.flow_veh_h, 2130, rtol=0.02)
 
 
-def test_late_readings_end_in_the_same_estimate():
+@pytest.mark.parametrize("rewind_bytes", [1e9, 1e5], ids=["every tick kept", "every few kept"])
+def test_late_readings_end_in_the_same_estimate(monkeypatch, rewind_bytes):
+    monkeypatch.setattr("estimators.macro.dekf._REWIND_BYTES", rewind_bytes)
+
     def on_time(time_s):
-        return steady(first=(1000 + 4 * time_s, 100), last=(900, 110 - time_s / 4))(time_s)
+        return steady(first=(1000 + 2 * time_s, 100), last=(900, 110 - time_s / 12))(time_s)
 
     def in_bundles(time_s):
         due = [time_s - 20, time_s - 10, time_s] if time_s % 30 == 0 else []
         return Observations(time_s, tuple(reading for t in due for reading in on_time(t).loops))
 
-    prompt, late = (run(ROAD, observe, 30)[-1] for observe in (on_time, in_bundles))
+    prompt, late = (run(ROAD, observe, 90)[-1] for observe in (on_time, in_bundles))
     np.testing.assert_allclose(late.density_veh_km_lane, prompt.density_veh_km_lane)
 
 

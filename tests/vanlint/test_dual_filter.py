@@ -32,3 +32,9 @@ def test_on_a_linear_problem_it_is_the_kalman_filter_of_state_and_parameters_tog
     np.testing.assert_allclose(belief.parameters.covariance, joint.P[3:, 3:], atol=1e-9)
     from_parameters = belief.sensitivity @ belief.parameters.covariance @ belief.sensitivity.T
     np.testing.assert_allclose(belief.state.covariance + from_parameters, joint.P[:3, :3], atol=1e-9)
+
+
+def test_a_large_covariance_is_carried_like_a_small_one():
+    rng = np.random.default_rng(2)
+    matrix, covariance = rng.normal(size=(300, 40)) * (rng.random((300, 40)) < 0.1), np.cov(rng.normal(size=(40, 99)))
+    np.testing.assert_allclose(dual.carried(matrix, covariance), matrix @ covariance @ matrix.T, atol=1e-12)

@@ -28,8 +28,9 @@ class Driving(NamedTuple):
     max_acceleration: float = 6.0
     min_deceleration: float = 1.0
     max_deceleration: float = 5.0
-    # Zhou: the habitual rates scatter by this share. Krauss: up to this share of the acceleration is dawdled away.
-    imperfection: float = 0.2
+    # Zhou: a habitual rate scatters by up to this share of its range. Krauss: up to this share of the acceleration is
+    # dawdled away.
+    imperfection: float = 0.1
 
 
 @part
@@ -48,13 +49,14 @@ def zhou_speed(
         change = driving.max_acceleration
     elif room > braking_reference(driving, speed, 0.0):  # S_b
         surplus = room - braking_reference(driving, speed, style)
-        urgency = min(abs(front_speed - speed) / top_speed, 1.0)
+        # The habitual rate lies this far from its least value to its greatest.
+        urgency = abs(front_speed - speed) / top_speed + driving.imperfection * (2.0 * chance - 1.0)
+        urgency = min(max(urgency, 0.0), 1.0)
         if surplus > 0.0:
             habit = driving.min_acceleration + (driving.max_acceleration - driving.min_acceleration) * urgency
         else:
             habit = -driving.min_deceleration - (driving.max_deceleration - driving.min_deceleration) * urgency
-        feedback = 1.0 - math.exp(-abs(surplus))
-        change = feedback * habit * (1.0 + driving.imperfection * (2.0 * chance - 1.0))
+        change = (1.0 - math.exp(-abs(surplus))) * habit
     else:  # S_c
         change = -driving.max_deceleration
     return max(min(speed + change, top_speed, room), 0.0)

@@ -42,6 +42,7 @@ class Boundary(NamedTuple):
     inflow_is_forced: bool = False  # as in the paper: it enters while there is standing room, whatever eq. 6 says
     exit_room_veh: float = math.inf  # the receiving function of the fictitious cell after the last
     exit_density_veh_km_lane: float = math.nan  # NaN: a free road
+    speed_offset_km_h: Floats | None = None  # (cells,), added to the equilibrium speed
 
 
 class Outcome(NamedTuple):
@@ -75,11 +76,15 @@ class CompositionalModel:
             np.array(boundary.ramp_veh, dtype=float, order="C"),
         )
         inflow, noise = np.ascontiguousarray(boundary.inflow_veh), np.ascontiguousarray(sending_noise)
-        _advance(self._cells, self._ramp_cells, self._tick_h, *outcome, noise, inflow, *boundary[2:])
+        offset = np.zeros(cells) if boundary.speed_offset_km_h is None else boundary.speed_offset_km_h
+        _advance(self._cells, self._ramp_cells, self._tick_h, *outcome, noise, inflow, *boundary[2:6], offset)
         return outcome
 
     def disturb(self, outcome: Outcome, crossing_veh: Floats, ramp_veh: Floats, speed_km_h: Floats) -> None:
-        """Adds η_Q and η_v in place, as far as the domain allows. Vehicles are moved, never made or lost."""
+        """Adds η_Q and η_v in place, as far as the cells allow. Vehicles are moved, never made or lost.
+
+        A flow may turn negative: cutting the noise off at zero would add to every small flow, tick after tick.
+        """
         _shift(self.standing_room_veh, self._ramp_cells, outcome.vehicles, *outcome[2:], crossing_veh, ramp_veh)
         np.minimum(np.maximum(outcome.speed_km_h + speed_km_h, 0.0), self.top_speed_km_h, out=outcome.speed_km_h)
 
@@ -122,6 +127,7 @@ def _advance(
     forced: bool,
     exit_room: float,
     exit_density: float,
+    offset: Floats,
 ) -> None:
     wanted, granted = np.empty((2, len(cells))), np.empty((2, len(cells)))  # joining, and leaving
     anticipated = np.empty(len(cells) + 1)
@@ -134,7 +140,7 @@ def _advance(
         _forward_wave(cells, tick_h, state, flows, wanted[1], noise[member])
         _backward_wave(cells, tick_h, state, flows, wanted[0], forced, exit_room)
         _carry(cells, state, flows, entry_speed)
-        _relax(cells, tick_h, state, exit_density, anticipated)
+        _relax(cells, tick_h, state, exit_density, offset, anticipated)
         for index, cell in enumerate(ramp_cells):
             if ramp[member, index] != 0.0:
                 side = int(ramp[member, index] < 0)
@@ -191,7 +197,9 @@ def _carry(cells: np.ndarray, state: tuple, flows: tuple, entry_speed: float) ->
 
 
 @njit(cache=True, inline="always")
-def _relax(cells: np.ndarray, tick_h: float, state: tuple, exit_density: float, anticipated: Floats) -> None:
+def _relax(
+    cells: np.ndarray, tick_h: float, state: tuple, exit_density: float, offset: Floats, anticipated: Floats
+) -> None:
     """Eq. 10 and 11, and the rest of step 5."""
     vehicles, speed = state
     last = cells[-1]
@@ -206,8 +214,8 @@ def _relax(cells: np.ndarray, tick_h: float, state: tuple, exit_density: float, 
         ahead = density
         at_front = abs(anticipated[i + 1] - anticipated[i]) >= cell.front_veh_km_lane
         inertia = cell.inertia_at_fronts if at_front else cell.inertia
-        relaxed = inertia * speed[i] + (1.0 - inertia) * _equilibrium_speed(cell, anticipated[i])
-        speed[i] = min(relaxed, cell.length_km / tick_h)
+        equilibrium = max(_equilibrium_speed(cell, anticipated[i]) + offset[i], 0.0)
+        speed[i] = min(inertia * speed[i] + (1.0 - inertia) * equilibrium, cell.length_km / tick_h)
 
 
 @njit(cache=True)
@@ -218,9 +226,9 @@ def _shift(
     for member in range(len(vehicles)):
         held = vehicles[member]
         for j in range(count + 1):
-            least, most = -crossing[member, j], math.inf
+            least, most = -math.inf, math.inf
             if j > 0:
-                least, most = max(least, min(held[j - 1] - room[j - 1], 0.0)), held[j - 1]
+                least, most = min(held[j - 1] - room[j - 1], 0.0), held[j - 1]
             if j < count:
                 least, most = max(least, -held[j]), min(most, max(room[j] - held[j], 0.0))
             moved = min(max(across[member, j], least), most)

@@ -21,6 +21,8 @@ from estimators.observations import Observations
 
 _LONGEST_REWIND_S = 900.0
 _HISTORY_BYTES = 2**28
+# At first nobody knows how far back readings will reach.
+_FIRST_REWIND_S = 300.0
 # With many stations out of step, one reading or another is always late. Going back waits until it is paid for.
 _REPEATS_PER_STEP = 3
 
@@ -35,10 +37,15 @@ class LiveFilter(ABC):
         self._reach = 0  # how many steps back readings have reached
         self._owed = 0  # how many past steps must run again
         self._credit = 0
+        self._steps = 0
 
     @abstractmethod
     def _belief(self) -> list[Floats]:
         """The arrays that hold all that the filter knows. It changes them in place."""
+
+    @abstractmethod
+    def _begin(self, mean: Floats, sd: Floats) -> None:
+        """Sets the belief before the first tick."""
 
     @abstractmethod
     def _advance(self, drive: Drive, readings: Readings, first: bool) -> None:
@@ -68,13 +75,18 @@ class LiveFilter(ABC):
         elif self._owed:
             self._owed += 1
 
+        if back == self._steps:
+            self._begin(*space.start(self._ticks[0]))
+        self._steps += 1
+        young = self._steps * space.grid.corridor.step_s < _FIRST_REWIND_S and self._steps <= longest
+        keep = max(2 * self._reach, young * self._steps)
         for age in range((back + 1) * per_step, 0, -1):
             first = age % per_step == 0
-            if first and self._reach:
+            if first and keep:
                 self._kept.append([array.copy() for array in state])
             tick = self._ticks[-age]
             self._advance(self._surroundings.drive(tick), space.follow(tick), first)
-        while len(self._kept) > 2 * self._reach:
+        while len(self._kept) > keep:
             self._kept.popleft()
         while len(self._ticks) > len(self._kept) * per_step:
             self._ticks.popleft()

@@ -37,9 +37,11 @@ class Pf(LiveFilter):
         self._relevance = np.maximum(1.0 - np.array(apart_m) / (0.5 * block_m + 500.0), 0.0)[:, sensors.cells]
 
         # Each of the stations' sensors has one more component: the proposal's corrections, due at its interval's end.
-        mean, sd = (np.append(part, np.zeros(sensors.first_probe)) for part in space.start())
-        states = mean + sd * rng.standard_normal((settings.particles, len(mean)))
-        self._cloud = ParticleFilter(states, rng, blocks[np.append(space.cells, sensors.cells[: sensors.first_probe])])
+        cells = np.append(space.cells, sensors.cells[: sensors.first_probe])
+        self._cloud = ParticleFilter(np.zeros((settings.particles, len(cells))), rng, blocks[cells])
+
+    def _begin(self, mean: Floats, sd: Floats) -> None:
+        self._cloud.states[:, : len(mean)] = mean + sd * self._rng.standard_normal((len(self._cloud.states), len(mean)))
 
     def _belief(self) -> list[Floats]:
         return [self._cloud.states, self._cloud.log_weights]

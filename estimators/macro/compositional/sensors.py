@@ -18,6 +18,8 @@ from estimators.macro.readings import probe_speeds, station_speed
 from estimators.observations import LoopReading, Observations, ProbeReports
 
 _LEAST_VARIANCE = 0.01
+# A station reports no less than zero, so a zero stands for the mean of the noise below it. Else a standing queue leaks.
+_CUT_OFF_SDS, _MOST_CUT_OFF_VEH = math.sqrt(2.0 / math.pi), 1.0
 
 
 class Tick(NamedTuple):
@@ -92,7 +94,10 @@ class Sensors:
             reading.interval_s / self._grid.tick_s,
         )
         count = reading.flow_veh_h * hours - (station.false_counts - station.missed_counts)
-        count_variance = (station.flow_sd_veh_h_lane * station.lanes * hours) ** 2 + settings.count_sd_veh**2
+        count_sd = station.flow_sd_veh_h_lane * station.lanes * hours
+        if reading.flow_veh_h == 0:
+            count -= min(_CUT_OFF_SDS * count_sd, _MOST_CUT_OFF_VEH)
+        count_variance = count_sd**2 + settings.count_sd_veh**2
         found = [(place, self.signs[place] * count / ticks, count_variance / ticks**2)]
         if station.ramp is None:
             variance = station.speed_sd_km_h**2 + settings.vehicle_speed_sd_km_h**2 / (count if count > 1 else 1.0)

@@ -19,7 +19,8 @@ from estimators.macro.compositional.surroundings import FADING_S, Drive, model_r
 from estimators.macro.grid import ModelGrid
 from estimators.models.compositional import Boundary, CompositionalModel, Outcome
 
-_START_VEH_KM_LANE, _START_SD_VEH_KM_LANE, _START_SD_KM_H = 10.0, 3.0, 5.0
+_START_VEH_KM_LANE = 10.0  # where no station says otherwise
+_START_SD_SHARE, _START_SD_KM_H = 0.3, 5.0
 # Where the model expects nobody, this many vehicles a lane may still be counted in a usual tick.
 _SURPRISE_VEH_LANE = 0.5
 
@@ -72,12 +73,24 @@ class StateSpace:
         self._sd_per_km_h = (math.sqrt(tick_share) * settings.speed_sd_km_h - self._standing_sd) / self._free_speed
         self._drift_kept = math.exp(-grid.tick_s / FADING_S)
 
-    def start(self) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation of each component, before any reading."""
+    def start(self, tick: Tick) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of each component, from straight lines between the first readings."""
+        grid, sensors, stations = self.grid, self.sensors, np.arange(len(self.sensors.boundaries))
+
+        def along_the_road(readers: Ints, otherwise: Floats) -> Floats:
+            heard = tick.length[readers] > 0
+            places_m = grid.boundaries_m[sensors.boundaries[heard]]
+            return np.interp(grid.centres_m, places_m, tick.mean[readers][heard]) if heard.any() else otherwise
+
+        usual_speed = np.full(grid.cell_count, self.model.equilibrium_speed(_START_VEH_KM_LANE, 0))
+        speed = np.clip(along_the_road(sensors.first_speed + stations, usual_speed), 1.0, self.model.top_speed_km_h)
+        leaving_share = speed / self.model.top_speed_km_h
+        flow = along_the_road(stations, _START_VEH_KM_LANE * self.model.lane_km * leaving_share)
+        vehicles = np.clip(flow / leaving_share, 0.0, self.model.standing_room_veh)
+
         mean, sd = np.zeros((2, len(self.cells)))
-        mean[self.vehicles] = _START_VEH_KM_LANE * self.model.lane_km
-        sd[self.vehicles] = _START_SD_VEH_KM_LANE * self.model.lane_km
-        mean[self.speed], sd[self.speed] = self.model.equilibrium_speed(_START_VEH_KM_LANE, 0), _START_SD_KM_H
+        mean[self.vehicles], sd[self.vehicles] = vehicles, _START_SD_SHARE * vehicles + 1.0
+        mean[self.speed], sd[self.speed] = speed, _START_SD_KM_H
         sd[self._drift] = 1.0
         return mean, sd
 
@@ -92,7 +105,9 @@ class StateSpace:
     def move(self, states: Floats, drive: Drive, noise: Floats) -> tuple[Outcome, Floats, Floats]:
         """The model's tick before η_Q and η_v: its outcome, the same as channels, and those noises' deviations."""
         flows = drive.flows + drive.flow_sd * states[:, self._drift]
-        boundary = Boundary(flows[:, 0], flows[:, 1:], *drive.ends)
+        if self.grid.corridor.unlisted_ramps:
+            flows[:, -self.grid.cell_count :] += drive.anchors.refill(states[:, self.vehicles])
+        boundary = Boundary(flows[:, 0], flows[:, 1:], *drive.rest)
         outcome = self.model.step(
             states[:, self.vehicles], states[:, self.speed], boundary, noise[:, self._sending_noise]
         )

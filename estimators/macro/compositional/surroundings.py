@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Floats, Ints
+from estimators.macro.compositional.anchors import Anchors
 from estimators.macro.compositional.sensors import Sensors, Tick
 from estimators.macro.compositional.settings import CompositionalSettings
 from estimators.macro.grid import ModelGrid
@@ -26,7 +27,8 @@ class Drive(NamedTuple):
 
     flows: Floats
     flow_sd: Floats  # of a lasting error in each
-    ends: tuple[float, bool, float, float]  # the rest of the model's `Boundary`
+    rest: tuple[float, bool, float, float, Floats]  # of the model's `Boundary`
+    anchors: Anchors
 
 
 def model_ramp_cells(grid: ModelGrid) -> Ints:
@@ -38,7 +40,7 @@ def model_ramp_cells(grid: ModelGrid) -> Ints:
 class Surroundings:
     def __init__(self, grid: ModelGrid, model: CompositionalModel, sensors: Sensors, settings: CompositionalSettings):
         self._grid, self._model, self._sensors, self._settings = grid, model, sensors, settings
-        self._ramp_cells = model_ramp_cells(grid)
+        self._ramp_cells, self._anchors = model_ramp_cells(grid), Anchors(grid, model, sensors, settings)
         self._usual_shares = np.zeros(len(self._ramp_cells))
         for index, ramp in enumerate(grid.corridor.ramps):
             self._usual_shares[index] = _USUAL_RAMP_SHARE if ramp.kind == "on" else -_USUAL_RAMP_SHARE
@@ -73,7 +75,14 @@ class Surroundings:
                 entry_speed = float(value[sensors.first_speed + first])
         if len(live) and sensors.boundaries[last := live[-1]] == self._grid.cell_count:
             exit_room, exit_density = self._exit(last, value, staleness)
-        return Drive(flows, flow_sd, (entry_speed, forced, exit_room, exit_density))
+
+        if self._grid.corridor.unlisted_ramps:
+            # A reading of a minute or more is steady enough as it is.
+            steady = np.where(tick.length[: sensors.first_probe] * tick_s >= _LEVEL_MEMORY_S, mean, level)
+            telling = live[staleness[sensors.first_speed + live] < 0.5]
+            self._anchors.update(telling, steady[telling], steady[sensors.first_speed + telling])
+        rest = (entry_speed, forced, exit_room, exit_density, self._anchors.speed_offsets())
+        return Drive(flows, flow_sd, rest, self._anchors)
 
     def _entry(self, live: Ints, value: Floats, staleness: Floats, ramp_flows: Floats) -> tuple[float, float]:
         capacity = self._lane_capacity_veh * self._grid.lanes[0]

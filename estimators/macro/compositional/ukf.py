@@ -23,9 +23,11 @@ class CtmUkf(LiveFilter):
     def __init__(self, corridor: Corridor, settings: CtmUkfSettings, rng: np.random.Generator) -> None:
         super().__init__(corridor, settings)
         space, self._alpha = self._space, settings.alpha
-        self._mean, sd = space.start()
-        self._covariance = np.diag(sd**2)
+        self._mean, self._covariance = np.zeros(len(space.cells)), np.zeros((len(space.cells),) * 2)
         self._highest = np.append(space.model.standing_room_veh, space.model.top_speed_km_h)
+
+    def _begin(self, mean: Floats, sd: Floats) -> None:
+        self._mean[:], self._covariance[:] = mean, np.diag(sd**2)
 
     def _belief(self) -> list[Floats]:
         return [self._mean, self._covariance]

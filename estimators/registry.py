@@ -14,10 +14,11 @@ BUILT_IN = {
     "dekf": "estimators.macro.dekf:Dekf",
     "pf": "estimators.macro.compositional.pf:Pf",
     "ctm-ukf": "estimators.macro.compositional.ukf:CtmUkf",
+    "fusion": "estimators.fusion.estimator:Fusion",
     "micro-pf": "estimators.micro.micro_pf:MicroPf",
 }
 
-DEFAULTS = ("interp", "asm", "ekf", "piukf", "dekf", "micro-pf")
+DEFAULTS = ("interp", "asm", "ekf", "piukf", "dekf", "fusion", "micro-pf")
 
 
 def built_in(name: str) -> Any:

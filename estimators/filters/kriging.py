@@ -1,0 +1,66 @@
+"""Gaussian-process regression in space and time, for a field that is a sum of travelling waves.
+
+Each wave has the covariance σ₁σ₂·exp(−|Δx|/L)·exp(−(Δt − pΔx)²/2τ²), where p is its slowness. A sample may be a mean
+over an interval, which is taken as a Gaussian window of the same variance. Every σ runs from a calm to a rough value
+with the sample's roughness, so the covariance can follow the regime of the field and stay positive definite.
+"""
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.compiled import vector_kernel
+
+# Columns of a table of samples. Samples of one source, numbered from 0, share a constant error; -1 is no source.
+PLACE, TIME, DURATION, ROUGHNESS, SOURCE = range(5)
+# Columns of a table of waves.
+CALM_SD, ROUGH_SD, LENGTH, PERIOD, SLOWNESS = range(5)
+
+
+@vector_kernel
+def covariance(first: Floats, second: Floats, waves: Floats, lower: bool) -> Floats:
+    """Between two tables of samples; with `lower`, only up to the diagonal."""
+    result = np.zeros((len(first), len(second)))
+    for i in range(len(first)):
+        for j in range(i + 1 if lower else len(second)):
+            distance, lag = first[i, PLACE] - second[j, PLACE], first[i, TIME] - second[j, TIME]
+            window = (first[i, DURATION] ** 2 + second[j, DURATION] ** 2) / 12.0
+            for k in range(len(waves)):
+                width = waves[k, PERIOD] ** 2 + window
+                exponent = abs(distance) / waves[k, LENGTH] + (lag - waves[k, SLOWNESS] * distance) ** 2 / (2 * width)
+                if exponent < 25.0:
+                    calm, rise = waves[k, CALM_SD], waves[k, ROUGH_SD] - waves[k, CALM_SD]
+                    size = (calm + rise * first[i, ROUGHNESS]) * (calm + rise * second[j, ROUGHNESS])
+                    result[i, j] += size * waves[k, PERIOD] / np.sqrt(width) * np.exp(-exponent)
+    return result
+
+
+@vector_kernel
+def krige(
+    samples: Floats, values: Floats, variances: Floats, targets: Floats, waves: Floats, source_sd: float
+) -> tuple[Floats, Floats]:
+    """The mean and variance at each target of a field with mean zero."""
+    root = covariance(samples, samples, waves, True)
+    cross = covariance(targets, samples, waves, False)
+    whitened = values.copy()
+    mean, variance = np.zeros(len(targets)), np.zeros(len(targets))
+    for target in range(len(targets)):
+        variance[target] = covariance(targets[target : target + 1], targets[target : target + 1], waves, False)[0, 0]
+    # Cholesky's factor row by row, with the forward substitutions alongside.
+    for i in range(len(samples)):
+        root[i, i] += variances[i]
+        for j in range(i + 1):
+            rest = root[i, j] + (source_sd**2 if samples[i, SOURCE] == samples[j, SOURCE] >= 0 else 0.0)
+            for k in range(j):
+                rest -= root[i, k] * root[j, k]
+            root[i, j] = rest / root[j, j] if j < i else np.sqrt(max(rest, 0.5 * variances[i]))
+        for k in range(i):
+            whitened[i] -= root[i, k] * whitened[k]
+        whitened[i] /= root[i, i]
+        for target in range(len(targets)):
+            rest = cross[target, i]
+            for k in range(i):
+                rest -= root[i, k] * cross[target, k]
+            cross[target, i] = rest / root[i, i]
+            mean[target] += cross[target, i] * whitened[i]
+            variance[target] -= cross[target, i] ** 2
+    return mean, variance

@@ -1,0 +1,1 @@
+"""`fusion`: loops and probes through a kinematic wave model. docs/methods/fusion.md explains the whole."""

@@ -1,0 +1,27 @@
+"""The estimate for a road whose ramps are all known, so that vehicles are conserved."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimators.corridor import Corridor
+from estimators.estimate import Estimate
+from estimators.fusion.layout import Layout
+from estimators.fusion.samples import LoopSample
+from estimators.fusion.settings import FusionSettings
+from estimators.fusion.timeline import Timeline
+from estimators.fusion.tracker import Tracker
+from estimators.observations import ProbeReports
+
+
+class ClosedRoad:
+    def __init__(self, corridor: Corridor, settings: FusionSettings, rng: np.random.Generator) -> None:
+        self._layout = Layout(corridor, settings)
+        self._timeline = Timeline(Tracker(self._layout, rng))
+
+    def step(self, time_s: float, loops: Sequence[LoopSample], probes: ProbeReports) -> Estimate:
+        segments = self._timeline.step(time_s, loops, probes)
+        speeds = segments.moving / segments.weight
+        density = segments.density.mean(axis=1).clip(0.0, self._layout.corridor.jam_density_veh_km_lane)
+        flow = np.maximum(segments.flow.mean(axis=1), 0.0)
+        return Estimate(density, speeds.mean(axis=1), flow, segments.density.std(axis=1), speeds.std(axis=1))

@@ -1,0 +1,80 @@
+"""The corridor as the ensemble's model sees it: cells, faces, and the first guess at a fundamental diagram."""
+
+import math
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from estimators.corridor import Corridor
+from estimators.fusion.settings import TUNING, FusionSettings
+from estimators.macro.grid import ModelGrid, interpolation_weights
+
+_KNOT_SPACING_M = 6000.0
+_TOP_SPEED_FACTOR = 1.15
+
+
+class Layout:
+    """Counters are the places whose flow may be counted: the faces with a station, then the ramps."""
+
+    def __init__(self, corridor: Corridor, settings: FusionSettings) -> None:
+        self.corridor, self.settings = corridor, settings
+        grid = ModelGrid(corridor, shortest_cell_m=0.55 * settings.cell_m, longest_cell_m=settings.cell_m)
+        self.cell_count = grid.cell_count
+        self.faces_m, self.centres_m, self.lengths_m = grid.boundaries_m, grid.centres_m, 1000.0 * grid.lengths_km
+        self.slots_per_step = max(round(corridor.step_s / TUNING.slot_s), 1)
+        self.slot_s = corridor.step_s / self.slots_per_step
+        self.ticks = math.ceil(self.slot_s * _TOP_SPEED_FACTOR * corridor.free_speed_km_h / 3.6 / self.lengths_m.min())
+
+        self.to_density = csr_array(1000.0 * grid.density_weights / grid.lanes)
+        self.to_speed, self.to_flow = csr_array(grid.speed_weights), csr_array(3600.0 * grid.flow_weights)
+        self._place_counters(grid)
+        self._shape_merges(grid)
+        self._guess_diagram()
+
+    def _place_counters(self, grid: ModelGrid) -> None:
+        faces = {station.name: grid.station_boundary(station) for station in self.corridor.mainline_stations}
+        self.gates = np.array(sorted(set(faces.values())), np.int64)
+        self.gates_m = self.faces_m[self.gates]
+        ramps = sorted(self.corridor.ramps, key=lambda ramp: ramp.position_m)
+        self.ramps_m = np.array([ramp.position_m for ramp in ramps], float)
+        self.ramp_cells = np.array([grid.ramp_cell(ramp) for ramp in ramps], np.int64)
+        self.is_on_ramp = np.array([ramp.kind == "on" for ramp in ramps], bool)
+        self.counter_count = len(self.gates) + len(ramps)
+        self.counter_of = {name: int(self.gates.searchsorted(face)) for name, face in faces.items()}
+        for station in self.corridor.stations:
+            if station.ramp is not None:
+                self.counter_of[station.name] = len(self.gates) + ramps.index(self.corridor.ramp[station.ramp])
+        self.is_open = np.ones(self.cell_count + 1)
+        self.is_open[self.gates] = 0.0
+
+    def _shape_merges(self, grid: ModelGrid) -> None:
+        """Drivers leave a lane well before it ends, and traffic is rougher where they change lanes."""
+        self.face_lanes = np.minimum(np.append(grid.lanes[0], grid.lanes), np.append(grid.lanes, grid.lanes[-1]))
+        self.face_capacity = self.face_lanes * self.corridor.capacity_veh_h_lane / 3600.0
+        self.drops = np.flatnonzero(np.diff(grid.lanes) < -0.01) + 1
+        self.drops_m = self.faces_m[self.drops]
+        self.lanes, self.merging = grid.lanes.copy(), np.zeros(self.cell_count)
+        if not self.settings.merge_zones:
+            return
+        for face in self.drops:
+            tapered = grid.lanes[face] + (self.faces_m[face] - self.centres_m[:face]) / TUNING.taper_m
+            self.lanes[:face] = np.minimum(self.lanes[:face], tapered)
+        for position_m in (*self.drops_m, *self.ramps_m):
+            nearness = np.clip(1.3 - np.abs(self.centres_m - (position_m - 150.0)) / 300.0, 0.0, 1.0)
+            self.merging = np.maximum(self.merging, nearness)
+
+    def _guess_diagram(self) -> None:
+        corridor, classes = self.corridor, self.corridor.classes
+        limit_km_h = corridor.free_speed_km_h
+        spacing_m, headway_s, free_speed_km_h = np.average(
+            [(c.stopping_distance_m, c.headway_s, min(c.free_speed_km_h or limit_km_h, limit_km_h)) for c in classes],
+            axis=0,
+            weights=[c.share for c in classes],
+        )
+        self.free_speed = float(free_speed_km_h) / 3.6
+        self.wave_speed = TUNING.wave_factor * float(spacing_m / headway_s)
+        self.jam_density = min(corridor.jam_density_veh_km_lane / 1000.0, 1.0 / float(spacing_m))
+        # The diagram is learnt at a few knots, so that it may differ along a long road.
+        start_m, end_m = self.faces_m[[0, -1]]
+        self.knots_m = np.linspace(start_m, end_m, max(round((end_m - start_m) / _KNOT_SPACING_M), 1) + 1)
+        self.from_knots = interpolation_weights(self.centres_m, self.knots_m)

@@ -1,0 +1,207 @@
+"""The ensemble: every member's road, and how it moves on through one slot of time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Flags, Floats
+from estimators.filters.ensemble import Correction
+from estimators.fusion.counters import Counted
+from estimators.fusion.layout import Layout
+from estimators.fusion.noise import Noise, shuffle
+from estimators.fusion.settings import TUNING
+from estimators.models.kinematic import Diagram, Forcing, advance, critical_densities, speeds
+
+_UNLIMITED = 1e3  # veh/s
+# The share of the flow that joins or leaves within a kilometre where the corridor lists no ramp.
+_UNLISTED_LEAK = 0.3
+
+
+class Motion(NamedTuple):
+    """The speeds (cells, members) at the start and the end of a slot."""
+
+    before: Floats
+    after: Floats
+
+
+class Members:
+    """Each array's last axis runs over the members, but for `site`, which they share."""
+
+    def __init__(self, layout: Layout, noise: Noise) -> None:
+        self.layout, self._noise = layout, noise
+        cells, members, lanes = layout.cell_count, layout.settings.members, layout.lanes
+        self.density = 0.005 * lanes[:, None] * (1.0 + 0.7 * noise.field(cells, 0.9))
+        self.pace = np.ones((cells, members))
+        self.flow = np.zeros((cells + 1, members))
+        # The lasting part of the pace in each cell: in free flow, and in a queue.
+        self.site = np.ones((2, cells))
+        self.site_now = np.ones(cells)
+        # The logarithms of the factors on each field of the diagram, at each knot.
+        self._diagram_sd = np.array([TUNING.free_speed_sd, TUNING.slowing_sd, TUNING.wave_sd, TUNING.jam_sd])
+        self.diagram_factors = np.stack([sd * noise.field(len(layout.knots_m), 0.8) for sd in self._diagram_sd])
+        self.drop_capacity = TUNING.drop_sd * noise.rows(len(layout.drops))
+        # Bottlenecks that probes have found: their faces, and the logarithm of the share of capacity that is left.
+        self.blocked_faces, self.blocked_capacity = np.empty(0, np.int64), np.empty((0, members))
+        # At each gate: the vehicles that a member has let go beyond those counted, and the error of a faulty count.
+        self.debt = np.zeros((len(layout.gates), members))
+        self.gain = TUNING.gain_sd * noise.rows(len(layout.gates))
+        # What holds when nothing is counted: veh/s at the entry and on an on-ramp, the share that takes an off-ramp.
+        self.inflow = 0.2 * lanes[0] * (1.0 + 0.5 * noise.rows(1))
+        self.ramp_rates = 0.1 * (1.0 + 0.6 * noise.rows(len(layout.ramps_m)))
+        self.diagram = self._diagram()
+
+    def speeds(self) -> Floats:
+        return speeds(self.density, self.pace, self.diagram)
+
+    def forecast(self, counted: Counted, scatter: Floats) -> Motion:
+        """`scatter` scales the noise in free flow and in queues."""
+        layout, settings = self.layout, self.layout.settings
+        self._disturb(scatter)
+        flows = self._counted_flows(counted)
+        gated = counted.imposed[: len(layout.gates)]
+        admitted = flows[: len(layout.gates)][gated]
+        held_back = np.maximum(admitted - self.debt[gated] / TUNING.repay_s, 0.0)
+        forcing = Forcing(
+            self._entry_demand(counted),
+            self._capacities(),
+            self._ramp_flows(counted, flows),
+            layout.gates[gated],
+            np.where(counted.slow[gated, None], held_back, _UNLIMITED),
+            admitted,
+        )
+        before, sharp = self.speeds(), float(settings.sharp_waves)
+        passed = advance(
+            *(self.density, self.pace, self.diagram, forcing, layout.lengths_m),
+            *(layout.ticks, layout.slot_s / layout.ticks, sharp * TUNING.free_sharpness, sharp, TUNING.queue_pace),
+        )
+        self.flow = passed / layout.slot_s
+        # In free flow an old debt says nothing about the vehicles now on the road.
+        self.debt[~counted.slow] *= math.exp(-layout.slot_s / TUNING.debt_s)
+        self.debt[gated] += (passed[forcing.gates] - layout.slot_s * admitted) * (forcing.gates > 0)[:, None]
+        self.flow[forcing.gates] = admitted
+        return Motion(before, self.speeds())
+
+    def correct(self, correction: Correction) -> None:
+        layout = self.layout
+        correction.apply(self.density, layout.centres_m)
+        correction.apply(self.pace, layout.centres_m, TUNING.pace_reach_m)
+        correction.apply(self.flow, layout.faces_m, TUNING.pace_reach_m)
+        correction.apply(self.debt, layout.gates_m)
+        correction.apply(self.gain, layout.gates_m)
+        correction.apply(self.drop_capacity, layout.drops_m, TUNING.drop_reach_m)
+        correction.apply(self.blocked_capacity, layout.faces_m[self.blocked_faces])
+        correction.apply(self.inflow, layout.faces_m[:1])
+        correction.apply(self.ramp_rates, layout.ramps_m)
+        self.pace.clip(0.25, 1.8, out=self.pace)
+        self.gain.clip(-1.5, 1.5, out=self.gain)
+        self.drop_capacity.clip(-1.0, 1.0, out=self.drop_capacity)
+        self.blocked_capacity.clip(-4.0, 1.0, out=self.blocked_capacity)
+        jam = self.diagram.jam_density
+        self.density.clip(-0.1 * jam, 1.15 * jam, out=self.density)
+
+    def learn_sites(self, watched: Flags) -> None:
+        """Where probes keep finding the same pace, it belongs to the place."""
+        queued, lasting = self._queued, watched * (self.pace.mean(axis=1) - 1.0) * self.layout.slot_s
+        self.site[0] += (1.0 - queued) * lasting / TUNING.site_s
+        self.site[1] += queued * lasting / TUNING.queue_site_s
+        self.site.clip(0.5, 1.3, out=self.site)
+
+    def block(self, face: int) -> None:
+        """Suppose a bottleneck at a face, with somewhat less capacity than the flow that comes up to it."""
+        layout = self.layout
+        share = TUNING.blockage_share * self.flow[max(face - 10, 0) : face].mean() / layout.face_capacity[face]
+        level = math.log(min(max(share, 0.2), 0.9))
+        near = np.abs(layout.faces_m[self.blocked_faces] - layout.faces_m[face]) <= 300.0
+        if near.any():
+            level = min(level, float(self.blocked_capacity[near].mean()))
+        place = int(self.blocked_faces[~near].searchsorted(face))
+        levels = level + TUNING.blockage_sd * self._noise.rows(1)
+        self.blocked_faces = np.insert(self.blocked_faces[~near], place, face)
+        self.blocked_capacity = np.insert(self.blocked_capacity[~near], place, levels, axis=0)
+
+    def _diagram(self) -> Diagram:
+        layout, site = self.layout, self.site_now[:, None]
+        free_speed, slowing, wave_speed, jam = layout.from_knots @ np.exp(self.diagram_factors.clip(-0.8, 0.8))
+        return Diagram(
+            free_speed * (layout.free_speed * site),
+            np.minimum(slowing * TUNING.slowing, 2.0),
+            wave_speed * (layout.wave_speed * site),
+            jam * (layout.jam_density * layout.lanes[:, None]),
+        )
+
+    def _disturb(self, scatter: Floats) -> None:
+        layout, noise = self.layout, self._noise
+        cells, slot_s, root = layout.cell_count, layout.slot_s, math.sqrt(layout.slot_s / 10.0)
+        factors = self.diagram_factors.reshape(-1, layout.settings.members)
+        noise.wander(factors, self._diagram_sd.repeat(len(layout.knots_m))[:, None], slot_s / TUNING.diagram_s)
+        noise.wander(self.drop_capacity, TUNING.drop_sd, slot_s / TUNING.drop_s)
+        noise.wander(self.gain, TUNING.gain_sd, slot_s / TUNING.gain_s)
+        self.inflow = np.abs(self.inflow + root * TUNING.inflow_noise * layout.lanes[0] * noise.rows(1))
+        self.ramp_rates = np.abs(self.ramp_rates + root * TUNING.ramp_noise * noise.rows(len(self.ramp_rates)))
+
+        critical = critical_densities(self.diagram)
+        load = np.maximum(self.density.mean(axis=1) / critical.mean(axis=1), 0.0)
+        self._queued = ((load - 0.9) / 0.3).clip(0.0, 1.0)
+        self.site_now = self.site[0] + self._queued * (self.site[1] - self.site[0])
+        self.diagram = self._diagram()
+
+        cell_m = float(layout.faces_m[-1] - layout.faces_m[0]) / cells
+        free_sd = root * TUNING.free_shuffle * layout.is_open[:-1]
+        queue_sd = root * TUNING.queue_shuffle * layout.is_open[:-1] * (1.0 + TUNING.merge_shuffle * layout.merging)
+        moves = noise.field(cells, math.exp(-cell_m / TUNING.shuffle_m))
+        leaks = root * (_UNLISTED_LEAK if layout.corridor.unlisted_ramps else TUNING.leak) * noise.field(cells, 0.6)
+        shuffle(self.density, critical, self.diagram.jam_density, layout.lengths_m, free_sd, queue_sd, moves, leaks)
+
+        if layout.settings.track_pace:
+            busy = (2.0 * load - 1.0).clip(0.0, 1.0)
+            free = scatter[0] * (TUNING.free_pace + TUNING.sparse_pace / np.sqrt(load + 0.05))
+            size = free + busy * (TUNING.queue_pace_noise + TUNING.merge_pace * layout.merging - free)
+            memory_s = TUNING.free_pace_s + busy * (TUNING.queue_pace_s - TUNING.free_pace_s)
+            kicks = (root * size)[:, None] * noise.field(cells, math.exp(-cell_m / TUNING.pace_m))
+            self.pace = (1.0 + (self.pace - 1.0) * np.exp(-slot_s / memory_s)[:, None] + kicks).clip(0.25, 1.8)
+
+    def _counted_flows(self, counted: Counted) -> Floats:
+        flows = counted.flow[:, None] + np.sqrt(counted.flow_variance)[:, None] * self._noise.rows(len(counted.flow))
+        if counted.rescaled.any():
+            flows[: len(self.gain)][counted.rescaled] *= np.exp(self.gain[counted.rescaled])
+        return flows
+
+    def _arrivals(self, rates: Floats) -> Floats:
+        """Flows with the scatter of random arrivals."""
+        return rates + np.sqrt(np.abs(rates) / self.layout.slot_s) * self._noise.rows(len(rates))
+
+    def _entry_demand(self, counted: Counted) -> Floats:
+        gates = self.layout.gates
+        if len(gates) and gates[0] == 0 and counted.imposed[0]:
+            self.inflow += 0.2 * (counted.usual_flow[0] - self.inflow)
+        return self._arrivals(self.inflow)[0]
+
+    def _ramp_flows(self, counted: Counted, flows: Floats) -> Floats:
+        layout, first = self.layout, len(self.layout.gates)
+        cells, joins = layout.ramp_cells, layout.is_on_ramp[:, None]
+        known, ramp_flows = counted.imposed[first:, None], flows[first:]
+        if not known.all():
+            room = (4.0 * (1.0 - self.density[cells] / self.diagram.jam_density[cells])).clip(0.0, 1.0)
+            rates = self.ramp_rates * np.where(joins, room, np.maximum(self.flow[cells], 0.0))
+            ramp_flows = np.where(known, ramp_flows, self._arrivals(rates))
+        self.ramp_rates += 0.05 * (known & joins) * (counted.usual_flow[first:, None] - self.ramp_rates)
+        sources = np.zeros_like(self.density)
+        for cell, flow in zip(cells.tolist(), np.where(joins, ramp_flows, -ramp_flows), strict=True):
+            sources[cell] += flow
+        return sources
+
+    def _capacities(self) -> Floats:
+        layout, noise = self.layout, self._noise
+        capacity = np.full_like(self.flow, _UNLIMITED)
+        shares = np.exp(self.drop_capacity) + TUNING.drop_noise * noise.rows(len(layout.drops))
+        capacity[layout.drops] = TUNING.drop_factor * layout.face_capacity[layout.drops, None] * np.maximum(shares, 0.0)
+        if len(self.blocked_faces):
+            # A bottleneck fades unless probes confirm it.
+            kicks = TUNING.blockage_noise * math.sqrt(layout.slot_s / 10.0) * noise.rows(len(self.blocked_faces))
+            self.blocked_capacity += layout.slot_s / TUNING.blockage_s + kicks
+            lasting = self.blocked_capacity.mean(axis=1) < 0.2
+            faces, levels = self.blocked_faces[lasting], self.blocked_capacity[lasting]
+            capacity[faces] = np.minimum(capacity[faces], layout.face_capacity[faces, None] * np.exp(levels))
+            self.blocked_faces, self.blocked_capacity = faces, levels
+        return capacity

@@ -1,0 +1,85 @@
+"""Cheap random fields for an ensemble."""
+
+import math
+
+import numpy as np
+
+from estimators.arrays import Floats, Ints
+from estimators.compiled import vector_kernel
+
+_POOL_ROWS = 4096
+
+
+class Noise:
+    """Rows of standard normal draws, one per member, picked from a pool. Each row has mean 0 and variance 1 exactly."""
+
+    def __init__(self, members: int, rng: np.random.Generator) -> None:
+        self._rng = rng
+        pool = rng.standard_normal((_POOL_ROWS, members))
+        pool -= pool.mean(axis=1, keepdims=True)
+        self._pool = pool / pool.std(axis=1, ddof=1, keepdims=True)
+        self._picks = np.empty(0, np.int64)
+
+    def rows(self, count: int) -> Floats:
+        return self._pool[self._pick(count)]
+
+    def field(self, count: int, correlation: float) -> Floats:
+        """Rows with the given correlation between neighbours."""
+        return _correlated(self._pool, self._pick(count), correlation)
+
+    def wander(self, values: Floats, sd: Floats | float, memories: float) -> None:
+        """One step, in place, of a process that returns to zero. `memories` is the step over its time constant."""
+        keep = math.exp(-memories)
+        values *= keep
+        values += sd * math.sqrt(1.0 - keep**2) * self.rows(len(values))
+
+    def _pick(self, count: int) -> Ints:
+        if len(self._picks) < count:
+            self._picks = self._rng.integers(0, _POOL_ROWS, count + 20_000)
+        picks, self._picks = self._picks[:count], self._picks[count:]
+        return picks
+
+
+@vector_kernel
+def _correlated(pool: Floats, picks: Ints, correlation: float) -> Floats:
+    field = np.zeros((len(picks), pool.shape[1]))
+    for i in range(len(picks)):
+        keep, before = (correlation, i - 1) if i else (0.0, 0)
+        fresh = np.sqrt(1.0 - keep * keep)
+        for m in range(pool.shape[1]):
+            field[i, m] = keep * field[before, m] + fresh * pool[picks[i], m]
+    return field
+
+
+@vector_kernel
+def shuffle(
+    density: Floats,
+    critical: Floats,
+    jam: Floats,
+    lengths: Floats,
+    free_sd: Floats,
+    queue_sd: Floats,
+    moves: Floats,
+    leaks: Floats,
+) -> None:
+    """Move vehicles at random across the faces, and add or remove a few. `moves` and `leaks` are random fields.
+
+    In free flow the variance grows with the vehicles near a face. In a queue it grows with the lanes, and all but
+    vanishes at a standstill.
+    """
+    cells, members = density.shape
+    moved = np.zeros((cells + 1, members))
+    for j in range(1, cells):
+        usual = 0.0
+        for m in range(members):
+            usual += min(density[j, m], density[j - 1, m]) / members
+        free = free_sd[j] * np.sqrt(100.0 * max(usual, 0.0) + 0.05)
+        for m in range(members):
+            least = min(density[j, m], density[j - 1, m])
+            mobile = min(0.1 + 3.0 * max(1.0 - least / jam[j, m], 0.0), 1.0)
+            queued = queue_sd[j] * np.sqrt(100.0 * jam[j, m] * mobile)
+            moved[j, m] = moves[j, m] * (free if least < critical[j, m] else queued)
+    for i in range(cells):
+        for m in range(members):
+            leaked = leaks[i, m] * np.sqrt(max(density[i, m], 0.0) * lengths[i])
+            density[i, m] += (moved[i, m] - moved[i + 1, m] + leaked) / lengths[i]

@@ -1,0 +1,97 @@
+"""What a user may set, and the constants that hold on every road."""
+
+from dataclasses import dataclass
+
+from estimators.settings import setting
+
+
+@dataclass(frozen=True)
+class FusionSettings:
+    members: int = setting(64, 8, 1000)
+    cell_m: float = setting(105.0, 50.0, 1000.0)  # the longest cell of the model
+    # Each part can be switched off, to see what it contributes.
+    sharp_waves: bool = True
+    merge_zones: bool = True
+    learn_diagram: bool = True
+    learn_sites: bool = True
+    learn_lanes: bool = True
+    find_bottlenecks: bool = True
+    count_probes: bool = True
+    track_pace: bool = True
+    check_stations: bool = True
+    krige_open_roads: bool = True
+
+
+@dataclass
+class Tuning:
+    """Metres, seconds and vehicles. A noise is a standard deviation for ten seconds; a share has no unit."""
+
+    slot_s: float = 10.0
+    free_sharpness: float = 0.5
+    queue_pace: float = 0.4
+    taper_m: float = 400.0
+    slowing: float = 1.2
+    wave_factor: float = 1.03
+    drop_factor: float = 1.02
+
+    free_shuffle: float = 0.25
+    queue_shuffle: float = 0.12
+    merge_shuffle: float = 2.0
+    shuffle_m: float = 100.0
+    leak: float = 0.02
+    free_pace: float = 0.02
+    sparse_pace: float = 0.01
+    queue_pace_noise: float = 0.025
+    merge_pace: float = 0.02
+    pace_m: float = 200.0
+    free_pace_s: float = 200.0
+    queue_pace_s: float = 100.0
+    site_s: float = 1500.0
+    queue_site_s: float = 2500.0
+
+    free_speed_sd: float = 0.05
+    slowing_sd: float = 0.25
+    wave_sd: float = 0.08
+    jam_sd: float = 0.01
+    diagram_s: float = 20000.0
+    drop_sd: float = 0.07
+    drop_s: float = 6000.0
+    drop_noise: float = 0.1
+    inflow_noise: float = 0.006
+    ramp_noise: float = 0.003
+    gain_sd: float = 0.2
+    gain_s: float = 600.0
+
+    slow: float = 0.75
+    debt_sd: float = 2.0
+    debt_s: float = 100.0
+    repay_s: float = 40.0
+    station_free_sd: float = 0.03
+    station_queue_sd: float = 0.15
+    beyond_free_sd: float = 1.0
+    beyond_queue_sd: float = 2.0
+    diagram_queue_sd: float = 0.15
+    diagram_free_sd: float = 0.1
+    probe_free_sd: float = 0.1
+    probe_queue_sd: float = 0.15
+    probe_memory_s: float = 5.0
+    free_scatter: float = 0.075
+    queue_scatter: float = 0.22
+    lane_prior: float = 300.0
+    zone_prior: float = 300.0
+    outlier_sd: float = 4.0
+
+    probe_reach_m: float = 1800.0
+    station_reach_m: float = 1200.0
+    debt_reach_m: float = 6000.0
+    pace_reach_m: float = 700.0
+    drop_reach_m: float = 2000.0
+
+    surprise: float = 1.0
+    blockage_sd: float = 0.25
+    blockage_s: float = 3000.0
+    blockage_noise: float = 0.03
+    blockage_share: float = 0.85
+
+
+TUNING = Tuning()

@@ -1,0 +1,80 @@
+"""The ensemble Kalman filter, one slot of time after another."""
+
+import copy
+from collections.abc import Sequence
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.filters.ensemble import Correction
+from estimators.fusion.counters import Counters
+from estimators.fusion.layout import Layout
+from estimators.fusion.members import Members
+from estimators.fusion.noise import Noise
+from estimators.fusion.probes import ProbeModel
+from estimators.fusion.samples import LoopSample, probe_samples
+from estimators.fusion.settings import TUNING
+from estimators.fusion.stations import learn_diagram, station_readings
+from estimators.observations import ProbeReports
+
+Part = TypeVar("Part")
+
+_TRACE_VEH_M = 1e-3
+
+
+class Segments(NamedTuple):
+    """(segments, members), in the units of an estimate."""
+
+    density: Floats
+    weight: Floats  # a member's speed is `moving` over `weight`
+    moving: Floats
+    flow: Floats
+
+
+class Tracker:
+    def __init__(self, layout: Layout, rng: np.random.Generator) -> None:
+        self.layout = layout
+        self.members = Members(layout, Noise(layout.settings.members, rng))
+        self.probes = ProbeModel(layout)
+        self._counters = Counters(layout)
+
+    def advance(self, end_s: float, loops: Sequence[LoopSample], reports: ProbeReports) -> None:
+        layout, members = self.layout, self.members
+        counted = self._counters.read(loops)
+        motion = members.forecast(counted, self.probes.scatter)
+        found = station_readings(members, motion, counted)
+        if len(reports):
+            probes = probe_samples(reports, layout.corridor, TUNING.probe_memory_s)
+            found.append(self.probes.speed_readings(members, motion, counted, probes, end_s))
+        if layout.corridor.has_probes and not layout.corridor.unlisted_ramps:
+            found += self.probes.entrance_readings(members, counted)
+        members.correct(Correction(found, TUNING.outlier_sd))
+        if layout.settings.learn_diagram:
+            learn_diagram(members, counted)
+        if layout.settings.learn_sites and layout.corridor.has_probes:
+            members.learn_sites(self.probes.watched(end_s))
+
+    def segments(self) -> Segments:
+        layout, members = self.layout, self.members
+        present = np.maximum(members.density, _TRACE_VEH_M)
+        return Segments(
+            layout.to_density @ members.density,
+            layout.to_speed @ present,
+            layout.to_speed @ (3.6 * present * members.speeds()),
+            layout.to_flow @ members.flow,
+        )
+
+    def copy(self) -> Self:
+        """One that moves on by itself. The layout and the source of noise stay shared."""
+        twin = copy.copy(self)
+        twin.members, twin.probes, twin._counters = map(_copied, (self.members, self.probes, self._counters))
+        return twin
+
+
+def _copied(part: Part) -> Part:
+    twin = copy.copy(part)
+    vars(twin).update(
+        {name: value.copy() for name, value in vars(part).items() if isinstance(value, np.ndarray | dict)}
+    )
+    return twin

@@ -1,0 +1,134 @@
+"""The first-order kinematic wave model (Lighthill and Whitham 1955) for a batch of roads, in metres and seconds.
+
+Arrays are (cells, members) or (faces, members); face j lies upstream of cell j. Density is over all lanes. The speed
+falls linearly with density in free flow, and the flow falls linearly with it in congestion (Smulders 1990).
+
+The flux is Godunov's, with a limited slope in each cell (van Leer 1977). Without the slope a stop-and-go wave, which
+crosses a fraction of a cell in a tick, would be smeared away within two kilometres.
+
+A density may be slightly negative: that keeps an ensemble's mean unbiased on an almost empty road.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Floats, Ints
+from estimators.compiled import part, vector_kernel
+
+
+class Diagram(NamedTuple):
+    """The fundamental diagram of every cell of every member."""
+
+    free_speed: Floats
+    slowing: Floats  # the share of the free speed that the free branch would have lost at jam density
+    wave_speed: Floats
+    jam_density: Floats
+
+
+@vector_kernel
+def speeds(density: Floats, pace: Floats, diagram: Diagram) -> Floats:
+    """`pace` multiplies the diagram's speed."""
+    free_speed, slowing, wave_speed, jam = diagram
+    speed = np.empty_like(density)
+    for i in range(density.shape[0]):
+        for m in range(density.shape[1]):
+            filled = max(density[i, m] / jam[i, m], 1e-6)
+            free = free_speed[i, m] * (1.0 - slowing[i, m] * min(filled, 0.3))
+            speed[i, m] = max(min(free, wave_speed[i, m] * (1.0 / filled - 1.0)), 0.0) * pace[i, m]
+    return speed
+
+
+@vector_kernel
+def critical_densities(diagram: Diagram) -> Floats:
+    """Where the two branches meet."""
+    free_speed, slowing, wave_speed, jam = diagram
+    critical = np.empty_like(jam)
+    for i in range(jam.shape[0]):
+        for m in range(jam.shape[1]):
+            v, w = free_speed[i, m], wave_speed[i, m]
+            root = np.sqrt(max((v + w) ** 2 - 4.0 * v * slowing[i, m] * w, 0.0))
+            critical[i, m] = jam[i, m] * 2.0 * w / (v + w + root)
+    return critical
+
+
+class Forcing(NamedTuple):
+    """What acts on the road from outside, in veh/s."""
+
+    inflow: Floats  # (members,): the demand at face 0
+    capacity: Floats  # (faces, members)
+    sources: Floats  # (cells, members)
+    # Faces at which the flow is imposed. The two sides of such a gate need not agree.
+    gates: Ints
+    most_released: Floats  # (gates, members): the limit on what leaves the cell upstream
+    admitted: Floats  # (gates, members): what enters the cell downstream, as long as there is room
+
+
+@vector_kernel
+def advance(
+    density: Floats,
+    pace: Floats,
+    diagram: Diagram,
+    forcing: Forcing,
+    lengths: Floats,
+    ticks: int,
+    tick_s: float,
+    free_sharpness: float,
+    queue_sharpness: float,
+    queue_pace: float,
+) -> Floats:
+    """Move `density` and `pace` on in place, and return the vehicles that each face let go.
+
+    Pace travels with the vehicles in free flow and with the waves in congestion, where only the share `queue_pace` of
+    it acts on the flow. A sharpness of 0 is Godunov's scheme, and 1 takes the whole slope.
+    """
+    free_speed, slowing, wave_speed, jam = diagram
+    inflow, capacity, sources, gates, most_released, admitted = forcing
+    critical = critical_densities(diagram)
+    cells, members = density.shape
+    demand, supply = np.zeros((cells + 1, members)), np.zeros((cells + 1, members))
+    leaving, entering = np.zeros((cells + 1, members)), np.zeros((cells + 1, members))
+    passed, drift = np.zeros((cells + 1, members)), np.zeros((cells, members))
+    for m in range(members):
+        demand[0, m], supply[cells, m] = inflow[m], capacity[cells, m]
+    for _ in range(ticks):
+        for i in range(cells):
+            up, down, rate = max(i - 1, 0), min(i + 1, cells - 1), tick_s / lengths[i]
+            for m in range(members):
+                k, w, top = density[i, m], wave_speed[i, m], critical[i, m]
+                factor = pace[i, m] if k < top else 1.0 + queue_pace * (pace[i, m] - 1.0)
+                v = min(factor * free_speed[i, m] * (1.0 - slowing[i, m] * min(k, top) / jam[i, m]), 1.0 / rate)
+                slope = _limited(k - density[up, m], density[down, m] - k)
+                demand[i + 1, m] = v * min(k + free_sharpness * 0.5 * (1.0 - v * rate) * slope, top)
+                room = jam[i, m] - k
+                slope = _limited(room - jam[up, m] + density[up, m], jam[down, m] - density[down, m] - room)
+                room -= queue_sharpness * 0.5 * (1.0 - w * rate) * slope
+                supply[i, m] = factor * w * max(min(room, 1.1 * (jam[i, m] - top)), 0.0)
+                with_vehicles, with_waves = v * (pace[up, m] - pace[i, m]), w * (pace[down, m] - pace[i, m])
+                drift[i, m] = rate * (with_vehicles if k < top else with_waves)
+        for j in range(cells + 1):
+            for m in range(members):
+                leaving[j, m] = entering[j, m] = min(demand[j, m], supply[j, m], capacity[j, m])
+        for gate in range(len(gates)):
+            j = gates[gate]
+            i = min(j, cells - 1)
+            for m in range(members):
+                room = max(jam[i, m] - density[i, m], 0.0) * lengths[i] / tick_s
+                leaving[j, m] = min(demand[j, m], most_released[gate, m])
+                entering[j, m] = min(admitted[gate, m], room)
+        for j in range(cells + 1):
+            for m in range(members):
+                passed[j, m] += tick_s * leaving[j, m]
+        for i in range(cells):
+            rate = tick_s / lengths[i]
+            for m in range(members):
+                density[i, m] += rate * (entering[i, m] - leaving[i + 1, m] + sources[i, m])
+                pace[i, m] += drift[i, m]
+    return passed
+
+
+@part
+def _limited(behind: float, ahead: float) -> float:
+    """The monotonised central slope."""
+    central = 0.5 * (behind + ahead)
+    return max(min(2.0 * behind, 2.0 * ahead, central), 0.0) + min(max(2.0 * behind, 2.0 * ahead, central), 0.0)

@@ -1,0 +1,80 @@
+"""`python -m benchmarks.platoons` prints the accuracy table of docs/methods/micro-pf.md. It takes some minutes."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any
+
+from cosim.runner.evaluate import Evaluation
+from cosim.scenario import load_scenario
+from cosim.scoring.platoons import UP_TO_LONG, PlatoonScoreboard
+from cosim.studies.cases import run_cases
+from cosim.studies.traffic import simulate
+
+COLUMNS = {
+    "gaps": ("Gaps", ",d"),
+    "counted": ("Counted", ".1%"),
+    "true_count": ("True count", ".1f"),
+    "count_mae": ("Error", ".2f"),
+    "baseline_mae": ("Baseline", ".2f"),
+    "mae_ratio": ("Ratio", ".2f"),
+    "right": ("Right", ".2f"),
+    "confidence": ("Confidence", ".2f"),
+    "position_mae_m": ("Position, m", ".1f"),
+    "even_position_mae_m": ("even", ".1f"),
+    "speed_mae_km_h": ("Speed, km/h", ".1f"),
+    "even_speed_mae_km_h": ("even", ".1f"),
+}
+
+
+def score_seed(case: tuple[str, int, Sequence[float], str]) -> list[PlatoonScoreboard]:
+    """One simulation serves every share of probes."""
+    name, seed, shares, model = case
+    overrides = {"seed": seed, "estimators": ["micro-pf"], "settings.micro-pf.model": model}
+    scenarios = [load_scenario(name, overrides | {"probes.share": share}) for share in shares]
+    traffic, scoreboards = simulate(scenarios), []
+    for scenario in scenarios:
+        corridor, frame, steps = traffic.serve(scenario)
+        evaluation = Evaluation(scenario, corridor, frame, keep_grids=False)
+        scoreboards.append(PlatoonScoreboard(corridor, frame))
+        for step in steps:
+            scoreboards[-1].add_step(step, evaluation.advance(step))
+        if evaluation.roster.failures:
+            raise SystemExit(f"seed {seed}: {evaluation.roster.failures}")
+    return scoreboards
+
+
+def table_lines(share: float, scores: list[dict[str, Any]]) -> list[str]:
+    return [
+        _line(
+            f"{share:.0%}",
+            row["lanes"],
+            row["traffic"],
+            *(format(row[key], form) for key, (_, form) in COLUMNS.items()),
+        )
+        for row in scores
+        if row["gap"] == UP_TO_LONG and (row["lanes"] == "all") == (row["traffic"] == "all")
+    ]
+
+
+def _line(*cells: object) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scenario", default="freeway14")
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 111))
+    parser.add_argument("--shares", type=float, nargs="+", default=[0.05, 0.2, 0.5])
+    parser.add_argument("--model", choices=["krauss", "zhou"], default="krauss")
+    given = parser.parse_args()
+    by_seed = run_cases(score_seed, [(given.scenario, seed, given.shares, given.model) for seed in given.seeds])
+    header = "Probes", "Lanes", "Traffic", *(title for title, _ in COLUMNS.values())
+    print(_line(*header), _line(*["---"] * len(header)), sep="\n")
+    for share, (pooled, *others) in zip(given.shares, zip(*by_seed, strict=True), strict=True):
+        for other in others:
+            pooled.merge(other)
+        print(*table_lines(share, pooled.scores()), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -8,7 +8,7 @@ with the sample's roughness, so the covariance can follow the regime of the fiel
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.compiled import vector_kernel
+from estimators.vectorised import vector_kernel
 
 # Columns of a table of samples. Samples of one source, numbered from 0, share a constant error; -1 is no source.
 PLACE, TIME, DURATION, ROUGHNESS, SOURCE = range(5)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Floats, Ints
-from estimators.compiled import part, vector_kernel
+from estimators.vectorised import vector_kernel
 
 
 class Diagram(NamedTuple):
@@ -127,7 +127,7 @@ def advance(
     return passed
 
 
-@part
+@vector_kernel
 def _limited(behind: float, ahead: float) -> float:
     """The monotonised central slope."""
     central = 0.5 * (behind + ahead)

@@ -1,6 +1,8 @@
 """Reads a user's text file, however it was saved."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 
 from cosim.errors import InputError
@@ -11,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A letter typed into a UTF-8 file by an editor that took it for cp1252.
+codecs.register_error("stray", lambda fault: (fault.object[fault.start : fault.end].decode("cp1252"), fault.end))  # type: ignore[attr-defined]
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -25,18 +29,18 @@ def read_text(path: Path, max_bytes: int) -> str:
     return decode(content, str(path))
 
 
-def decode(content: bytes, name: str) -> str:
-    encoding = _encoding(content)
+def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    encoding = encoding or find_encoding(content)
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding, "stray" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError as error:
         raise InputError(
             f"{name}: is not readable text (byte {error.start} is not {encoding}); save it as UTF-8"
         ) from None
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(content: bytes) -> str:
+def find_encoding(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -54,6 +58,14 @@ def _code_page(content: bytes) -> str:
     """A few accents in a table are too little to tell code pages apart, so the commonest one wins where it fits."""
     from charset_normalizer import from_bytes
 
-    if from_bytes(content, cp_isolation=["cp1252"]).best() is None and (guess := from_bytes(content).best()):
+    mixed = content.decode("utf-8", "replace")
+    if len(mixed) - len(mixed.encode("ascii", "ignore")) > 4 * mixed.count("\ufffd"):
+        return "utf-8"  # but for a few stray bytes
+    # Accents stand among plain letters; other scripts make whole words of high bytes, or use bytes that cp1252 lacks.
+    words = list(dict.fromkeys(re.findall(rb"(?:[\x80-\xff][\x40-\xff]?)+", content[: 2**20])))[:500]
+    sample = b" ".join(words)
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}|[\x81\x83\x8f\x90]", sample)))
+    pages = ["cp1251", "cp932", "cp949", "gbk", "cp950", "cp1253", "cp1255", "cp1256"]
+    if in_runs > 0.3 * sum(byte > 127 for byte in sample) and (guess := from_bytes(sample, cp_isolation=pages).best()):
         return guess.encoding
-    return "cp1252"
+    return "cp1250" if re.search(rb"[\x8d\x8f\x9d]", content) else "cp1252"

@@ -1,5 +1,6 @@
 """Reads a TOML file into a validated model, with errors that give the file, the key and the cause."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -15,7 +16,9 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, limits.SCENARIO_BYTES)
+    # Text copied from a web page brings no-break spaces, and from a README its code fence.
+    text = re.sub(r"(?m)^```\w*$", "", read_text(path, limits.SCENARIO_BYTES))
+    text = re.sub(r"(?m)^[^\"'\n]*\xa0", lambda start: start[0].replace("\xa0", " "), text)
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -5,7 +5,7 @@ from pathlib import Path
 from cosim.tables.delimited import read_delimited
 from cosim.tables.files import Content, read_contents
 from cosim.tables.table import HeaderScore, Table
-from cosim.text import decode
+from cosim.text import decode, find_encoding
 
 
 def read_tables(path: Path, score: HeaderScore) -> list[Table]:
@@ -13,9 +13,12 @@ def read_tables(path: Path, score: HeaderScore) -> list[Table]:
     return [table for content in read_contents(path) for table in tables_in(content, score)]
 
 
-def tables_in(content: Content, score: HeaderScore) -> list[Table]:
+def tables_in(content: Content, score: HeaderScore, encoding: str | None = None) -> list[Table]:
     if content.is_workbook:
         from cosim.tables.workbook import read_workbook
 
         return read_workbook(content.name, content.data, score)
-    return [read_delimited(content.name, decode(content.data, content.name), score)]
+    found = encoding or find_encoding(content.data)
+    table = read_delimited(content.name, decode(content.data, content.name, found), score)
+    table.guessed_encoding = "" if encoding or found.startswith("utf") else found
+    return [table]

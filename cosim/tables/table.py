@@ -59,6 +59,7 @@ class Table:
     # A point is a decimal mark unless the cells show otherwise: true of workbooks, and of commas as separators.
     favours_point: bool = True
     remarks: list[Sequence[str]] = field(default_factory=list)  # title rows, and a workbook's other sheets
+    guessed_encoding: str = ""
     kept: Flags = field(init=False)
 
     def __post_init__(self) -> None:

@@ -99,7 +99,13 @@ def split_stamp(text: str) -> Stamp | None:
     second, offset_s = 0.0, None
     if clock := _CLOCK.search(text):
         hour, minute, seconds = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
-        if minute > 59 or seconds > 60 or (clock[4] and hour > 12) or (clock.start() and hour > 24):
+        if (
+            minute > 59
+            or seconds > 60
+            or (clock[4] and hour > 12)
+            or (clock.start() and hour > 24)
+            or int(clock[7] or 0) > 14
+        ):
             return None
         if clock[4]:
             hour = hour % 12 + 12 * (clock[4] == "p")

@@ -39,8 +39,8 @@ def detectors(
         _option(
             "--column",
             "ROLE=NAME",
-            "Name a column: time, end, date, interval, station, position, lane, lanes, flow, speed, occupancy or "
-            "observed; probe-time, probe-vehicle, probe-position or probe-speed. May be repeated.",
+            "Name a column: time, end, date, interval, station, position, lane, lanes, flow, speed, occupancy, "
+            "observed or imputed; probe-time, probe-vehicle, probe-position or probe-speed. May be repeated.",
         ),
     ] = None,
     unit: Annotated[
@@ -57,6 +57,7 @@ def detectors(
     date_order: Annotated[str | None, _option("--date-order", "dmy|mdy|ymd", "How to read 01/02/2024.")] = None,
     decimal: Annotated[str | None, _option("--decimal", "point|comma", "How to read 1,234.")] = None,
     timezone: Annotated[str | None, _option("--timezone", "NAME", "Of local times, such as Europe/Amsterdam.")] = None,
+    encoding: Annotated[str | None, _option("--encoding", "NAME", "Of files that are not Unicode.")] = None,
 ) -> None:
     """Make a scenario of loop and probe readings: NDW, PeMS, SUMO's E1 and FCD, or any table."""
     from cosim.cli.display import say
@@ -78,6 +79,7 @@ def detectors(
         date_order=date_order,
         decimal=decimal,
         timezone=timezone,
+        encoding=encoding,
     )
     say(import_detectors(files, out, options).text(_LINES_SHOWN))
     say(f"Next: cosim run {shlex.quote(str(out))}")

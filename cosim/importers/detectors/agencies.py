@@ -46,7 +46,7 @@ def dialect_of(table: Table, options: DetectorOptions, summary: Summary) -> Dial
 
 
 def _same(text: str, value: str) -> bool:
-    return text.casefold() == cleaned(value).casefold()
+    return text.casefold() in (cleaned(each).casefold() for each in (value, *value.split(",")))
 
 
 def _derived(column: Column, name: str, function: Callable[[str], str]) -> Column:
@@ -124,11 +124,11 @@ def _pems(table: Table) -> Dialect:
     elif (number := re.search(r"\d{6,7}", place)) and not table.column("VDS"):
         dialect.fields["station"] = (Column("Segment Name", [number[0]], np.zeros(len(table.lines), np.int32)), None)
 
-    stamp = split_stamp(parameters.get("startdate", ""))
+    # The rows hold times of day. The date is on the second sheet or, once that is lost, in the file's name.
     stem = PurePath(table.name).name
-    if (stamp and stamp.day and math.isfinite(day := day_number(stamp.day, "mdy"))) or ((full := re.search(r"(20\d\d)[-_]?(\d\d)[-_]?(\d\d)", stem)) and math.isfinite(
-        day := day_number((full[1], full[2], full[3]), "ymd")
-    )):
+    stamp, full = split_stamp(parameters.get("startdate", "")), re.search(r"(20\d\d)[-_]?(\d\d)[-_]?(\d\d)", stem)
+    parts = stamp.day if stamp else full and (full[1], full[2], full[3])
+    if parts and math.isfinite(day := day_number(parts, "mdy")):
         dialect.day_s = day * DAY_S
     elif short := re.search(r"(?<!\d)(0[1-9]|1[0-2])[-_]?([0-2]\d|3[01])(?!\d)", stem):
         dialect.day_of_year = date(2001, int(short[1]), 1).timetuple().tm_yday + int(short[2])

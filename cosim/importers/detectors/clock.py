@@ -77,11 +77,13 @@ def choose_clock(columns: Sequence[tuple[str, Times]], zone_name: str | None, su
         return Clock()
     local = np.concatenate([times.seconds for _, times in columns if times.kind == "local"] or [np.empty(0)])
     instants = [times for _, times in columns if times.kind == "utc"]
-    is_known = zone is not None or bool(instants)
+    is_known = zone is not None
     if zone is None and instants:
         if len(local):
             raise InputError(f"{by_kind['local']} has local times and {by_kind['utc']} has not; add --timezone NAME")
-        zone = timezone(timedelta(seconds=np.clip(min(instants, key=_earliest).offset_s, -86340, 86340)))
+        # The same instants give the same clock, at whatever offset they are written.
+        first = min(instants, key=_earliest)
+        return Clock(_earliest(first) // DAY_S * DAY_S, timezone(timedelta(seconds=first.offset_s)), True)
     zone = zone or _zone_by_clock_change(local, summary)
     first_s = min([_wall_s(_earliest(times), zone) for times in instants] + local[np.argsort(local)[:1]].tolist())
     midnight_s = first_s // DAY_S * DAY_S

@@ -58,7 +58,9 @@ def _loops(plan: Plan, loops: pd.DataFrame, clock: Clock, summary: Summary) -> N
     covered_s, next_s = by_start["time_s"].cummax().to_numpy()[:-1], by_start["start_s"].to_numpy()[1:]
     gaps = np.flatnonzero(next_s > covered_s + 1e-3)
     spans = listed((f"{clock.label(covered_s[gap])} to {clock.label(next_s[gap])}" for gap in gaps), 3)
-    summary.note("Gaps", f"{len(gaps):,} in which no station reports" + (f": {spans}" if len(gaps) else ""))
+    summary.note(
+        "Gaps", f"{len(gaps):,} at all stations at once: {spans}" if len(gaps) else "none at all stations at once"
+    )
 
 
 def _stations(plan: Plan, loops: pd.DataFrame, sites: Sequence[Site], summary: Summary) -> None:

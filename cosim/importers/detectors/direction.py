@@ -1,65 +1,73 @@
-"""Whether positions rise or fall downstream, going by how patterns travel between neighbouring stations.
+"""Whether positions rise or fall downstream, going by how patterns travel from station to station.
 
-In free traffic a ripple in the flow travels with the vehicles. In congestion a change of speed travels against them.
+In free traffic a ripple in the flow travels with the vehicles. In congestion every change travels against them.
 """
 
 import math
-from itertools import pairwise
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from cosim.importers.detectors.stations import Site
 from cosim.sources.recorded.readings import best_speed
 from estimators.arrays import Flags, Floats
 
-_FREE_M_S, _JAM_WAVE_M_S = 28.0, 5.0
-_CONGESTED_KM_H, _CONGESTED_OCCUPANCY = 60.0, 0.18
-_CONVINCING = 3.0  # standard errors
+CONVINCING = 3.0  # standard errors
+_FREE_M_S, _JAM_WAVE_M_S, _QUEUE_TAIL_M_S = 28.0, 5.0, 4.0
+_CONGESTED_KM_H, _CONGESTED_OCCUPANCY = 70.0, 0.16
+_MOST_CELLS = 1_000_000
+_MOST_NEIGHBOURS = 8
 
 
-def direction_from_readings(readings: pd.DataFrame, sites: dict[int, Site]) -> str | None:
-    """None if the readings do not show it."""
-    step_s = readings["interval_s"].median()
+def evidence_of_rising(readings: pd.DataFrame, positions_m: Mapping[int, float]) -> float:
+    """In standard errors: positive if the positions rise downstream, negative if they fall, and 0 if signs conflict."""
+    step_s = float(readings["interval_s"].median())
+    steps, row = np.unique((readings["time_s"] / step_s).round(), return_inverse=True)
+    places_m, column = np.unique(readings["station"].map(positions_m), return_inverse=True)
+    if len(steps) < 3 or len(places_m) < 2:
+        return 0.0
+    rows = min(len(steps), _MOST_CELLS // len(places_m))
     # Occupancy stands in for speed; only the sign of a change matters.
-    speed = best_speed(readings).fillna(_CONGESTED_KM_H * (2 - readings["occupancy"] / _CONGESTED_OCCUPANCY))
-    table = readings.assign(step=(readings["time_s"] / step_s).round(), speed=speed).drop_duplicates(
-        ["station", "step"]
-    )
-    by_station = {number: own.set_index("step") for number, own in table.groupby("station")}
-    free: list[Floats] = []
-    congested: list[Floats] = []
-    for low, high in pairwise(sorted(by_station, key=lambda number: sites[number].marker_m)):  # type: ignore[index]
-        a, b = by_station[low].align(by_station[high], join="inner", axis=0)
-        gap_m = sites[high].marker_m - sites[low].marker_m  # type: ignore[index]
-        slow = ((a["speed"] < _CONGESTED_KM_H) | (b["speed"] < _CONGESTED_KM_H)).to_numpy()
-        congested.append(-_lead(a["speed"], b["speed"], gap_m / _JAM_WAVE_M_S / step_s, slow))
-        # A smooth rise and fall of demand reaches all stations alike, and says nothing.
-        if _is_ragged(a["flow_veh_h"]):
-            free.append(_lead(a["flow_veh_h"], b["flow_veh_h"], gap_m / _FREE_M_S / step_s, ~slow))
-    votes = [_significance(terms) for terms in (free, congested)]
-    verdict = max(*votes, sum(votes) / math.sqrt(2), key=abs)
-    if abs(verdict) < _CONVINCING or min(vote * np.sign(verdict) for vote in votes) < -_CONVINCING:
-        return None
-    return "rising" if verdict > 0 else "falling"
+    speeds = best_speed(readings).fillna(_CONGESTED_KM_H * (2 - readings["occupancy"] / _CONGESTED_OCCUPANCY))
+    grids = np.full((2, rows, len(places_m)), np.nan)
+    grids[:, row[row < rows], column[row < rows]] = np.stack([speeds, readings["flow_veh_h"]])[:, row < rows]
+
+    speed = grids[0]
+    speed_change, flow_change = np.nan_to_num(np.diff(grids, axis=1))
+    slow = (speed[1:] < _CONGESTED_KM_H) | (speed[:-1] < _CONGESTED_KM_H)
+    # A smooth rise and fall of demand reaches all stations alike, and says nothing.
+    is_ragged = np.sum(flow_change[1:] * flow_change[:-1], axis=0) < 0
+    votes = [
+        _lead(_tamed(flow_change) * is_ragged, places_m / (_FREE_M_S * step_s), slow, congested=False),
+        -_lead(_tamed(flow_change), places_m / (_JAM_WAVE_M_S * step_s), slow, congested=True),
+        -_lead(_tamed(speed_change), places_m / (_JAM_WAVE_M_S * step_s), slow, congested=True),
+        -_lead(np.minimum(speed_change, 0), places_m / (_QUEUE_TAIL_M_S * step_s), slow, congested=True),
+    ]
+    if max(votes) > CONVINCING and min(votes) < -CONVINCING:
+        return 0.0
+    return sum(votes) / math.sqrt(max(np.count_nonzero(votes), 1))
 
 
-def _lead(a: pd.Series, b: pd.Series, lag_steps: float, counted: Flags) -> Floats:
-    """Terms that are positive on average if changes at `a` come again at `b` after the lag, rather than the reverse."""
-    lag = max(round(lag_steps), 1)
-    first, second = (np.nan_to_num(series.diff().to_numpy()) for series in (a, b))
-    if len(first) <= lag + 1:
-        return np.empty(0)
-    # Square roots keep one large change from drowning the rest.
-    first, second = (np.sign(change) * np.sqrt(np.abs(change)) for change in (first, second))
-    return (first[:-lag] * second[lag:] - second[:-lag] * first[lag:])[counted[:-lag] | counted[lag:]]
+def _tamed(changes: Floats) -> Floats:
+    """Keeps one large change from drowning the rest."""
+    return np.sign(changes) * np.sqrt(np.abs(changes))
 
 
-def _is_ragged(flow: pd.Series) -> bool:
-    changes = np.nan_to_num(flow.diff().to_numpy())
-    return bool(changes[1:] @ changes[:-1] < 0)
+def _lead(changes: Floats, travel_steps: Floats, slow: Flags, congested: bool) -> float:
+    """How surely changes (steps, stations) come again at a higher position after the travel time, not the reverse."""
+    terms = np.zeros(len(changes))
+    for low in range(len(travel_steps)):
+        for high in range(low + 1, min(low + 1 + _MOST_NEIGHBOURS, len(travel_steps))):
+            distance = travel_steps[high] - travel_steps[low]
+            if (lag := max(round(distance), 1)) >= len(changes) or (high > low + 1 and distance > 1.5):
+                break
+            counted = (slow[:, low] | slow[:, high]) == congested
+            a, b = changes[:, low], changes[:, high]
+            terms[:-lag] += (a[:-lag] * b[lag:] - b[:-lag] * a[lag:]) * (counted[:-lag] | counted[lag:])
+    return float(terms.sum() / math.sqrt(terms @ terms)) if terms @ terms > 1e-12 else 0.0
 
 
-def _significance(terms: list[Floats]) -> float:
-    joined = np.concatenate([np.empty(0), *terms])
-    return float(joined.sum() / math.sqrt(joined @ joined)) if joined.any() else 0.0
+def direction_from_readings(fed: pd.DataFrame, every: pd.DataFrame, positions_m: Mapping[int, float]) -> float:
+    """The fed stations decide if they can."""
+    evidence = evidence_of_rising(fed, positions_m) if len(fed) else 0.0
+    return evidence if abs(evidence) >= CONVINCING or len(fed) == len(every) else evidence_of_rising(every, positions_m)

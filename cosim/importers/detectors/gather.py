@@ -1,14 +1,15 @@
 """Opens the user's files, and sorts their tables into loop readings, station lists and probes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from cosim import limits
 from cosim.errors import InputError, suggestion
 from cosim.importers.detectors.agencies import AGENCY_NAMES, dialect_of
 from cosim.importers.detectors.columns import NONE, ROWS, Dialect, Layout, named_columns
 from cosim.importers.detectors.names import is_known, meaning
-from cosim.importers.detectors.options import MEASURES, DetectorOptions
+from cosim.importers.detectors.options import DetectorOptions
 from cosim.importers.detectors.stations import Stations
 from cosim.importers.detectors.summary import Summary, listed
 from cosim.importers.detectors.sumo_output import SumoFile, is_xml, read_sumo_file
@@ -44,7 +45,9 @@ def gather(files: Sequence[Path], options: DetectorOptions, summary: Summary) ->
             if is_xml(content):
                 sumo_files.append((path, read_sumo_file(content)))
             else:
-                tables += [(table, path in map(Path, options.probes)) for table in tables_in(content, score)]
+                tables += [
+                    (table, path in map(Path, options.probes)) for table in tables_in(content, score, options.encoding)
+                ]
     _check_options([table for table, _ in tables] + [f.table for _, f in sumo_files if f.table], options)
     for table, of_probes in tables:
         _sort(table, of_probes, found, options, summary)
@@ -72,6 +75,9 @@ def _check_options(tables: list[Table], options: DetectorOptions) -> None:
 def _sort(table: Table, of_probes: bool, found: Gathered, options: DetectorOptions, summary: Summary) -> None:
     if not len(table.lines):
         raise InputError("\n".join([f"{table.name}: has no rows below its header", *table.fault_messages()[:3]]))
+    if table.guessed_encoding:
+        guess = f"is not Unicode, and was read as {table.guessed_encoding}"
+        summary.suspect(f"{table.name}: {guess}; if names look wrong, add --encoding NAME")
     dialect = dialect_of(table, options, summary)
     if not table.kept.any():
         summary.note("Left out", f"{table.name}, since --only leaves none of its rows")
@@ -79,15 +85,22 @@ def _sort(table: Table, of_probes: bool, found: Gathered, options: DetectorOptio
     layout, as_probes = Layout(table, dialect, options), Layout(table, dialect, options, of_probes=True)
     vehicle = as_probes.first("vehicle")
     names_vehicles = vehicle and (meaning(vehicle.column.name, "station") is None) and not layout.first("flow")
+    # A column's number is meant for the readings, and would be another column in a station list.
+    by_name = {role: name for role, name in options.columns.items() if not name.replace(",", "").isdecimal()}
+    as_list = Layout(table, Dialect("station list"), replace(options, columns=by_name))
+    station = as_list.first("station")
     if of_probes or names_vehicles:
         found.probes.append(as_probes)
-    elif any(map(layout.first, (*MEASURES, "time", "end"))) or not (
-        layout.first("station") and layout.first("position")
+    elif (
+        station
+        and as_list.first("position")
+        and not any(map(as_list.first, ("time", "end", "flow", "occupancy")))
+        and (by_name == options.columns or len(station.column.texts) == len(table.lines))
+        and len(station.column.texts) > len(table.lines) / limits.LANES / 2
     ):
-        found.loops.append(layout)
+        found.station_lists.append(as_list)
     else:
-        layout.dialect = Dialect("station list")
-        found.station_lists.append(layout)
+        found.loops.append(layout)
 
 
 def _add_sumo(files: list[tuple[Path, SumoFile]], found: Gathered, options: DetectorOptions, summary: Summary) -> None:
@@ -106,5 +119,5 @@ def _add_sumo(files: list[tuple[Path, SumoFile]], found: Gathered, options: Dete
     for _, file in files:
         if file.table and file.root == "fcd-export":
             stated = "probe-position" in options.columns
-            dialect = Dialect("SUMO FCD", {"lane": None}) if stated else places.fcd_dialect(file.table, summary)
+            dialect = places.fcd_dialect(file.table, stated, summary)
             found.probes.append(Layout(file.table, dialect, options, of_probes=True))

@@ -18,6 +18,7 @@ from estimators.arrays import Floats
 WHOLE_STATION = -1  # as a lane's number
 _MOST_VEH_H_LANE = 4500.0  # 38 vehicles in 30 s
 _FASTEST_KM_H = 250.0
+_NO = ("", "0", "00", "false", "f", "no", "n", "nan", "null", "none", "falsch", "onwaar", "faux")
 _ALL_LANES = re.compile("all.*|total|sum")
 
 
@@ -65,12 +66,15 @@ def read_loop_table(layout: Layout, stations: Stations, lanes: Register) -> Loop
     measures: dict[str, dict[str, tuple[Field, Floats]]] = {}
     for found in _measure_fields(layout):
         values = layout.numbers(found)
-        values[values < 0] = np.nan  # -1 is the usual mark for no value
+        values[(values < 0) | ~table.kept] = np.nan  # -1 is the usual mark for no value
         measures.setdefault(found.lane, {})[found.role] = found, values
     observed = np.ones(count)
     if share := layout.first("observed"):
-        observed = layout.numbers(share)
+        observed = np.where(table.kept, layout.numbers(share), np.nan)
         observed = np.nan_to_num(observed * (share.unit or _share_unit(observed)).factor, nan=1.0)
+    if flag := layout.first("imputed"):
+        layout.used.append(flag)
+        observed[flag.column.mapped(lambda text: squashed(text) not in _NO, bool)] = 0.0
     return LoopTable(layout, times, time is end, numbers, lane_numbers, interval_s, observed, measures)
 
 
@@ -79,7 +83,12 @@ def _measure_fields(layout: Layout) -> list[Field]:
     best: dict[tuple[str, str], Field] = {}
     for role in MEASURES:
         for found in layout.candidates(role):
-            best.setdefault((role, found.lane), found)
+            rival = best.setdefault((role, found.lane), found)
+            if rival is not found and squashed(rival.column.name) == squashed(found.column.name):
+                raise InputError(
+                    f"{layout.table.name}: several columns are called {found.column.name!r}; name the right one, or "
+                    f"each lane's, by number from 1, such as --column {role}=3,5,7"
+                )
     if not best:
         raise layout.missing("flow, speed or occupancy")
     whole = {role for role, lane in best if not lane}
@@ -143,8 +152,8 @@ def _most_flow(interval_s: Floats, lanes: Floats) -> Floats:
 
 
 def _share_unit(values: Floats) -> Unit:
-    known = values[values > 0]
-    return PERCENT if len(known) and np.mean(known > 1) > 0.02 else FRACTION
+    """A stray value or two above 1 do not make a column of fractions percentages."""
+    return PERCENT if np.sum(values > 1) > 0.05 * np.sum(values > 0) else FRACTION
 
 
 def _flow_unit(values: Floats, interval_s: Floats, lanes: Floats) -> Unit | None:

@@ -17,6 +17,7 @@ from cosim.importers.detectors.stations import Register, Site, Stations
 from cosim.importers.detectors.summary import Summary, listed
 from cosim.importers.detectors.suspects import without_dead, without_imputed
 from cosim.sources.recorded.readings import LOOP_COLUMNS, QUANTITIES
+from cosim.tables.table import squashed
 
 _DIGITS = {"flow_veh_h": 2, "speed_km_h": 3, "harmonic_speed_km_h": 3, "occupancy": 5}
 
@@ -40,7 +41,7 @@ def read_loops(
         rows = number_row_lanes(part, converted_rows(part, *times, stations, lanes), stations)
         pieces.append(rows.assign(file=file, wide=len(part.measures) > 1))
     rows = pd.concat(pieces, ignore_index=True)
-    sites = _placed(rows, stations, parts[0].layout.table.name, summary)
+    sites = _placed(rows, stations, parts[0].layout.table.name, options, summary)
     rows = without_imputed(rows[rows["station"].isin(sites)], sites, options.min_observed, summary)
     readings = combine_lanes(merge_repeats(parts, rows, summary), stations, lanes, summary)
     readings = without_dead(readings[readings[list(QUANTITIES)].notna().any(axis=1)], sites, summary)
@@ -53,8 +54,21 @@ def read_loops(
     return readings.sort_values("time_s", kind="stable", ignore_index=True), sites, clock
 
 
-def _placed(rows: pd.DataFrame, stations: Stations, file: str, summary: Summary) -> dict[int, Site]:
+def _placed(
+    rows: pd.DataFrame, stations: Stations, file: str, options: DetectorOptions, summary: Summary
+) -> dict[int, Site]:
     numbers = np.unique(rows["station"]).tolist()
+    if aside := [number for number in numbers if number in stations.off_mainline]:
+        summary.note("Left out", f"{listed(map(stations.name, aside))}, whose type is not the mainline")
+        numbers = [number for number in numbers if number not in stations.off_mainline]
+    for column, ways in stations.ways.items():
+        if squashed(column) in map(squashed, options.only):
+            continue
+        if len(found := sorted({ways.get(number, "") for number in numbers} - {""})) > 1:
+            raise InputError(
+                f"{file}: the stations differ in {column}: {listed(found)}; choose with --only {column}=VALUE, with "
+                "commas between the values that make one road"
+            )
     sites = {number: stations.sites[number] for number in numbers if number in stations.sites}
     unplaced = listed(stations.name(number) for number in numbers if number not in sites)
     if not sites:

@@ -42,6 +42,7 @@ _NAMES: dict[str, list[tuple[str, Unit | None]]] = {
     "harmonic": [("harmonic(mean)?speed", None)],
     "occupancy": [("occupancy|occupancies|occs?", None)],
     "observed": [("pctobserved|percentobserved", PERCENT), ("observed", None)],
+    "imputed": [("(is)?(imputed|estimated|interpolated)(flag)?", None)],
     "vehicle": [("(veh|vehicle|probe|trip|trace|track|device|car)(id|name|no)?", None), ("id", None)],
 }
 _MEASURED = ("flow", "speed", "harmonic", "occupancy")

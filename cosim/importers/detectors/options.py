@@ -10,7 +10,19 @@ from cosim.importers.detectors.units import UNIT_EXAMPLES, parse_unit
 
 PROBE_PREFIX = "probe-"
 MEASURES = ("flow", "speed", "harmonic", "occupancy")
-LOOP_ROLES = ("time", "end", "date", "interval", "station", "position", "lane", "lanes", *MEASURES, "observed")
+LOOP_ROLES = (
+    "time",
+    "end",
+    "date",
+    "interval",
+    "station",
+    "position",
+    "lane",
+    "lanes",
+    *MEASURES,
+    "observed",
+    "imputed",
+)
 PROBE_ROLES = ("time", "date", "vehicle", "position", "speed", "lane")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
@@ -32,6 +44,7 @@ class DetectorOptions:
     date_order: str | None = None
     decimal: str | None = None
     timezone: str | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         for role in self.columns:
@@ -43,6 +56,10 @@ class DetectorOptions:
         _choose("--direction", self.direction, ("rising", "falling"))
         _choose("--date-order", self.date_order, ("dmy", "mdy", "ymd"))
         _choose("--decimal", self.decimal, DECIMAL_MARKS)
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(f"--encoding: {self.encoding!r} is unknown; give a name such as cp1250") from None
         for option, value, low, high in (
             ("--lanes", self.lanes, 1, limits.LANES),
             ("--interval", self.interval_s, 0.1, 3600),

@@ -14,7 +14,7 @@ from cosim import limits
 from cosim.errors import InputError, printable
 from cosim.importers.detectors import describe
 from cosim.importers.detectors.clock import Clock, choose_clock
-from cosim.importers.detectors.direction import direction_from_readings
+from cosim.importers.detectors.direction import CONVINCING, direction_from_readings
 from cosim.importers.detectors.gather import Gathered, gather
 from cosim.importers.detectors.loops import read_loops
 from cosim.importers.detectors.options import DetectorOptions
@@ -129,17 +129,23 @@ def _direction(
     if len(stated) > 1:
         raise InputError("the files hold both directions of the road; import them apart")
     travel = 0.0 if probes is None else np.sign(travel_m(probes)).mean()
-    evidence = {
-        "--direction says so": lambda: options.direction,
-        "as on SUMO's edges": lambda: "rising" if found.stations.are_downstream else None,
-        "the agency counts so on this carriageway": lambda: next(iter(stated), None),
-        "the probes drive that way": lambda: None if abs(travel) < 0.6 else "rising" if travel > 0 else "falling",
-        "patterns in the readings travel so": lambda: (
-            direction_from_readings(fed, sites) or direction_from_readings(loops, sites)
-        ),
-        "assumed, since the data does not show it; --direction falling turns the road round": lambda: "rising",
-    }
-    reason, direction = next((reason, answer) for reason, ask in evidence.items() if (answer := ask()))
+    if options.direction:
+        direction, reason = options.direction, "--direction says so"
+    elif found.stations.are_downstream:
+        direction, reason = "rising", "as on SUMO's edges"
+    elif stated:
+        direction, reason = str(stated.pop()), "the agency counts so on this carriageway"
+    elif abs(travel) > 0.6:
+        direction, reason = "rising" if travel > 0 else "falling", "the probes drive that way"
+    else:
+        positions_m = {number: site.marker_m for number, site in sites.items()}
+        evidence = direction_from_readings(fed, loops, positions_m) if sites else 0.0
+        direction = "falling" if evidence <= -CONVINCING else "rising"
+        reason = "patterns in the readings travel so"
+        if abs(evidence) < CONVINCING:
+            reason = "assumed, since the data does not show it; --direction falling turns the road round"
+        if -CONVINCING < evidence < -CONVINCING / 2:
+            summary.suspect("the readings hint that positions fall downstream; if they do, add --direction falling")
     coordinate = "" if direction == "rising" else "; the run counts metres from the upstream end"
     summary.note(
         "Direction", f"positions {'rise' if direction == 'rising' else 'fall'} downstream ({reason}){coordinate}"

@@ -38,7 +38,7 @@ def read_probes(layout: Layout, clock: Clock, span_s: tuple[float, float] | None
         raise layout.missing("vehicle")
     layout.used.append(vehicle)
     vehicles = register.numbers(vehicle.column)
-    time_s = _times_on_run(layout, clock, vehicles, span_s)
+    time_s = _times_on_run(layout, clock, vehicles, span_s, summary)
     table.reject(vehicles < 0, vehicle.column, "is empty")
 
     if not (position := layout.first("position")):
@@ -84,15 +84,24 @@ def _is_own(layout: Layout) -> bool:
     return all(layout.table.column(name) for name in ("time_s", "vehicle", "position_m", "speed_km_h"))
 
 
-def _times_on_run(layout: Layout, clock: Clock, vehicles: Ints, span_s: tuple[float, float] | None) -> Floats:
+def _times_on_run(
+    layout: Layout, clock: Clock, vehicles: Ints, span_s: tuple[float, float] | None, summary: Summary
+) -> Floats:
     """The finest of the columns whose times meet the loops'."""
     columns = probe_times(layout)
+    finest = len(np.unique(columns[0][1].seconds))
+    dated = [(f, t) for f, t in columns if t.kind in ("local", "utc") and len(np.unique(t.seconds)) > finest / 2]
+    # Seconds from an unknown zero could meet dated loops by chance.
+    columns = dated if dated and clock.zero_s is not None else columns
     for found, times in columns:
         if np.isnan(times.seconds).all() or (times.kind == "utc" and clock.zero_s and not clock.zone_is_known):
             continue
         time_s = clock.on_run(times, vehicles)
         if span_s is None or np.any((time_s >= span_s[0]) & (time_s <= span_s[1])):
             layout.used.append(found)
+            if times.kind == "local" and clock.zone_is_known and not layout.options.timezone:
+                zone = f"its local times are taken as {clock.zone}, like the loops'"
+                summary.suspect(f"{layout.table.name}: {zone}; if they are not, add --timezone NAME")
             layout.table.reject(np.isnan(time_s), found.column, "is not a time")
             return np.round(time_s, 3)
     found, times = columns[0]

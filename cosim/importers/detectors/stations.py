@@ -12,11 +12,15 @@ from cosim.errors import InputError
 from cosim.importers.detectors.columns import Field, Layout
 from cosim.importers.detectors.units import Unit
 from cosim.store.cells import plain_text
-from cosim.tables.table import Column
+from cosim.tables.table import Column, Table, squashed
 from estimators.arrays import Floats, Ints
 
 # The loops of one station are staggered, and agencies round.
 _SAME_PLACE_M = 50.0
+_WITH_POINT = re.compile(r"^(-?\d+)\.0+$")
+# Columns that tell one road, or one carriageway, from another.
+_WAY_COLUMNS = ("direction", "dir", "fwy", "freeway", "road", "route", "highway", "carriageway")
+_NOT_MAINLINE = ("or", "fr", "hv", "ff", "cd", "onramp", "offramp", "ramp", "hov")
 
 
 def tidy_name(text: str) -> str:
@@ -24,11 +28,13 @@ def tidy_name(text: str) -> str:
     text = " ".join(plain_text(text).split())[:200]
     if re.fullmatch(r"\d(\.\d+)?E[+-]\d\d", text):
         return f"{float(text):.15g}"
+    if re.fullmatch(r"\d{1,3}([., ]\d{3}){2,}", text):
+        return re.sub(r"\D", "", text)
     return text.replace(",", ".") if re.fullmatch(r"-?\d+,\d+", text) else text
 
 
 def _key(name: str) -> str:
-    return re.sub(r"^(-?\d+)\.0+$", r"\1", name).casefold().rstrip(".")
+    return _WITH_POINT.sub(r"\1", name).casefold().rstrip(".")
 
 
 class Register:
@@ -37,9 +43,7 @@ class Register:
     def __init__(self) -> None:
         self._numbers: dict[str, int] = {}
         self._spellings: dict[int, Counter[str]] = defaultdict(Counter)
-
-    def __len__(self) -> int:
-        return len(self._numbers)
+        self._all_have_points = True  # as when a column of whole numbers was saved as 1.0, 2.0
 
     def numbers(self, column: Column) -> Ints:
         """For each row; -1 for an empty cell."""
@@ -51,11 +55,12 @@ class Register:
             return -1
         number = self._numbers.setdefault(_key(name), len(self._numbers))
         self._spellings[number][name] += rows
+        self._all_have_points &= bool(_WITH_POINT.match(name))
         return number
 
     def name(self, number: int) -> str:
         name = self._spellings[number].most_common(1)[0][0]
-        return re.sub(r"^(\d{4,})\.0$", r"\1", name)
+        return _WITH_POINT.sub(r"\1", name) if self._all_have_points or len(name) > 6 else name
 
 
 @dataclass
@@ -74,6 +79,8 @@ class Stations(Register):
     def __init__(self) -> None:
         super().__init__()
         self.sites: dict[int, Site] = {}
+        self.ways: dict[str, dict[int, str]] = {}  # by column, then by station
+        self.off_mainline: set[int] = set()
         self.are_downstream = False  # whether their positions are known to rise downstream
 
     def read(self, layout: Layout) -> Ints:
@@ -103,7 +110,19 @@ class Stations(Register):
             self._place(layout, position, numbers, markers)
         if lanes:
             self._count_lanes(layout, lanes, numbers)
+        self._sort_ways(table, numbers)
         return numbers
+
+    def _sort_ways(self, table: Table, numbers: Ints) -> None:
+        for column in table.columns:
+            name = squashed(column.name)
+            if name in _WAY_COLUMNS:
+                codes = commonest(numbers[table.kept], column.codes[table.kept].astype(float))
+                ways = {number: column.texts[int(code)].upper() for number, code in codes.items()}
+                self.ways[column.name] = self.ways.get(column.name, {}) | ways
+            elif name in ("type", "lanetype", "stationtype"):
+                aside = column.mapped(lambda text: squashed(text) in _NOT_MAINLINE, bool)
+                self.off_mainline |= set(numbers[aside & table.kept].tolist())
 
     def _place(self, layout: Layout, position: Field, numbers: Ints, markers: Floats) -> None:
         table, unit = layout.table, layout.required_unit(position)

@@ -82,11 +82,15 @@ class SumoPlaces:
         stations.are_downstream = road is not None or len(loops) == len(names)
         return station_of
 
-    def fcd_dialect(self, table: Table, summary: Summary) -> Dialect:
+    def fcd_dialect(self, table: Table, position_is_named: bool, summary: Summary) -> Dialect:
         lane, edge = _column(table, "lane"), _column(table, "edge")
         lanes = lane if any(lane.texts) else Column("edge", [f"{text}_0" for text in edge.texts], edge.codes)
         dialect = Dialect("SUMO FCD", {"speed": (_column(table, "speed"), M_S), "lane": None})
-        road = self._road(Counter(dict(zip(lanes.texts, np.bincount(lanes.codes).tolist(), strict=True))))
+        if position_is_named:
+            return dialect
+        road = self._road(
+            Counter(dict(zip(lanes.texts, np.bincount(lanes.codes, minlength=len(lanes.texts)).tolist(), strict=True)))
+        )
         if road is not None and any(_column(table, "pos").texts):
             places = np.array([road.lane_places.get(text, (np.nan, np.nan, -1)) for text in lanes.texts])[lanes.codes]
             on_road = np.isfinite(places[:, 0])

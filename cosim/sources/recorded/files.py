@@ -13,7 +13,7 @@ from cosim.store.cells import plain_text, text_cell
 from cosim.store.files import replace_file
 from cosim.tables.numbers import read_numbers
 from cosim.tables.read import read_tables
-from cosim.tables.table import Table, squashed
+from cosim.tables.table import Table, cleaned, squashed
 
 _RANGES = {
     "time_s": (-1e12, 1e12),
@@ -33,17 +33,20 @@ def read_loops(path: Path | None, stations: Sequence[str]) -> pd.DataFrame:
     if path is None:
         return pd.DataFrame({name: np.empty(0, object if name in _NAMES else float) for name in LOOP_COLUMNS})
     loops, table = _read(path, LOOP_COLUMNS)
-    # A spreadsheet may have turned the name 10.7 into 10,7.
-    spellings = {name.replace(".", ","): name for name in stations} | {name: name for name in stations}
-    unknown = ~loops["station"].isin(spellings)
-    if unknown.any():
-        name = loops["station"][unknown].iloc[0]
-        cause = f"recorded.stations lists no station {name!r}{suggestion(name, stations)}"
-        raise InputError(f"{path}, line {table.lines[unknown.argmax()]}: {cause}")
-    loops["station"] = loops["station"].map(spellings)
+    # A spreadsheet may have turned the name 10.7 into 10,7, or 11.0 into 11.
+    spellings = {_plain_name(name): name for name in stations} | {name: name for name in stations}
+    names = {text: spellings.get(text) or spellings.get(_plain_name(text)) for text in loops["station"].unique()}
+    for text in (text for text, name in names.items() if name is None):
+        cause = f"recorded.stations lists no station {text!r}{suggestion(text, stations)}"
+        raise InputError(f"{path}, line {table.lines[(loops['station'] == text).argmax()]}: {cause}")
+    loops["station"] = loops["station"].map(names)
     if (repeated := loops.duplicated(["time_s", "station"])).any():
         raise InputError(f"{path}, line {table.lines[repeated.argmax()]}: repeats an earlier line's station and time")
     return loops.sort_values("time_s", kind="stable", ignore_index=True)
+
+
+def _plain_name(name: str) -> str:
+    return cleaned(name).casefold().replace(",", ".").removesuffix(".0")
 
 
 def read_probes(path: Path) -> pd.DataFrame:

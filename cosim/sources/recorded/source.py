@@ -49,12 +49,16 @@ class RecordedSource:
         if not (self.corridor.stations or self.corridor.has_probes):
             raise scenario.error("recorded", "no station with readings and no probe is left to feed the estimators")
 
-        self.frame = build_frame(scenario, corridor, *_span_s(loops, probes, scenario.step_s))
+        first_s, last_s = _span_s(loops, probes, scenario.step_s)
+        self.frame = build_frame(scenario, corridor, first_s, last_s)
+        steps_left = math.ceil((last_s - self.frame.begin_s) / scenario.step_s - 1e-6)
+        if 0 < steps_left < (self.frame.step_count or 0):
+            self.notes.append(f"The run ends with the data, at {last_s:.15g} s.")
+            self.frame = replace(self.frame, step_count=steps_left)
         self._fed = self._by_step(loops[loops["station"].isin(reporting - hidden)])
         self._held_out = self._by_step(loops[loops["station"].isin(reporting & held_out)])
         self._probes = ProbeReports() if probes is None else _reports(probes[self._in_run(probes["time_s"])])
         if self._fed.empty and not len(self._probes):
-            first_s, last_s = _span_s(loops, probes, scenario.step_s)
             cause = f"the run holds no fed reading; the data runs from {first_s:.15g} to {last_s:.15g} s"
             raise scenario.error("begin_s", cause)
 

@@ -1,0 +1,45 @@
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from cosim.importers.detectors import DetectorOptions, Summary, import_detectors
+from cosim.scenario import load_scenario
+from cosim.sources.recorded import RecordedSource
+
+
+@dataclass
+class Imported:
+    folder: Path
+    summary: Summary
+
+    def table(self, name):
+        return pd.read_csv(self.folder / f"{name}.csv", dtype={"station": str, "vehicle": str})
+
+    def scenario(self, **overrides):
+        return load_scenario(self.folder, {key.replace("__", "."): value for key, value in overrides.items()})
+
+    def source(self, **overrides):
+        return RecordedSource(self.scenario(**overrides))
+
+
+@pytest.fixture
+def imported(tmp_path):
+    """Imports files. Each is a path, a content, or a name and a content."""
+    numbers = itertools.count()
+
+    def saved(file):
+        if isinstance(file, Path):
+            return file
+        name, content = file if isinstance(file, tuple) else (f"file{next(numbers)}.csv", file)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    def run(*files, probes=(), **options):
+        out = tmp_path / f"out{next(numbers)}"
+        options = DetectorOptions(probes=[saved(file) for file in probes], **options)
+        return Imported(out, import_detectors([saved(file) for file in files], out, options))
+
+    return run

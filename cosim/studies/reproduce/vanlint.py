@@ -1,0 +1,105 @@
+"""`cosim reproduce vanlint`: the 27 filter settings of van Lint et al. (2008), and the capacity over time."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from cosim.report.colours import SERIES, TRUTH
+from cosim.report.page import axes
+from cosim.studies.packed import PackedScenario
+from cosim.studies.reproduce import vanlint_cases as cases
+from cosim.studies.reproduce.findings import Findings, Options, mean_interval
+from cosim.studies.reproduce.vanlint_cases import BETAS, INTERP, OWN, Setup, Trial
+from cosim.studies.reproduce.vanlint_claims import SHOWN_BETA, capacity_change, judge
+
+_SEEDS = range(101, 105)
+
+
+def reproduce(options: Options) -> Findings:
+    findings = Findings("Van Lint, Hoogendoorn and Hegyi (2008)", "Dual EKF state and parameter estimation on FASTLANE")
+    findings.note(
+        "The paper gives its errors only as a figure, so its statements are tested, and no numbers. A verdict is "
+        f"for the paper's settings; \"{OWN}\" are the same filter with the scenario's settings of dekf."
+    )
+    chosen = [INTERP, *cases.setups([*BETAS, OWN])]
+    real = _real_data(options, findings)
+    seeds = _SEEDS[:1] if options.quick else _SEEDS
+    roads = {"trucks": options.run_cases(cases.trucks_trial, [(seed, chosen, options.quick) for seed in seeds])}
+    if real is not None:
+        name, packed = real
+        parts = options.run_cases(cases.recorded_trial, [(packed, chosen[half::2], options.quick) for half in (0, 1)])
+        roads[name] = [Trial(parts[0].times_s, parts[0].detector, parts[0].outcomes | parts[1].outcomes)]
+
+    for name, trials in roads.items():
+        judge(findings, name, trials)
+        findings.table(
+            name.lower().replace(" ", "_"),
+            f"{name}: errors at the held-out detectors",
+            [_row(setup, trials) for setup in chosen],
+            f"Over {len(trials)} seeds, with 95% intervals." if len(trials) > 1 else "One run.",
+        )
+        _add_figures(findings, name, trials)
+    return findings
+
+
+def _real_data(options: Options, findings: Findings) -> tuple[str, PackedScenario] | None:
+    if (scenario := options.scenario) is not None:
+        if scenario.recorded is None or not scenario.recorded.hold_out:
+            raise scenario.error("recorded.hold_out", "the experiment scores on held-out stations; name at least one")
+        findings.note(f"The real data is {scenario.name}, scored on its held-out stations. Its probes are not used.")
+        return "real data", PackedScenario(scenario)
+    data = options.data("ndw-a13")
+    if data is None or not (data / cases.A13_FILE).is_file():
+        findings.note("No real data was found: give an imported scenario with --scenario, or set COSIM_DATA.")
+        findings.claim("real data: all claims", "on the A13", "no data", None)
+        return None
+    findings.note("The A13 data is NDW's, from the paper's road, but of 21 June 2022; the paper's is of 12 March 2006.")
+    with tempfile.TemporaryDirectory(prefix="cosim-a13-") as folder:
+        return "A13", PackedScenario(cases.import_a13(data, Path(folder, "a13")))
+
+
+def _row(setup: Setup, trials: list[Trial]) -> dict[str, Any]:
+    outcomes = [trial.outcomes[setup] for trial in trials]
+    return setup._asdict() | {
+        "speed_rmse": mean_interval(outcome.speed_rmse for outcome in outcomes),
+        "flow_rmse": mean_interval(outcome.flow_rmse for outcome in outcomes),
+        "capacity_change_in_queue_percent": mean_interval(capacity_change(trial, setup) for trial in trials),
+    }
+
+
+def _add_figures(findings: Findings, name: str, trials: list[Trial]) -> None:
+    bars = []
+    for noise, colour in zip([*BETAS, OWN], SERIES, strict=False):
+        setups = cases.setups([noise])
+        errors = [_row(setup, trials)["speed_rmse"] for setup in setups]
+        bar = {"type": "bar", "name": noise, "marker": {"color": colour}, "y": [error.mean for error in errors]}
+        bar["x"] = [f"{setup.measurements}, {setup.estimated}" for setup in setups]
+        bars.append(bar | ({"error_y": {"array": [error.half_width for error in errors]}} if len(trials) > 1 else {}))
+    layout = axes("Measurements, and estimated parameters", "Speed RMSE (km/h)")
+    findings.figure(f"{name}: speed errors", {"data": bars, "layout": layout}, "The paper's figure 4.")
+
+    trial = trials[0]
+    shown = {"detector": trial.detector}
+    for noise in (SHOWN_BETA, OWN):
+        shown[f"state only, {noise}"] = trial.outcomes[Setup(noise, "both", "none")].series
+        shown[f"dual, {noise}"] = trial.outcomes[Setup(noise, "both", "all")].series
+    colours, hours = dict(zip(shown, (TRUTH, *SERIES), strict=False)), trial.times_s / 3600.0
+    speeds = {label: (hours, series.speed_km_h) for label, series in shown.items()}
+    flows = {label: (hours, series.flow_veh_h) for label, series in shown.items()}
+    scatter = {label: (series.flow_veh_h, series.speed_km_h) for label, series in shown.items()}
+    capacities = {label: (hours, series.capacity_pce_h_lane) for label, series in shown.items() if "dual" in label}
+    for title, curves, mode, x_title, y_title, figures in (
+        ("speed", speeds, "lines", "Time (h)", "Speed (km/h)", "figures 5 and 6"),
+        ("flow", flows, "lines", "Time (h)", "Flow (veh/h)", "figures 5 and 6"),
+        ("speed against flow", scatter, "markers", "Flow (veh/h)", "Speed (km/h)", "figures 5 and 6"),
+        ("capacity", capacities, "lines", "Time (h)", "Capacity (pce/h/lane)", "figure 7"),
+    ):
+        data = [
+            {"x": x.tolist(), "y": y.tolist(), "name": label, "mode": mode, "marker": {"color": colours[label]}}
+            for label, (x, y) in curves.items()
+        ]
+        findings.figure(
+            f"{name}: {title} at the first held-out detector",
+            {"data": data, "layout": axes(x_title, y_title)},
+            f"The paper's {figures}, from speeds and flows{', on the first seed' if len(trials) > 1 else ''}.",
+        )

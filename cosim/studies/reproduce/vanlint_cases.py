@@ -1,0 +1,170 @@
+"""The experiment of van Lint et al. (2008, section 4): each filter setting, scored at detectors that it never sees."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosim.importers.detectors import DetectorOptions, import_detectors
+from cosim.records import Frame, Step, Truth
+from cosim.runner.evaluate import Evaluation
+from cosim.scenario import Scenario, load_scenario
+from cosim.sources.choose import open_source
+from cosim.store.tables import FLOW, SPEED
+from cosim.studies.packed import PackedScenario
+from cosim.studies.traffic import simulate
+from estimators.arrays import Floats
+from estimators.corridor import Corridor, VehicleClass
+from estimators.macro.readings import measured_speed
+from estimators.observations import Observations
+
+A13_FILE = "intensiteit-snelheid-export.CSV"
+TRUCKS = "freeway14-trucks"
+# Detectors 1 to 6, laid out as in the paper's figure 3. The filter never sees 3 and 4.
+_DETECTORS_M = (0, 2500, 3500, 4000, 5000, 6000)
+_HELD_OUT = ("detector 3", "detector 4")
+
+BETAS = {"β = 1": 1.0, "β = 0.01": 1e-2, "β = 0.0001": 1e-4}
+OWN = "cosim's"
+MEASUREMENTS = ("speeds", "flows", "both")
+ESTIMATED = ("none", "critical_density", "all")
+
+
+class Setup(NamedTuple):
+    noise: str  # one of BETAS, or OWN for the scenario's settings of dekf
+    measurements: str
+    estimated: str
+
+
+INTERP = Setup("interp", "both", "")
+
+
+def setups(noises: Sequence[str]) -> list[Setup]:
+    return [Setup(*choices) for choices in product(noises, MEASUREMENTS, ESTIMATED)]
+
+
+class Series(NamedTuple):
+    """At the first held-out detector, after the warm-up."""
+
+    speed_km_h: Floats
+    flow_veh_h: Floats
+    capacity_pce_h_lane: Floats  # NaN unless it is estimated
+
+
+class Outcome(NamedTuple):
+    speed_rmse: float  # NaN if the filter failed
+    flow_rmse: float
+    series: Series
+
+
+@dataclass(frozen=True)
+class Trial:
+    """All setups on one stretch of traffic."""
+
+    times_s: Floats
+    detector: Series
+    outcomes: dict[Setup, Outcome]
+
+
+def trucks_trial(case: tuple[int, Sequence[Setup], bool]) -> Trial:
+    seed, chosen, quick = case
+    stations: list[dict[str, Any]] = [{"name": ramp, "ramp": ramp} for ramp in ("on_ramp", "off_ramp")]
+    for number, position_m in enumerate(_DETECTORS_M, 1):
+        exact = {"flow_sd_veh_h_lane": 0, "speed_sd_km_h": 0} if f"detector {number}" in _HELD_OUT else {}
+        stations.append({"name": f"detector {number}", "position_m": position_m} | exact)
+    overrides = {"seed": seed, "step_s": 60, "loops.interval_s": 60, "probes.share": 0, "stations": stations}
+    scenario = load_scenario(TRUCKS, overrides | ({"begin_s": 1200, "duration_s": 1200} if quick else {}))
+    corridor, frame, steps = simulate([scenario]).serve(scenario)
+
+    # As with recorded data, a segment's value is the minute's mean at its detector.
+    segments = {name: corridor.boundaries_m.index(corridor.station[name].position_m) - 1 for name in _HELD_OUT}
+    fed = tuple(station for station in corridor.stations if station.name not in segments)
+    corridor = replace(corridor, stations=fed, step_means=True, reference_points_m=corridor.boundaries_m[1:])
+
+    def with_detectors_as_truth(step: Step) -> Step:
+        density, speed, flow = np.full((3, corridor.segment_count), np.nan)
+        for reading in step.observations.loops:
+            if (segment := segments.get(reading.station)) is not None:
+                speed[segment], flow[segment] = measured_speed(reading), reading.flow_veh_h
+        loops = tuple(reading for reading in step.observations.loops if reading.station not in segments)
+        return Step(Observations(step.time_s, loops), Truth(density, speed, flow))
+
+    frame = replace(frame, scored=np.isin(np.arange(corridor.segment_count), list(segments.values())))
+    return _trial(scenario, corridor, frame, list(map(with_detectors_as_truth, steps)), chosen)
+
+
+def import_a13(data: Path, out: Path) -> Scenario:
+    """Six detectors on 3.6 km between Delft and Rotterdam, in the afternoon peak of 21 June 2022."""
+    unused = ["10.7", "11.1", "11.5", "12.2", "14.3", "15.0", "16.2"]
+    options = DetectorOptions(hold_out=["13.2", "13.7"], leave_out=unused, begin="15:00", end="19:00")
+    import_detectors([data / A13_FILE], out, options)
+    return load_scenario(out, {"road.start_m": 11_800, "road.end_m": 15_600, "warmup_s": 600})
+
+
+def recorded_trial(case: tuple[PackedScenario, Sequence[Setup], bool]) -> Trial:
+    packed, chosen, quick = case
+    with packed.unpacked() as scenario:
+        source = open_source(scenario, Path())
+        steps = [Step(Observations(step.time_s, step.observations.loops), step.truth) for step in source.steps()]
+    if not source.frame.scored.any():
+        raise scenario.error("recorded.hold_out", "the experiment needs a held-out station with readings to score on")
+    if quick:
+        steps = [step for step in steps if step.time_s <= source.frame.warmup_end_s + 10 * source.corridor.step_s]
+    return _trial(scenario, source.corridor, source.frame, steps, chosen)
+
+
+def _trial(scenario: Scenario, corridor: Corridor, frame: Frame, steps: list[Step], chosen: Sequence[Setup]) -> Trial:
+    corridor = replace(corridor, has_probes=False)
+    times_s = np.array([step.time_s for step in steps])
+    scored, detector = times_s > frame.warmup_end_s, int(frame.scored.argmax())
+    outcomes = {}
+    for setup in chosen:
+        name = "interp" if setup == INTERP else "dekf"
+        road, settings = corridor, scenario.settings.get(name, {})
+        if setup.noise in BETAS:
+            road, settings = _papers_road(corridor), _papers_settings(BETAS[setup.noise])
+        if name == "dekf":
+            settings = settings | {"measurements": setup.measurements, "estimate_parameters": setup.estimated}
+        only = scenario.model_copy(update={"estimators": [name], "settings": {name: settings}})
+        evaluation = Evaluation(only, road, frame)
+        estimates = [evaluation.advance(step).get(name) for step in steps]
+        capacity = np.array([e.parameters.get("capacity_pce_h_lane", math.nan) if e else math.nan for e in estimates])
+        (score,), grids = evaluation.scores, evaluation.grids
+        speed, flow = (grids.estimates[name][column][scored, detector] for column in (SPEED, FLOW))
+        outcomes[setup] = Outcome(score["speed_rmse"], score["flow_rmse"], Series(speed, flow, capacity[scored]))
+    speed, flow = (grids.truth[column][scored, detector] for column in (SPEED, FLOW))
+    return Trial(times_s[scored], Series(speed, flow, np.full_like(speed, np.nan)), outcomes)
+
+
+def _papers_road(corridor: Corridor) -> Corridor:
+    """The classes of table 1, and detectors whose only error is the one that β gives them."""
+    classes = tuple(VehicleClass(**entry.model_dump()) for entry in load_scenario(TRUCKS).classes)
+    stations = tuple(replace(station, flow_sd_veh_h_lane=0.0, speed_sd_km_h=0.0) for station in corridor.stations)
+    return replace(corridor, classes=classes, stations=stations)
+
+
+def _papers_settings(beta: float) -> dict[str, Any]:
+    """Sections 4.2 and 4.3, with cosim's additions off. The paper's noises are read as variances."""
+    additions = (
+        *("free_flow_noise", "queue_flow_noise_veh_h_lane", "lane_drop_flow_noise_veh_h_lane", "origin_flow_noise"),
+        *("unlisted_density_noise", "speed_scatter", "local_speed_sd", "jump_error", "derivative_width"),
+        "unlisted_share_noise",
+    )
+    return dict.fromkeys(additions, 0.0) | {
+        "free_speed_km_h": 120.0,
+        "critical_speed_km_h": 85.0,
+        "critical_density_pce_km_lane": 25.0,
+        "jam_density_pce_km_lane": 133.3,
+        "density_noise_pce_km_lane": 1.0,
+        "parameter_noise": math.sqrt(1e-2) / 25.0,
+        "station_speed_error_km_h": math.sqrt(beta),
+        "station_flow_error_veh_h_lane": math.sqrt(beta) * 85.0,  # the flow of 1 pce/km at the critical speed
+        "longest_cell_m": 500.0,
+        "ending_lane_use": 1.0,
+        "queues_block_exits": False,
+        "use_occupancy": False,
+    }

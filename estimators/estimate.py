@@ -59,7 +59,3 @@ class Estimator(Protocol):
     """
 
     def step(self, observations: Observations) -> Estimate: ...
-
-
-class EstimatorFailure(ArithmeticError):
-    """The estimator cannot go on; the message says why."""

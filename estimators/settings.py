@@ -9,7 +9,7 @@ Value = TypeVar("Value")
 def setting(
     default: Value, low: float | None = None, high: float | None = None, *, tune: tuple[float, float] | None = None
 ) -> Value:
-    """A field valid from `low` to `high` inclusive. `cosim calibrate` searches `tune`, in logarithms if it is positive."""
+    """A field valid from `low` to `high` inclusive. Calibration searches `tune`, in logarithms if it is positive."""
     return field(default=default, metadata={"low": low, "high": high, "tune": tune})
 
 

@@ -16,7 +16,8 @@ from cosim.scenario import Scenario
 from cosim.store.tables import QUANTITIES, SPREADS
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.estimate import Estimate, Estimator, EstimatorFailure
+from estimators.estimate import Estimate, Estimator
+from estimators.failure import EstimatorFailure
 from estimators.observations import Observations
 from estimators.registry import BUILT_IN, DEFAULTS
 from estimators.streams import stream

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.filters.gaussian import BatchFunction, Bounds, Gaussian, condition
+from estimators.filters.gaussian import BatchFunction, Bounds, Gaussian, Linear, condition
 
 _COMPLEX_STEP = 1e-30
 
@@ -34,6 +34,8 @@ class ExtendedFilter:
         return self._clipped(Gaussian(mean, 0.5 * (covariance + covariance.T) + noise))
 
     def correct(self, belief: Gaussian, observe: BatchFunction, reading: Floats, noise: Floats) -> Gaussian:
+        if isinstance(observe, Linear):
+            return self._clipped(observe.condition(belief, reading, noise))
         expected, jacobian = linearise(observe, belief.mean)
         cross = jacobian @ belief.covariance
         return self._clipped(condition(belief, reading - expected, cross @ jacobian.T + noise, cross))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from estimators.arrays import Floats
-from estimators.estimate import EstimatorFailure
+from estimators.failure import EstimatorFailure
 
 BatchFunction = Callable[[Floats], Floats]
 
@@ -32,6 +32,19 @@ class Bounds(NamedTuple):
 
     def clip(self, states: Floats) -> Floats:
         return np.minimum(np.maximum(states, self.lower), self.upper)
+
+
+class Linear(NamedTuple):
+    """A linear measurement. A filter that would find its exact moments anyway may take them from the matrix."""
+
+    matrix: Floats  # (m, n)
+
+    def __call__(self, states: Floats) -> Floats:
+        return states @ self.matrix.T
+
+    def condition(self, belief: Gaussian, reading: Floats, noise: Floats) -> Gaussian:
+        cross = self.matrix @ belief.covariance
+        return condition(belief, reading - self.matrix @ belief.mean, cross @ self.matrix.T + noise, cross)
 
 
 class KalmanFilter(Protocol):

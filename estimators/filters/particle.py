@@ -10,7 +10,7 @@ this is the ordinary filter.
 import numpy as np
 
 from estimators.arrays import Floats, Ints
-from estimators.estimate import EstimatorFailure
+from estimators.failure import EstimatorFailure
 
 
 def residual_copies(weights: Floats, rng: np.random.Generator) -> Ints:

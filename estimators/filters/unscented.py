@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.filters.gaussian import BatchFunction, Gaussian, condition, square_root
+from estimators.filters.gaussian import BatchFunction, Gaussian, Linear, condition, square_root
 
 
 class SigmaPoints(NamedTuple):
@@ -30,18 +30,21 @@ def directions(covariance: Floats) -> Floats:
 class UnscentedFilter:
     """For a state of `size` components. `kappa` is the paper's ν."""
 
+    # Whether the sigma points have the belief's own mean and covariance.
+    keeps_moments = True
+
     def __init__(self, size: int, alpha: float = 1.0, beta: float = 2.0, kappa: float = 0.0) -> None:
         self.scaling = alpha**2 * (size + kappa) - size  # λ
         self.reach = math.sqrt(size + self.scaling)  # γ
         # Eq. 20 to 22.
         self._mean_weights = np.full(2 * size + 1, 0.5 / self.reach**2)
         self._mean_weights[0] = self.scaling / self.reach**2
-        self._covariance_weights = self._mean_weights.copy()
-        self._covariance_weights[0] += 1.0 - alpha**2 + beta
+        self._centre_bonus = np.zeros(2 * size + 1)
+        self._centre_bonus[0] = 1.0 - alpha**2 + beta
 
     def sigma_points(self, belief: Gaussian) -> SigmaPoints:
         points = belief.mean + self.reach * directions(belief.covariance)
-        return SigmaPoints(points, self._mean_weights, self._covariance_weights)
+        return SigmaPoints(points, self._mean_weights, self._mean_weights + self._centre_bonus)
 
     def predict(self, belief: Gaussian, transition: BatchFunction, noise: Floats) -> Gaussian:
         """Eq. 25 to 27."""
@@ -54,6 +57,8 @@ class UnscentedFilter:
 
     def correct(self, belief: Gaussian, observe: BatchFunction, reading: Floats, noise: Floats) -> Gaussian:
         """Eq. 28 to 35. The points are drawn again, so that they carry the process noise."""
+        if self.keeps_moments and isinstance(observe, Linear):
+            return observe.condition(belief, reading, noise)
         sigma = self.sigma_points(belief)
         images = observe(sigma.points)
         expected = sigma.mean_weights @ images

@@ -1,6 +1,5 @@
 """`fusion`: checks the stations, then hands their readings and the probes' to the method that suits the road."""
 
-
 import numpy as np
 
 from estimators.corridor import Corridor

@@ -6,11 +6,13 @@ of congestion. The lower of the two speeds decides how the results are blended.
 Data comes from fixed places (stations, and cells for probes) in slots of one step. The kernel is exponential in time,
 so two running sums for each place and slot, of the data up to it and of the data from it on, give the kernel's sum at
 any time exactly, with no loop over old readings.
+
+The method has no measure of its own error. It reports that of straight lines between the same readings.
 """
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,6 +21,7 @@ from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.macro.grid import ModelGrid, flow_points_m
+from estimators.macro.interpolation import Interpolation, InterpolationSettings
 from estimators.macro.readings import counted_flow, density_from, probe_speeds, station_speed
 from estimators.observations import Observations
 from estimators.settings import setting
@@ -33,23 +36,26 @@ _SPEED, _SPEED_WEIGHT = 0, 1
 class AdaptiveSmoothingSettings:
     """The defaults are the paper's."""
 
-    range_m: float = setting(600.0, 10.0, tune=(100.0, 3000.0))  # σ
+    range_m: float = setting(600.0, 10.0, tune=(50.0, 3000.0))  # σ
     range_s: float = setting(66.0, 1.0, tune=(8.0, 300.0))  # τ
     free_wave_km_h: float = setting(80.0, 1.0, tune=(50.0, 130.0))  # downstream
     congested_wave_km_h: float = setting(15.0, 1.0, tune=(8.0, 35.0))  # upstream
     crossover_km_h: float = setting(60.0, 0.0, tune=(30.0, 100.0))  # V_c
     crossover_width_km_h: float = setting(20.0, 0.1, tune=(5.0, 40.0))  # ΔV
     # What one probe vehicle counts for during a step, against one station.
-    probe_weight: float = setting(1.0, 0.0, tune=(0.1, 10.0))
+    probe_weight: float = setting(1.0, 0.0, tune=(0.1, 100.0))
 
 
 class AdaptiveSmoothing:
+    """Adaptive smoothing of past readings along traffic waves (Treiber and Helbing 2002)."""
+
     Settings = AdaptiveSmoothingSettings
 
     def __init__(self, corridor: Corridor, settings: AdaptiveSmoothingSettings, rng: np.random.Generator) -> None:
         self._corridor = corridor
         self._settings = settings
         self._grid = ModelGrid(corridor)
+        self._lines = Interpolation(corridor, InterpolationSettings(), rng)
         self._place = {station.name: place for place, station in enumerate(corridor.mainline_stations)}
         self._places_m = np.append([station.position_m for station in corridor.mainline_stations], self._grid.centres_m)
 
@@ -80,7 +86,12 @@ class AdaptiveSmoothing:
         settings, count = self._settings, self._corridor.segment_count
         congestion = 0.5 * (1.0 + np.tanh((settings.crossover_km_h - slowest) / settings.crossover_width_km_h))
         speed, flow = np.maximum(free + congestion * (congested - free), 0.0).T
-        return Estimate(density_from(flow[:count], speed[:count], self._corridor), speed[:count], flow[count:])
+        return replace(
+            self._lines.step(observations),
+            density_veh_km_lane=density_from(flow[:count], speed[:count], self._corridor),
+            speed_km_h=speed[:count],
+            flow_veh_h=flow[count:],
+        )
 
     def _by_slot(self, observations: Observations) -> dict[int, Floats]:
         """The new data (places, 4) of each slot. A reading counts in every slot of its interval."""
@@ -101,9 +112,7 @@ class AdaptiveSmoothing:
 
         if len(observations.probes):
             # Slots are closed at their end, as steps are.
-            ages = np.maximum((observations.time_s - observations.probes.time_s) / corridor.step_s + 1e-9, 0).astype(
-                int
-            )
+            ages = ((observations.time_s - observations.probes.time_s) / corridor.step_s + 1e-9).clip(0).astype(int)
             for slot in range(ages.min(), min(ages.max() + 1, self._slots)):
                 probes = probe_speeds(observations.probes[ages == slot], self._grid.boundaries_m)
                 places, weights = len(self._place) + probes.cells, self._settings.probe_weight * probes.vehicles

@@ -13,7 +13,8 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.estimate import Estimate, EstimatorFailure
+from estimators.estimate import Estimate
+from estimators.failure import EstimatorFailure
 from estimators.filters import dual
 from estimators.macro.by_tick import REWIND_S, Measurements
 from estimators.macro.fastlane_sensors import FastlaneSensors

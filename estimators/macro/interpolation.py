@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.macro.grid import ModelGrid, flow_points_m
+from estimators.macro.latest import LatestReadings
 from estimators.macro.readings import counted_flow, probe_speeds, station_speed
 from estimators.observations import LoopReading, Observations
 from estimators.settings import setting
@@ -22,31 +22,9 @@ class InterpolationSettings:
     station_memory_s: float = setting(900.0, 0.0)
 
 
-class _Latest:
-    """The latest value of one quantity at fixed places, and when each expires."""
-
-    def __init__(self, positions_m: Floats, start_value: float, points_m: Floats) -> None:
-        self._order = np.argsort(positions_m, kind="stable")
-        self._positions_m = positions_m
-        self._points_m = points_m
-        self._line = np.full(len(points_m), start_value)
-        self.values = np.zeros(len(positions_m))
-        self.expires_s = np.full(len(positions_m), -np.inf)
-
-    def offer(self, place: int, value: float, expires_s: float) -> None:
-        """Take a value, unless it is missing or has been overtaken by a newer one."""
-        if math.isfinite(value) and expires_s >= self.expires_s[place]:
-            self.values[place], self.expires_s[place] = max(value, 0.0), expires_s
-
-    def line(self, time_s: float) -> Floats:
-        """The values at the points. With nothing to go by, they stay as they were."""
-        live = self._order[self.expires_s[self._order] >= time_s]
-        if len(live):
-            self._line = np.interp(self._points_m, self._positions_m[live], self.values[live])
-        return self._line.copy()
-
-
 class Interpolation:
+    """Straight lines between the latest readings."""
+
     Settings = InterpolationSettings
 
     def __init__(self, corridor: Corridor, settings: InterpolationSettings, rng: np.random.Generator) -> None:
@@ -55,9 +33,11 @@ class Interpolation:
         self._grid = ModelGrid(corridor)
         self._place = {station.name: place for place, station in enumerate(corridor.mainline_stations)}
         stations_m = np.array([station.position_m for station in corridor.mainline_stations], dtype=float)
-        self._flow = _Latest(stations_m, 0.0, flow_points_m(corridor))
-        self._density = _Latest(stations_m, 0.0, corridor.points_m)  # over all lanes
-        self._speed = _Latest(np.append(stations_m, self._grid.centres_m), corridor.free_speed_km_h, corridor.points_m)
+        places_m, free_km_h = np.append(stations_m, self._grid.centres_m), corridor.free_speed_km_h
+        jam_veh_km = corridor.jam_density_veh_km_lane * corridor.lane_counts.mean()
+        self._flow = LatestReadings(stations_m, flow_points_m(corridor), 0.0, corridor.capacity_veh_h_lane)
+        self._density = LatestReadings(stations_m, corridor.points_m, 0.0, jam_veh_km / 4)  # over all lanes
+        self._speed = LatestReadings(places_m, corridor.points_m, free_km_h, free_km_h / 3)
 
     def step(self, observations: Observations) -> Estimate:
         now_s = observations.time_s
@@ -69,9 +49,13 @@ class Interpolation:
             places = len(self._place) + probes.cells
             self._speed.values[places] = probes.speed_km_h
             self._speed.expires_s[places] = now_s + self._settings.probe_memory_s
-        density = self._density.line(now_s) / self._corridor.lane_counts
+        lanes, jam = self._corridor.lane_counts, self._corridor.jam_density_veh_km_lane
         return Estimate(
-            np.minimum(density, self._corridor.jam_density_veh_km_lane), self._speed.line(now_s), self._flow.line(now_s)
+            density_veh_km_lane=np.minimum(self._density.line(now_s) / lanes, jam),
+            speed_km_h=self._speed.line(now_s),
+            flow_veh_h=self._flow.line(now_s),
+            density_sd=np.minimum(self._density.sd(now_s) / lanes, jam / 2),
+            speed_sd=np.minimum(self._speed.sd(now_s), self._corridor.free_speed_km_h / 2),
         )
 
     def _take(self, reading: LoopReading) -> None:

@@ -12,18 +12,19 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.estimate import Estimate, EstimatorFailure
+from estimators.estimate import Estimate
+from estimators.failure import EstimatorFailure
 from estimators.filters.extended import ExtendedFilter
-from estimators.filters.gaussian import Bounds, Gaussian, KalmanFilter
-from estimators.filters.interval import IntervalFilter, Projected
+from estimators.filters.gaussian import Bounds, Gaussian, KalmanFilter, Linear
+from estimators.filters.interval import BalancedIntervalFilter, IntervalFilter, Projected
 from estimators.filters.unscented import UnscentedFilter
-from estimators.macro.metanet_sensors import Measurements, MetanetSensors
+from estimators.macro.by_tick import REWIND_S, Measurements
+from estimators.macro.metanet_noise import MetanetNoise
+from estimators.macro.metanet_sensors import MetanetSensors
 from estimators.macro.metanet_settings import MetanetSettings
 from estimators.macro.metanet_state import DIAGRAM, MetanetStateSpace
 from estimators.observations import Observations
 
-# How far before a step's start a reading may reach.
-_REWIND_S = 600.0
 # A state this far outside its bounds, in units of their distance, will not come back.
 _DIVERGED = 10.0
 
@@ -39,16 +40,16 @@ class MetanetKalman:
 
     def __init__(self, corridor: Corridor, settings: MetanetSettings, rng: np.random.Generator) -> None:
         self.space = space = MetanetStateSpace(corridor, settings)
-        self.sensors = MetanetSensors(space)
-        self.filter = self.make_filter(space.bounds, settings.sigma_spread)
-        kept = space.grid.ticks_per_step + math.ceil(_REWIND_S / space.grid.tick_s)
+        self.sensors, self.noise = MetanetSensors(space), MetanetNoise(space)
+        self.filter = self.make_filter(space.bounds, settings)
+        kept = space.grid.ticks_per_step + math.ceil(REWIND_S / space.grid.tick_s)
         self._ticks = deque([_Tick(space.start)], maxlen=kept + 1)
         self._readout = self._readout_rows()
         margin = _DIVERGED * (space.bounds.upper - space.bounds.lower)
         self._sane = Bounds(space.bounds.lower - margin, space.bounds.upper + margin)
 
     @staticmethod
-    def make_filter(bounds: Bounds, alpha: float) -> KalmanFilter:
+    def make_filter(bounds: Bounds, settings: MetanetSettings) -> KalmanFilter:
         raise NotImplementedError
 
     def step(self, observations: Observations) -> Estimate:
@@ -65,11 +66,12 @@ class MetanetKalman:
         return self._estimate([ticks[index].belief for index in range(-new - 1, 0)])
 
     def _advance(self, belief: Gaussian, measurements: Measurements) -> Gaussian:
-        belief = self.filter.predict(belief, self.space.transition, self.space.noise)
+        belief = self.filter.predict(belief, self.space.transition, self.noise.covariance(belief.mean))
+        belief = self.noise.limited(belief)
         if measurements.rows:
-            rows = self.sensors.rows[measurements.rows].T
+            rows = Linear(self.sensors.rows[measurements.rows])
             values, noise = np.array(measurements.values), np.diag(measurements.variances)
-            belief = self.filter.correct(belief, lambda states: states @ rows, values, noise)
+            belief = self.filter.correct(belief, rows, values, noise)
         if not (self._sane.clip(belief.mean) == belief.mean).all():
             raise EstimatorFailure("the state left the model's domain and diverged")
         return belief
@@ -77,15 +79,14 @@ class MetanetKalman:
     def _estimate(self, beliefs: list[Gaussian]) -> Estimate:
         """From the beliefs at the step's start and after each of its ticks."""
         space, count = self.space, self.space.corridor.segment_count
-        means = [space.bounds.clip(belief.mean) for belief in beliefs]
-        flows = sum(map(space.boundary_flows, means[:-1], means[1:])) / (len(means) - 1)
-        state = np.mean(means[1:], axis=0) if space.corridor.step_means else means[-1]
+        means = space.bounds.clip(np.array([belief.mean for belief in beliefs]))
+        state = means[1:].mean(axis=0) if space.corridor.step_means else means[-1]
         values = self._readout @ state
         sd = np.sqrt(np.maximum(((self._readout @ beliefs[-1].covariance) * self._readout).sum(axis=1), 0.0))
         return Estimate(
             density_veh_km_lane=np.minimum(values[:count], space.max_density),
             speed_km_h=values[count:],
-            flow_veh_h=space.grid.flow_weights @ np.maximum(flows, 0.0),
+            flow_veh_h=space.grid.flow_weights @ np.maximum(space.boundary_flows(means), 0.0),
             density_sd=sd[:count],
             speed_sd=sd[count:],
             parameters=dict(zip(DIAGRAM, means[-1][space.diagram].tolist(), strict=False)),
@@ -104,30 +105,40 @@ class MetanetKalman:
 
 
 class Ekf(MetanetKalman):
+    """The extended Kalman filter on METANET."""
+
     @staticmethod
-    def make_filter(bounds: Bounds, alpha: float) -> KalmanFilter:
+    def make_filter(bounds: Bounds, settings: MetanetSettings) -> KalmanFilter:
         return ExtendedFilter(bounds)
 
 
 class Ukf(MetanetKalman):
+    """The unscented Kalman filter on METANET; it may leave the model's domain."""
+
     @staticmethod
-    def make_filter(bounds: Bounds, alpha: float) -> KalmanFilter:
-        return UnscentedFilter(len(bounds.lower), alpha)
+    def make_filter(bounds: Bounds, settings: MetanetSettings) -> KalmanFilter:
+        return UnscentedFilter(len(bounds.lower), settings.sigma_spread)
 
 
 class Iukf(MetanetKalman):
+    """The unscented filter on METANET, with its sigma points kept within bounds."""
+
     @staticmethod
-    def make_filter(bounds: Bounds, alpha: float) -> KalmanFilter:
-        return IntervalFilter(bounds, alpha)
+    def make_filter(bounds: Bounds, settings: MetanetSettings) -> KalmanFilter:
+        return (IntervalFilter if settings.paper_weights else BalancedIntervalFilter)(bounds, settings.sigma_spread)
 
 
 class Pukf(MetanetKalman):
+    """The unscented filter on METANET, with its mean projected into bounds."""
+
     @staticmethod
-    def make_filter(bounds: Bounds, alpha: float) -> KalmanFilter:
-        return Projected(Ukf.make_filter(bounds, alpha), bounds)
+    def make_filter(bounds: Bounds, settings: MetanetSettings) -> KalmanFilter:
+        return Projected(Ukf.make_filter(bounds, settings), bounds)
 
 
 class Piukf(MetanetKalman):
+    """The projected interval unscented filter on METANET (Risso et al. 2020)."""
+
     @staticmethod
-    def make_filter(bounds: Bounds, alpha: float) -> KalmanFilter:
-        return Projected(Iukf.make_filter(bounds, alpha), bounds)
+    def make_filter(bounds: Bounds, settings: MetanetSettings) -> KalmanFilter:
+        return Projected(Iukf.make_filter(bounds, settings), bounds)

@@ -5,77 +5,79 @@ The state holds, in this order:
 - the density and the speed of each cell;
 - the drivers, which wander slowly: the inflow, the speed before the entry, the density beyond the exit, each on-ramp's
   flow, each off-ramp's share of the flow, and the net share that joins between stations by unlisted ramps;
+- on a real road, the factor by which the desired speed near each station differs from the diagram's;
 - the fundamental diagram's three parameters, if they are estimated;
 - the counts: the flow that passed each station during the last tick. A count's noise is the very noise that moves
   vehicles between the cells on its two sides, so what a station counts is what the filter conserves.
 """
 
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.estimate import EstimatorFailure
+from estimators.failure import EstimatorFailure
 from estimators.filters.gaussian import Bounds, Gaussian
-from estimators.macro.grid import TOP_SPEED_FACTOR, ModelGrid
+from estimators.macro.grid import TOP_SPEED_FACTOR, ModelGrid, interpolation_weights
 from estimators.macro.metanet_settings import MetanetSettings
 from estimators.models import metanet
 
 DIAGRAM = ("free_speed_km_h", "critical_density_veh_km_lane", "exponent")
 
-_NOISE_PERIOD_S = 10.0
+NOISE_PERIOD_S = 10.0
 # Unobserved drivers return to their starting values over this time, which keeps their variance finite.
 _DRIVER_MEMORY_S = 7200.0
-# The traffic beyond the two ends comes to resemble that of the end cells over this time.
-_END_MEMORY_S = 300.0
+# At the start, speeds this far apart are alike, so that the first readings set the whole road.
+_START_RANGE_M = 3000.0
+# Cells must be short to carry stop-and-go waves, but the filters' work grows with the cube of their number.
+_SHORT_CELL_M, _LONG_CELL_M, _SHORT_ROAD_M = 375.0, 750.0, 10_000.0
 
 
 class MetanetStateSpace:
     def __init__(self, corridor: Corridor, settings: MetanetSettings) -> None:
         self.corridor, self.settings = corridor, settings
-        self.parameters = _parameters(corridor, settings)
-        free_speed = max(corridor.free_speed_km_h, settings.free_speed_km_h or 0.0)
-        self.grid = grid = ModelGrid(
-            corridor,
-            longest_tick_s=min(10.0, 1.25 * settings.relaxation_s),
-            top_speed_km_h=settings.max_speed_km_h or TOP_SPEED_FACTOR * free_speed,
-        )
+        self.parameters = model_parameters(corridor, settings)
+        self.grid = grid = _grid(corridor, settings)
         self.road = metanet.Road(grid.lengths_km, grid.lanes)
         self.max_density = settings.max_density_veh_km_lane or corridor.jam_density_veh_km_lane
 
         self._on_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "on"]
         self._off_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "off"]
         cells = np.eye(grid.cell_count)
-        self._on_cells = cells[[grid.ramp_cell(ramp) for ramp in self._on_ramps]]
-        self._off_cells = cells[[grid.ramp_cell(ramp) for ramp in self._off_ramps]]
+        self.on_cells = cells[[grid.ramp_cell(ramp) for ramp in self._on_ramps]]
+        self.off_cells = cells[[grid.ramp_cell(ramp) for ramp in self._off_ramps]]
         self.station_boundary = {station.name: grid.station_boundary(station) for station in corridor.mainline_stations}
         self.counted_boundaries = sorted(set(self.station_boundary.values()))
         self._unlisted_cells = self._spread_between_stations()
+        self._local_cells = np.empty((0, grid.cell_count))
+        if corridor.unlisted_ramps and self.counted_boundaries:
+            self._local_cells = interpolation_weights(grid.centres_m, grid.boundaries_m[self.counted_boundaries]).T
 
         # A flow is numbered by its boundary; the on-ramps follow, and then the off-ramps.
         flow_of_ramp = {r.name: grid.cell_count + 1 + i for i, r in enumerate(self._on_ramps + self._off_ramps)}
         flow_of = self.station_boundary | {s.name: flow_of_ramp[s.ramp] for s in corridor.stations if s.ramp}
-        self._counted_flows = np.array(sorted(set(flow_of.values())), dtype=int)
+        self.counted_flows = np.array(sorted(set(flow_of.values())), dtype=int)
 
         sizes = [grid.cell_count, grid.cell_count, 3, len(self._on_ramps), len(self._off_ramps)]
-        sizes += [len(self._unlisted_cells), 3 * settings.estimate_parameters, len(self._counted_flows)]
-        self.density, self.speed, ends, self.on_flow, self.off_share, self.unlisted_share, self.diagram, self.counts = (
-            slice(start, stop) for start, stop in pairwise([0, *accumulate(sizes)])
-        )
+        sizes += [len(self._unlisted_cells), len(self._local_cells), 3 * settings.estimate_parameters]
+        blocks = [slice(*ends) for ends in pairwise([0, *accumulate([*sizes, len(self.counted_flows)])])]
+        self.density, self.speed, ends, self.on_flow, self.off_share = blocks[:5]
+        self.unlisted_share, self.local_speed, self.diagram, self.counts = blocks[5:]
         self.inflow, self.entry_speed, self.exit_density = range(ends.start, ends.stop)
         self.size = self.counts.stop
         self.count_of = {
-            name: self.counts.start + int(self._counted_flows.searchsorted(flow)) for name, flow in flow_of.items()
+            name: self.counts.start + int(self.counted_flows.searchsorted(flow)) for name, flow in flow_of.items()
         }
 
-        mean, sd, noise_sd, lower, upper = self._component_table()
-        self.start = Gaussian(mean, np.diag(sd**2))
+        mean, sd, self.noise_sd, lower, upper = self._component_table()
+        self.start = Gaussian(mean, np.outer(sd, sd) * self.speed_correlation(_START_RANGE_M))
         self.bounds = Bounds(lower, upper)
-        self.noise = self._process_noise(noise_sd)
         self._kept = np.ones(self.size)
         self._kept[self.inflow] = self._kept[ends.stop : self.diagram.start] = 1.0 - grid.tick_s / _DRIVER_MEMORY_S
+        self._kept[self.local_speed] = 1.0 - grid.tick_s / settings.local_speed_memory_s
         self._restored = (1.0 - self._kept) * mean
 
     def transition(self, states: Floats) -> Floats:
@@ -88,34 +90,49 @@ class MetanetStateSpace:
         if self.settings.estimate_parameters:
             diagram = np.maximum(states[:, self.diagram], self.bounds.lower[self.diagram]).T[:, :, None]
             parameters = replace(parameters, **dict(zip(DIAGRAM, diagram, strict=True)))
+        if len(self._local_cells):
+            local_speed = parameters.free_speed_km_h * (states[:, self.local_speed] @ self._local_cells)
+            parameters = replace(parameters, free_speed_km_h=local_speed)
 
-        outflow = metanet.flow(density, speed, self.road)
-        inflow = metanet.from_upstream(outflow, states[:, self.inflow])
-        on_flow = states[:, self.on_flow]
-        off_flow = states[:, self.off_share] * (inflow @ self._off_cells.T)
-        leaving = off_flow @ self._off_cells
+        cells, flows = self.grid.cell_count, self.flows(states)
+        leaving = flows[:, cells + 1 + len(self.on_cells) :] @ self.off_cells
         if len(self._unlisted_cells):
-            leaving -= (states[:, self.unlisted_share] @ self._unlisted_cells) * inflow
+            leaving -= (states[:, self.unlisted_share] @ self._unlisted_cells) * flows[:, :cells]
         entry_speed, exit_density = states[:, self.entry_speed], states[:, self.exit_density]
-        boundary = metanet.Boundary(inflow[:, 0], entry_speed, exit_density, on_flow @ self._on_cells, leaving)
+        joining = states[:, self.on_flow] @ self.on_cells
+        boundary = metanet.Boundary(flows[:, 0], entry_speed, exit_density, joining, leaving)
 
         after = states * self._kept + self._restored
         after[:, self.density], after[:, self.speed] = metanet.step(
             density, speed, boundary, self.road, parameters, tick_s
         )
-        after[:, self.entry_speed] += tick_s / _END_MEMORY_S * (speed[:, 0] - entry_speed)
+        after[:, self.entry_speed] += tick_s / self.settings.end_memory_s * (speed[:, 0] - entry_speed)
         open_road = np.minimum(density[:, -1], self.parameters.critical_density_veh_km_lane)
-        after[:, self.exit_density] += tick_s / _END_MEMORY_S * (open_road - exit_density)
-        flows = np.concatenate([inflow[:, :1], outflow, on_flow, off_flow], axis=1)
-        after[:, self.counts] = flows[:, self._counted_flows]
+        after[:, self.exit_density] += tick_s / self.settings.end_memory_s * (open_road - exit_density)
+        after[:, self.counts] = flows[:, self.counted_flows]
         return after
 
-    def boundary_flows(self, before: Floats, after: Floats) -> Floats:
-        """The flow across each boundary during the tick between two states."""
-        leaving = sum(metanet.flow(state[self.density], state[self.speed], self.road) for state in (before, after))
-        flows = np.concatenate([[after[self.inflow]], 0.5 * np.asarray(leaving)])
-        flows[self.counted_boundaries] = after[self.counts][: len(self.counted_boundaries)]
-        return flows
+    def flows(self, states: Floats) -> Floats:
+        """Across each boundary, on each on-ramp and on each off-ramp, for one state or a batch."""
+        outflow = metanet.flow(states[..., self.density], states[..., self.speed], self.road)
+        crossing = np.concatenate([states[..., self.inflow, None], outflow], axis=-1)
+        off_flow = states[..., self.off_share] * (crossing[..., :-1] @ self.off_cells.T)
+        return np.concatenate([crossing, states[..., self.on_flow], off_flow], axis=-1)
+
+    def boundary_flows(self, states: Floats) -> Floats:
+        """The mean flow across each boundary, from the states (ticks + 1, size) before and after each tick."""
+        flows = self.flows(states)[:, : self.grid.cell_count + 1]
+        mean = (flows[1:] + flows[:-1]).sum(axis=0) / 2.0
+        mean[self.counted_boundaries] = states[1:, self.counts].sum(axis=0)[: len(self.counted_boundaries)]
+        return mean / (len(states) - 1)
+
+    def speed_correlation(self, range_m: float) -> Floats:
+        """(size, size): speeds are correlated over the given distance, and nothing else is."""
+        speeds = [self.entry_speed, *range(self.speed.start, self.speed.stop)]
+        places_m = np.append(2.0 * self.grid.boundaries_m[0] - self.grid.centres_m[0], self.grid.centres_m)
+        correlation = np.eye(self.size)
+        correlation[np.ix_(speeds, speeds)] = np.exp(-np.abs(places_m[:, None] - places_m) / max(range_m, 1e-9))
+        return correlation
 
     def boundary_speed_rows(self) -> Floats:
         """(cells + 1, size): the speed that a station on each boundary sees."""
@@ -157,6 +174,8 @@ class MetanetStateSpace:
         table[self.on_flow, 4] *= [ramp.lanes for ramp in self._on_ramps]
         table[self.off_share] = 0.1, 0.05, settings.exit_share_noise, 0.0, 1.0
         table[self.unlisted_share] = 0.0, 0.1, settings.unlisted_share_noise, -0.9, 3.0
+        local_noise = settings.local_speed_sd * (2.0 * NOISE_PERIOD_S / settings.local_speed_memory_s) ** 0.5
+        table[self.local_speed] = 1.0, settings.local_speed_sd, local_noise, 0.0, 3.0
         if settings.estimate_parameters:
             table[self.diagram] = np.outer(
                 diagram, [1, settings.parameter_start_sd, settings.parameter_noise, 0.4, 2.5]
@@ -164,32 +183,29 @@ class MetanetStateSpace:
         table[self.counts] = 0.0, 1.0, 1.0, -np.inf, np.inf
         return table.T.copy()
 
-    def _process_noise(self, own_sd: Floats) -> Floats:
-        settings, grid = self.settings, self.grid
-        periods = grid.tick_s / _NOISE_PERIOD_S
-        noise = np.diag(own_sd**2)
-        speeds = [self.entry_speed, *range(self.speed.start, self.speed.stop)]
-        places_m = np.append(2.0 * grid.boundaries_m[0] - grid.centres_m[0], grid.centres_m)
-        correlation = np.exp(-np.abs(places_m[:, None] - places_m) / max(settings.speed_noise_range_m, 1e-9))
-        noise[np.ix_(speeds, speeds)] = settings.speed_noise_km_h**2 * correlation
 
-        # What one more veh/h in each flow does to the state in a tick.
-        cells = grid.cell_count
-        moved = np.vstack([np.eye(cells + 1, cells) - np.eye(cells + 1, cells, -1), self._on_cells, -self._off_cells])
-        effect = np.zeros((len(moved), self.size))
-        effect[:, self.density] = moved * grid.tick_s / 3600.0 / self.road.lane_km
-        effect[self._counted_flows, np.arange(self.counts.start, self.size)] = 1.0
-        # Lanes fluctuate independently, and a longer tick averages more of it away.
-        lanes = np.concatenate([grid.lanes[:1], grid.lanes, [ramp.lanes for ramp in self._on_ramps + self._off_ramps]])
-        return periods * noise + (effect.T * (settings.flow_noise_veh_h_lane**2 * lanes / periods)) @ effect
+def _grid(corridor: Corridor, settings: MetanetSettings) -> ModelGrid:
+    is_short = corridor.reference_points_m is None and np.ptp(corridor.boundaries_m) <= _SHORT_ROAD_M
+    longest_m = settings.longest_cell_m or (_SHORT_CELL_M if is_short else _LONG_CELL_M)
+    free_speed = max(corridor.free_speed_km_h, settings.free_speed_km_h or 0.0)
+    grid = partial(
+        ModelGrid,
+        corridor,
+        shortest_cell_m=min(280.0, 0.55 * longest_m),
+        longest_cell_m=longest_m,
+        top_speed_km_h=settings.max_speed_km_h or TOP_SPEED_FACTOR * free_speed,
+    )
+    # Beyond this tick, relaxation and convection together overshoot, and speeds zigzag from cell to cell.
+    stable_s = 1.0 / (0.5 / settings.relaxation_s + free_speed / 3600.0 / grid().lengths_km.min())
+    return grid(longest_tick_s=min(10.0, stable_s))
 
 
-def _parameters(corridor: Corridor, settings: MetanetSettings) -> metanet.Parameters:
+def model_parameters(corridor: Corridor, settings: MetanetSettings) -> metanet.Parameters:
     free_speed = settings.free_speed_km_h or corridor.free_speed_km_h
+    capacity = settings.capacity_veh_h_lane or corridor.capacity_veh_h_lane
     return metanet.Parameters(
         free_speed,
-        settings.critical_density_veh_km_lane
-        or metanet.critical_density(corridor.capacity_veh_h_lane, free_speed, settings.exponent),
+        settings.critical_density_veh_km_lane or metanet.critical_density(capacity, free_speed, settings.exponent),
         settings.exponent,
         settings.relaxation_s,
         settings.anticipation_km2_h,

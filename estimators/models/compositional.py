@@ -92,11 +92,10 @@ class CompositionalModel:
         return _equilibrium_speed(self._cells[cell], density_veh_km_lane)
 
     def exit_room(self, density_veh_km_lane: float, speed_km_h: float) -> float:
-        """Eq. 6 for a fictitious cell in this state, of the size of the last."""
-        last = self._cells[-1]
+        """Eq. 6 for a fictitious cell in this state, of the size of the last. It takes at least what it sends."""
         vehicles = density_veh_km_lane * self.lane_km[-1]
-        leaving = vehicles * speed_km_h * self._tick_h / last["length_km"]
-        return max(_most_vehicles(last, speed_km_h) - vehicles + leaving, 0.0)
+        leaving = vehicles * speed_km_h / self.top_speed_km_h[-1]
+        return float(max(_most_vehicles(self._cells[-1], speed_km_h) - vehicles, 0.0) + leaving)
 
 
 @njit(cache=True)

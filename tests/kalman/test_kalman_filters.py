@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
 from estimators.corridor import Corridor, Ramp, Station
-from estimators.estimate import EstimatorFailure
+from estimators.failure import EstimatorFailure
 from estimators.filters.extended import ExtendedFilter, linearise
 from estimators.filters.gaussian import Bounds, Gaussian, square_root
 from estimators.filters.interval import IntervalFilter, project

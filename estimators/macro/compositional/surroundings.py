@@ -106,8 +106,7 @@ class Surroundings:
             return math.inf, math.nan
         speed = max(float(value[speed_sensor]), 1.0)
         density = max(value[last], 0.0) * 3600.0 / (grid.tick_s * speed * grid.lanes[-1])
-        density = min(density, grid.corridor.jam_density_veh_km_lane)
-        return float(self._model.exit_room(density, speed)), float(density)
+        return self._model.exit_room(density, speed), float(min(density, grid.corridor.jam_density_veh_km_lane))
 
     def _ramps(self, flows: Floats, flow_sd: Floats, live: Ints, value: Floats, staleness: Floats) -> None:
         sensors, (level, slow_level, *_) = self._sensors, self.memory

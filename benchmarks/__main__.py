@@ -5,7 +5,16 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("whole_run", "kalman_filters", "particle_filter", "long_run", "long_road", "detector_day", "sweep_workers")
+NAMES = (
+    "whole_run",
+    "kalman_filters",
+    "particle_filter",
+    "long_run",
+    "long_road",
+    "detector_day",
+    "sweep_workers",
+    "report_page",
+)
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")

@@ -1,10 +1,9 @@
 """How much faster `cosim sweep` is with two workers than with one, from the command's start to its end."""
 
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
+
+from benchmarks.commands import cosim_seconds
 
 SEEDS = 16
 DURATION_S = 2700
@@ -14,7 +13,7 @@ def measure() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as scratch:
         _seconds(Path(scratch, "warm"), workers=1, seeds=1, duration_s=60)  # fills the caches of compiled code
         one, two = (_seconds(Path(scratch, str(workers)), workers, SEEDS, DURATION_S) for workers in (1, 2))
-    return {"speed-up of a sweep with two workers": one / two}
+    return {"sweep of 16 seeds, one worker / two workers": one / two}
 
 
 def _seconds(out: Path, workers: int, seeds: int, duration_s: float) -> float:
@@ -23,7 +22,4 @@ def _seconds(out: Path, workers: int, seeds: int, duration_s: float) -> float:
         f'scenario = "freeway14"\nseeds = {list(range(1, seeds + 1))}\nestimators = ["ekf", "piukf"]\n'
         f'[set]\nduration_s = {duration_s}\n[vary]\n"probes.share" = [0.0, 0.05]\n'
     )
-    command = [sys.executable, "-m", "cosim.cli", "sweep", str(study), "--out", str(out), "--workers", str(workers)]
-    started = time.perf_counter()
-    subprocess.run(command, check=True, capture_output=True)
-    return time.perf_counter() - started
+    return cosim_seconds("sweep", study, "--out", out, "--workers", workers)

@@ -31,6 +31,7 @@ def total_time_spent_veh_h(control: str, seed: int, out: Path) -> float:
             if control == "no control":
                 continue
             state = step.estimates[ESTIMATOR] if estimators else step.truth
+            assert state is not None  # only recorded data lacks a truth
             rate_veh_h += GAIN_KM_LANE_H * (TARGET_VEH_KM_LANE - state.density_veh_km_lane[MERGE])
             rate_veh_h = min(max(rate_veh_h, LOWEST_VEH_H), HIGHEST_VEH_H)
             # Each step is one cycle of the signal.

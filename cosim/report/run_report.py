@@ -8,6 +8,7 @@ from cosim.report.page import Page
 from cosim.report.road import road_sketch
 from cosim.report.summary import ranked_scores, repeat_command, rivals, verdict, warnings_of
 from cosim.report.trajectories import probe_pairs
+from cosim.scoring.platoons import PLATOON_SCORES_FILE, UP_TO_LONG
 from cosim.store import RunFolder
 
 REPORT_FILE = "report.html"
@@ -22,6 +23,16 @@ _SCORE_COLUMNS = (
     ("covered", "Road covered", "", True),
     ("seconds", "Computing", "s", False),
 )
+_PLATOON_COLUMNS = {
+    "estimator": "Estimator",
+    "traffic": "Traffic",
+    "gaps": "Gaps",
+    "true_count": "Mean true count (veh)",
+    "count_mae": "Count error (veh)",
+    "baseline_mae": "Count error from spacing alone (veh)",
+    "position_mae_m": "Position error (m)",
+    "speed_mae_km_h": "Speed error (km/h)",
+}
 
 
 def write_report(folder: RunFolder) -> Path:
@@ -61,12 +72,22 @@ def write_report(folder: RunFolder) -> Path:
             "pairs": probe_pairs(folder),
         }
         page.scripts(["run_data.js", "run_maps.js", "run_lines.js", "run_controls.js"], run=run)
+        _add_platoon_scores(page, folder)
     page.heading("Repeat this run")
     if command := repeat_command(folder):
         page.code(command)
     versions = ", ".join(f"{name} {version}" for name, version in folder.info["versions"].items())
     page.text(f"Made with {versions}. The whole scenario and every estimator's settings stand in run.json.")
     return page.write(folder.path / REPORT_FILE)
+
+
+def _add_platoon_scores(page: Page, folder: RunFolder) -> None:
+    if not (folder.path / PLATOON_SCORES_FILE).is_file():
+        return
+    scores = folder.table(Path(PLATOON_SCORES_FILE).stem)
+    if len(scores := scores[(scores.lanes == "all") & (scores.gap == UP_TO_LONG)]):
+        caption = f"Over all gaps of {UP_TO_LONG} between two probes. Errors are mean absolute errors."
+        page.table(list(_PLATOON_COLUMNS.values()), scores[list(_PLATOON_COLUMNS)].itertuples(index=False), caption)
 
 
 def _subtitle(folder: RunFolder) -> str:

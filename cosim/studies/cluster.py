@@ -2,13 +2,16 @@
 
 import logging
 import signal
+import sys
 import tempfile
+import threading
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from itertools import count, islice
+from multiprocessing import resource_tracker
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -97,9 +100,9 @@ def _scheduler_lost() -> CosimError:
 @contextmanager
 def open_cluster(workers: int, scheduler: str | None) -> Iterator[Cluster]:
     with ExitStack() as stack:
-        log = logging.getLogger("distributed")
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)  # what matters comes back as an error of cosim's own
+        for handler in logging.getLogger("distributed").handlers:
+            stack.callback(handler.setLevel, handler.level)
+            handler.setLevel(logging.CRITICAL)  # what matters comes back as an error of cosim's own
         address = _local_cluster(workers, stack) if scheduler is None else scheduler
         try:
             client = Client(address, timeout=_CONNECT_PATIENCE_S, set_as_default=False)
@@ -114,21 +117,35 @@ def open_cluster(workers: int, scheduler: str | None) -> Iterator[Cluster]:
 def _local_cluster(workers: int, stack: ExitStack) -> LocalCluster:
     scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="cosim-dask-", ignore_cleanup_errors=True))
     stack.enter_context(dask.config.set({**_LOCAL_CONFIG, "temporary-directory": scratch}))
-    cluster = LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # where its empty web server binds, all the same
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-        preload=[__name__],
-    )
-    stack.callback(cluster.close)
+    with _ctrl_c_kept_from_children():
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # where its empty web server binds, all the same
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        stack.callback(cluster.close)
     return cluster
 
 
-def dask_setup(worker: object) -> None:
-    """Dask calls this in each local worker. Ctrl-C reaches the whole process group, and the client ends the workers."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+@contextmanager
+def _ctrl_c_kept_from_children() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group, but the client ends its workers, and can only once they have started."""
+    if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    resource_tracker.ensure_running()  # its start would lift the mask
+    pressed = []
+    handler = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # children inherit it for good
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.signal(signal.SIGINT, handler)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)

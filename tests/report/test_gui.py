@@ -1,6 +1,7 @@
 """The real sumo-gui, on a screen of its own."""
 
 import os
+import shutil
 import subprocess
 import time
 from functools import partial
@@ -15,6 +16,7 @@ import cosim
 from cosim.sources.sumo.overlay import drawings
 from cosim.sources.sumo.overlay.geometry import VIEW
 from cosim.sources.sumo.overlay.scales import scales
+from cosim.sources.sumo.process import sumo_binary
 
 ABOVE_THE_LEGEND = slice(100, 460)  # rows of the screen
 
@@ -74,6 +76,22 @@ def test_the_overlay_shows_the_run_and_changes_none_of_its_numbers(screen, sumo_
     headless = cosim.run(sumo_road, out=tmp_path / "headless", report=False, **options)
     for table in ("truth", "loops", "probes", "estimates", "platoons"):
         assert (session.path / f"{table}.csv").read_text() == (headless.path / f"{table}.csv").read_text()
+
+
+@pytest.mark.slow
+def test_a_road_in_any_direction_is_turned_to_run_from_left_to_right(screen, sumo_road, tmp_path, monkeypatch):
+    for name in ("DISPLAY", "HOME"):
+        monkeypatch.setenv(name, screen[name])
+    road = shutil.copytree(sumo_road, tmp_path / "road")
+    rotate = [sumo_binary("netconvert"), "-s", sumo_road / "road.net.xml", "--proj.rotate", "130", "-o", "road.net.xml"]
+    subprocess.run(rotate, cwd=road, check=True, capture_output=True)
+    with cosim.start(road, out=tmp_path / "run", gui=True, duration_s=100, estimators=[]) as session:
+        for step in session:
+            if step.time_s == 90:
+                assert abs(session.traci.gui.getAngle(VIEW)) == pytest.approx(130, abs=1)
+                colours = [scales(session.corridor)["speed"].colour(speed) for speed in step.truth.speed_km_h]
+            if step.time_s == 100:
+                wait_until(lambda colours=colours: len(band_rows(screenshot(screen), colours)) > 25, 30)
 
 
 @pytest.mark.slow

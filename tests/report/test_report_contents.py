@@ -99,6 +99,10 @@ def test_a_pair_holds_as_many_vehicles_as_the_platoon_table_counts(sumo_road, tm
     for pair in pairs:
         assert np.isfinite(pair["vehicles"]).sum(axis=0).tolist() == pair["trueCount"].fillna(0).tolist()
         assert len(pair["inferred"]["positions"]) == pair["count"].sum()
+    headline = run.table("platoon_scores").query("lanes == 'all' and traffic == 'all' and gap == 'up to 300 m'").iloc[0]
+    assert f"micro-pf all {headline.gaps} {headline.true_count:#.3g} {headline.count_mae:#.3g}" in words(
+        run.write_report()
+    )
 
 
 @pytest.mark.parametrize(

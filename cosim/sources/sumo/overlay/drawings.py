@@ -49,6 +49,8 @@ def draw_road(canvas: Canvas, road: Road, corridor: Corridor, on_ramps: dict[str
     """The stations with their names, and a ruler."""
     start_m, end_m, edge = corridor.boundaries_m[0], corridor.boundaries_m[-1], road.half_width
     canvas.shape(road.strip(start_m, end_m, -edge, edge), _ROAD, layer=-1)
+    if not len(road.in_view(start_m, end_m)):
+        canvas.text(0j, "The corridor is out of view: zoom out, then zoom in with the pointer on the road.", "heading")
     labels = _Labels(canvas)
     for station in corridor.stations:
         if station.ramp is None:
@@ -93,8 +95,8 @@ def draw_legend(canvas: Canvas, view: View, scale: Scale, has_probes: bool, infe
     canvas.text(base + width / 2 + 2.2j, f"{scale.quantity.capitalize()} ({scale.unit})")
     for share in (np.arange(cells) + 0.5) / cells:
         canvas.shape(box(base + share * width, width / cells, 1.8), scale.colour(share * scale.top), layer=401)
-    for share in np.linspace(0.0, 1.0, 5):
-        canvas.text(base + share * width - 2j, f"{share * scale.top:g}")
+    for value in np.arange(0.0, scale.top + 1, _round_above(scale.top / 8)):
+        canvas.text(base + value / scale.top * width - 2j, f"{value:g}")
     keys = [("no value", box(0, 2.0, 1.8), NO_VALUE), ("vehicle", box(0, 0.8, 0.35), VEHICLE)]
     if has_probes:
         keys.append(("probe vehicle", disc(0, PROBE_RADIUS), PROBE))

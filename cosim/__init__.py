@@ -51,7 +51,7 @@ __all__ = [
 # Searched in order, the quickest to import first. Nothing is imported before it is used, so `cosim --help` is fast.
 _HOMES = (
     *("cosim.errors", "estimators.settings", "estimators.corridor", "estimators.observations", "estimators.estimate"),
-    *("cosim.api.live", "cosim.api.results", "cosim.api.running"),
+    *("estimators.failure", "cosim.api.live", "cosim.api.results", "cosim.api.running"),
 )
 
 if not TYPE_CHECKING:

@@ -18,7 +18,7 @@ BUILT_IN = {
     "micro-pf": "estimators.micro.micro_pf:MicroPf",
 }
 
-DEFAULTS = ("interp", "asm", "ekf", "piukf", "dekf", "fusion", "micro-pf")
+DEFAULTS = ("interp", "asm", "ekf", "piukf", "pf", "dekf", "fusion", "micro-pf")
 
 
 def built_in(name: str) -> Any:

@@ -12,6 +12,10 @@ class InputError(CosimError):
     """A file or an option is wrong; the message says which, and why. Exit status 2."""
 
 
+class InputWarning(UserWarning):
+    """Something in the input had to be guessed; the message says what, and how to settle it."""
+
+
 class WindowClosed(KeyboardInterrupt):
     """The user closed sumo-gui, which ends a run as Ctrl-C does."""
 

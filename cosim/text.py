@@ -3,9 +3,10 @@
 import codecs
 import re
 import unicodedata
+import warnings
 from pathlib import Path
 
-from cosim.errors import InputError
+from cosim.errors import InputError, InputWarning
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +27,11 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(content) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes:,} bytes")
-    return decode(content, str(path))
+    encoding = find_encoding(content)
+    if not encoding.startswith("utf"):
+        guess = f"{path}: is not Unicode, and was read as {encoding}; if names look wrong, save it as UTF-8"
+        warnings.warn(guess, InputWarning, stacklevel=1)  # one place, so Python shows it once for each file
+    return decode(content, str(path), encoding)
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> str:

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ROOT, cosim
 
-from cosim.errors import InputError
+from cosim.errors import InputError, InputWarning
 from cosim.scenario import Scenario, bundled_scenarios, load_scenario
 from cosim.sources.choose import open_source
 
@@ -46,7 +46,6 @@ def test_own_settings_beat_the_calibration_and_overrides_beat_both(tmp_path):
         codecs.BOM_UTF8 + CHILD.encode(),
         CHILD.encode("utf-16"),
         CHILD.encode("utf-16-le"),
-        CHILD.encode("cp1252"),
         CHILD.replace("\n", "\r\n").encode(),
         CHILD.replace("\n", "\r").encode(),
         CHILD.replace("[probes]", "[Probes]").replace("share", "SHARE").replace("extends", "Extends").encode(),
@@ -54,6 +53,11 @@ def test_own_settings_beat_the_calibration_and_overrides_beat_both(tmp_path):
 )
 def test_the_way_a_file_was_saved_does_not_matter(tmp_path, saved):
     assert loaded(tmp_path, saved) == loaded(tmp_path, CHILD)
+
+
+def test_a_code_page_is_guessed_and_the_guess_is_named(tmp_path):
+    with pytest.warns(InputWarning, match="was read as cp1252"):
+        assert loaded(tmp_path, CHILD.encode("cp1252")) == loaded(tmp_path, CHILD)
 
 
 @pytest.mark.parametrize(

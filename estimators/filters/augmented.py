@@ -18,9 +18,18 @@ _BETA = 2.0  # right for a Gaussian
 
 
 def advance(
-    belief: Gaussian, model: NoisyModel, noise_count: int, reading: Floats, reading_sd: Floats, alpha: float = 1.0
+    belief: Gaussian,
+    model: NoisyModel,
+    noise_count: int,
+    reading: Floats,
+    reading_sd: Floats,
+    alpha: float = 1.0,
+    central_mean: bool = False,
 ) -> Gaussian:
-    """One time update and, unless `reading` is empty, one measurement update. The state may change its size."""
+    """One time update and, unless `reading` is empty, one measurement update. The state may change its size.
+
+    With `central_mean` the central point alone gives the mean. Far points that a model's bounds cut off would bias it.
+    """
     state_count = len(belief.mean)
     size = state_count + noise_count + len(reading)
     reach = alpha * np.sqrt(3.0)  # γ, with κ = 3 − n
@@ -33,7 +42,7 @@ def advance(
     images = np.concatenate([next_states, expected + reading_sd * errors], axis=1)
     # The paper's sums, taken about the central point: its large negative weight drops out, and with it the rounding.
     deviations, weight = images[1:] - images[0], 0.5 / reach**2
-    shift = weight * deviations.sum(axis=0)
+    shift = (0.0 if central_mean else weight) * deviations.sum(axis=0)
     covariance = weight * (deviations.T @ deviations) + max(_BETA - alpha**2, 0.0) * np.outer(shift, shift)
     mean, cut = images[0] + shift, next_states.shape[1]
 

@@ -1,18 +1,16 @@
 """Mihaylova, Boel and Hegyi (2007): a particle filter against an unscented one, between two stations."""
 
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cosim.report.colours import TRUTH, line_styles
 from cosim.report.page import axes
-from cosim.studies.packed import PackedScenario
 from cosim.studies.reproduce import mihaylova_cases as cases
 from cosim.studies.reproduce.findings import Findings, Options, mean_interval
 from cosim.studies.reproduce.mihaylova_cases import FIRST_SEGMENT, Outcome, RealCase, Setup, SyntheticCase
+from cosim.studies.reproduce.real_data import NO_DATA, RealData, find_real_data
 from estimators.arrays import Floats
 
 PF, UKF = Setup("pf", as_in_paper=True), Setup("ctm-ukf", as_in_paper=True)
@@ -35,6 +33,7 @@ _FEW_ANCESTORS = (
 
 def reproduce(options: Options) -> Findings:
     findings = Findings("Mihaylova, Boel and Hegyi (2007)", "Freeway traffic estimation within particle filtering")
+    real = find_real_data(options, cases.A13)
     runs, side_runs, begin_h = (2, 2, 2.35) if options.quick else (100, 20, 0.0)
     seeds = range(_FIRST_SEED, _FIRST_SEED + runs)
     both = (PF, UKF, DEFAULT_PF, DEFAULT_UKF)
@@ -47,7 +46,7 @@ def reproduce(options: Options) -> Findings:
     _backward_wave(findings, outcomes[:runs], hours)
     _times(findings, options, [SyntheticCase(seed, (), begin_h=begin_h) for seed in seeds[:5]])
     _long_road(findings, outcomes[:runs], outcomes[runs:])
-    _real_data(findings, options)
+    _real_data(findings, options, real)
     return findings
 
 
@@ -158,27 +157,19 @@ def _long_road(findings: Findings, short: Sequence[Outcome], long: Sequence[Outc
     )
 
 
-def _real_data(findings: Findings, options: Options) -> None:
+def _real_data(findings: Findings, options: Options, data: RealData | None) -> None:
     claim = "PF beats UKF in {} on real data"
-    if options.scenario is not None:
-        data, road = PackedScenario(options.scenario), options.scenario.name
-        if options.scenario.recorded is None or not options.scenario.recorded.hold_out:
-            raise options.scenario.error("recorded.hold_out", "names no station, so there is nothing to score on")
-    elif (folder := options.data("ndw-a13")) is not None:
-        with tempfile.TemporaryDirectory() as scratch:
-            data = PackedScenario(cases.import_a13(folder, Path(scratch, "a13")))
-        road = "the Dutch A13 from km 13.2 to 15.5 on 21 June 2022, 15:00 to 19:00 (loop data of NDW)"
-    else:
-        findings.note("Section 6.2 was not run: it needs --scenario, or ndw-a13 in the folder that COSIM_DATA names.")
+    if data is None:
+        findings.note(NO_DATA)
         for name in ("speed", "flow"):
             findings.claim(claim.format(name), "yes (section 7)", "no data", None)
         return
-    findings.note(f"The Belgian data of section 6.2 is not available. In its place stands {road}.")
+    findings.note(f"The Belgian data of section 6.2 is not available. In its place stands {data.description}.")
 
-    pf, step_count = PF._replace(particles=100), 45 if options.quick else None
+    pf = PF._replace(particles=100)
     seeds = range(_FIRST_SEED, _FIRST_SEED + (2 if options.quick else 5))
-    chosen = [RealCase(data, setup, seed, step_count) for setup in (pf, DEFAULT_PF) for seed in seeds]
-    chosen += [RealCase(data, s, _FIRST_SEED, step_count) for s in (UKF, DEFAULT_UKF, Setup("interp", False))]
+    chosen = [RealCase(data, setup, seed) for setup in (pf, DEFAULT_PF) for seed in seeds]
+    chosen += [RealCase(data, setup, _FIRST_SEED) for setup in (UKF, DEFAULT_UKF, Setup("interp", False))]
     results = options.run_cases(cases.real_run, chosen)
     times_s, outcomes = results[0][0], [outcome for _, outcome in results]
     errors = {case.setup: _rms(_errors(outcomes, case.setup)[:, :, 1:], (1, 3)) for case in chosen}

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.importers.detectors import DetectorOptions, import_detectors
 from cosim.records import Step
-from cosim.scenario import Scenario, load_scenario
+from cosim.scenario import Scenario
 from cosim.sources.choose import open_source
-from cosim.studies.packed import PackedScenario
+from cosim.studies.reproduce.real_data import A13Stretch, RealData
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.registry import built_in
@@ -22,6 +21,8 @@ from estimators.streams import stream
 FIRST_SEGMENT = 4  # of those that the filters estimate
 SLOWDOWN_H = (2.40, 2.65)
 PARTICLE_COUNTS = (100, 200, 500)
+# As in section 6.2: a station at each end of about 2.5 km with no large ramp.
+A13 = A13Stretch(fed=(13.2, 15.5), held_out=(13.7, 14.3, 14.7, 15.0))
 
 _SEGMENT_M, _FREE_SPEED_KM_H, _EXPONENT = 500.0, 120.0, 1.867
 _CRITICAL_DENSITY_VEH_KM_LANE = 20.89
@@ -48,7 +49,7 @@ _NOISE = {
 }
 _ALGORITHM = {
     "pf": {"guided": False, "block_length_m": 1e7, "evidence_limit": 1e9, "resample_below": 1.0},
-    "ctm-ukf": {"alpha": 1.0},
+    "ctm-ukf": {"alpha": 1.0, "central_mean": False},
 }
 _TABLE_2 = {"time_gap_share": 1.5 * _CAPACITY_VEH_H_LANE / 3600, "inertia_at_fronts": 0.3, "inertia": 0.7}
 
@@ -146,39 +147,23 @@ def time_ratios(case: SyntheticCase) -> list[float]:
     return [each / seconds[0] for each in seconds[1:]]
 
 
-def import_a13(data: Path, out: Path) -> Scenario:
-    """As section 6.2: a station at each end of 2.3 km with no large ramp, for four hours with heavy congestion."""
-    options = DetectorOptions(
-        hold_out=["13.7", "14.3", "14.7", "15.0"],
-        leave_out=["10.7", "11.1", "11.5", "11.9", "12.2", "12.7", "16.2"],
-        begin="15:00",
-        end="19:00",
-    )
-    import_detectors([data / "intensiteit-snelheid-export.CSV"], out, options)
-    return load_scenario(out, {"road.start_m": 13_100, "road.end_m": 15_600})
-
-
 class RealCase(NamedTuple):
-    data: PackedScenario
+    data: RealData
     setup: Setup
     seed: int
-    step_count: int | None  # None: all
 
 
 def real_run(case: RealCase) -> tuple[Floats, Outcome]:
     """The times, and the outcome on the segments of the held-out stations."""
-    with case.data.unpacked() as scenario:
-        source = open_source(scenario, Path())
-        steps = list(source.steps())[: case.step_count]
-    corridor, setup = source.corridor, case.setup
+    (corridor, frame, steps), setup = case.data.read(), case.setup
     settings: dict[str, Any] = {}
     if setup.as_in_paper:
         # Table 2 is for the E17, so the road's own speed and capacity stand in. Like the paper, it knows no ramps.
         corridor = replace(corridor, unlisted_ramps=False)
         settings = setup.settings | _TABLE_2 | {"sending_sd": 0.035}
     estimates = _estimates(setup.estimator, settings, corridor, steps, case.seed)
-    times_s, scored = np.array([step.time_s for step in steps]), source.frame.scored
-    kept = times_s > source.frame.warmup_end_s
+    times_s, scored = np.array([step.time_s for step in steps]), frame.scored
+    kept = times_s > frame.warmup_end_s
     return times_s[kept], Outcome(_truth(steps)[kept][..., scored], {setup: estimates[kept][..., scored]})
 
 

@@ -1,14 +1,12 @@
 """`cosim reproduce vanlint`: the 27 filter settings of van Lint et al. (2008), and the capacity over time."""
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 from cosim.report.colours import SERIES, TRUTH
 from cosim.report.page import axes
-from cosim.studies.packed import PackedScenario
 from cosim.studies.reproduce import vanlint_cases as cases
 from cosim.studies.reproduce.findings import Findings, Options, mean_interval
+from cosim.studies.reproduce.real_data import NO_DATA, find_real_data
 from cosim.studies.reproduce.vanlint_cases import BETAS, INTERP, OWN, Setup, Trial
 from cosim.studies.reproduce.vanlint_claims import SHOWN_BETA, capacity_change, judge
 
@@ -22,13 +20,16 @@ def reproduce(options: Options) -> Findings:
         f"for the paper's settings; \"{OWN}\" are the same filter with the scenario's settings of dekf."
     )
     chosen = [INTERP, *cases.setups([*BETAS, OWN])]
-    real = _real_data(options, findings)
+    real = find_real_data(options, cases.A13)
     seeds = _SEEDS[:1] if options.quick else _SEEDS
     roads = {"trucks": options.run_cases(cases.trucks_trial, [(seed, chosen, options.quick) for seed in seeds])}
-    if real is not None:
-        name, packed = real
-        parts = options.run_cases(cases.recorded_trial, [(packed, chosen[half::2], options.quick) for half in (0, 1)])
-        roads[name] = [Trial(parts[0].times_s, parts[0].detector, parts[0].outcomes | parts[1].outcomes)]
+    if real is None:
+        findings.note(NO_DATA)
+        findings.claim("real data: all claims", "on the A13", "no data", None)
+    else:
+        findings.note(f"The paper's A13 data of 2006 is not available. In its place stands {real.description}.")
+        parts = options.run_cases(cases.recorded_trial, [(real, chosen[half::2]) for half in (0, 1)])
+        roads[real.name] = [Trial(parts[0].times_s, parts[0].detector, parts[0].outcomes | parts[1].outcomes)]
 
     for name, trials in roads.items():
         judge(findings, name, trials)
@@ -40,22 +41,6 @@ def reproduce(options: Options) -> Findings:
         )
         _add_figures(findings, name, trials)
     return findings
-
-
-def _real_data(options: Options, findings: Findings) -> tuple[str, PackedScenario] | None:
-    if (scenario := options.scenario) is not None:
-        if scenario.recorded is None or not scenario.recorded.hold_out:
-            raise scenario.error("recorded.hold_out", "the experiment scores on held-out stations; name at least one")
-        findings.note(f"The real data is {scenario.name}, scored on its held-out stations. Its probes are not used.")
-        return "real data", PackedScenario(scenario)
-    data = options.data("ndw-a13")
-    if data is None or not (data / cases.A13_FILE).is_file():
-        findings.note("No real data was found: give an imported scenario with --scenario, or set COSIM_DATA.")
-        findings.claim("real data: all claims", "on the A13", "no data", None)
-        return None
-    findings.note("The A13 data is NDW's, from the paper's road, but of 21 June 2022; the paper's is of 12 March 2006.")
-    with tempfile.TemporaryDirectory(prefix="cosim-a13-") as folder:
-        return "A13", PackedScenario(cases.import_a13(data, Path(folder, "a13")))
 
 
 def _row(setup: Setup, trials: list[Trial]) -> dict[str, Any]:

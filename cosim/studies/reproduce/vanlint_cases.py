@@ -4,25 +4,23 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.importers.detectors import DetectorOptions, import_detectors
 from cosim.records import Frame, Step, Truth
 from cosim.runner.evaluate import Evaluation
 from cosim.scenario import Scenario, load_scenario
-from cosim.sources.choose import open_source
 from cosim.store.tables import FLOW, SPEED
-from cosim.studies.packed import PackedScenario
+from cosim.studies.reproduce.real_data import A13Stretch, RealData
 from cosim.studies.traffic import simulate
 from estimators.arrays import Floats
 from estimators.corridor import Corridor, VehicleClass
 from estimators.macro.readings import measured_speed
 from estimators.observations import Observations
 
-A13_FILE = "intensiteit-snelheid-export.CSV"
+# Six detectors on 3.6 km between Delft and Rotterdam.
+A13 = A13Stretch(fed=(11.9, 12.7, 14.7, 15.5), held_out=(13.2, 13.7))
 TRUCKS = "freeway14-trucks"
 # Detectors 1 to 6, laid out as in the paper's figure 3. The filter never sees 3 and 4.
 _DETECTORS_M = (0, 2500, 3500, 4000, 5000, 6000)
@@ -97,28 +95,12 @@ def trucks_trial(case: tuple[int, Sequence[Setup], bool]) -> Trial:
     return _trial(scenario, corridor, frame, list(map(with_detectors_as_truth, steps)), chosen)
 
 
-def import_a13(data: Path, out: Path) -> Scenario:
-    """Six detectors on 3.6 km between Delft and Rotterdam, in the afternoon peak of 21 June 2022."""
-    unused = ["10.7", "11.1", "11.5", "12.2", "14.3", "15.0", "16.2"]
-    options = DetectorOptions(hold_out=["13.2", "13.7"], leave_out=unused, begin="15:00", end="19:00")
-    import_detectors([data / A13_FILE], out, options)
-    return load_scenario(out, {"road.start_m": 11_800, "road.end_m": 15_600, "warmup_s": 600})
-
-
-def recorded_trial(case: tuple[PackedScenario, Sequence[Setup], bool]) -> Trial:
-    packed, chosen, quick = case
-    with packed.unpacked() as scenario:
-        source = open_source(scenario, Path())
-        steps = [Step(Observations(step.time_s, step.observations.loops), step.truth) for step in source.steps()]
-    if not source.frame.scored.any():
-        raise scenario.error("recorded.hold_out", "the experiment needs a held-out station with readings to score on")
-    if quick:
-        steps = [step for step in steps if step.time_s <= source.frame.warmup_end_s + 10 * source.corridor.step_s]
-    return _trial(scenario, source.corridor, source.frame, steps, chosen)
+def recorded_trial(case: tuple[RealData, Sequence[Setup]]) -> Trial:
+    data, chosen = case
+    return _trial(data.scenario.scenario, *data.read(), chosen)
 
 
 def _trial(scenario: Scenario, corridor: Corridor, frame: Frame, steps: list[Step], chosen: Sequence[Setup]) -> Trial:
-    corridor = replace(corridor, has_probes=False)
     times_s = np.array([step.time_s for step in steps])
     scored, detector = times_s > frame.warmup_end_s, int(frame.scored.argmax())
     outcomes = {}

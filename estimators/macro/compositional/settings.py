@@ -45,6 +45,10 @@ class CompositionalSettings:
     count_sd_veh: float = setting(0.3, 0.1, 100.0)  # beyond the data sheet: the model counts fractions of vehicles
     vehicle_speed_sd_km_h: float = setting(10.0, 0.0, 100.0, tune=(3.0, 30.0))  # of one vehicle about its cell's mean
 
+    # What the model cannot resolve. It widens the reported spreads, and changes no estimate.
+    unresolved_density_share: float = setting(0.2, 0.0, 1.0)
+    unresolved_speed_km_h: float = setting(6.0, 0.0, 100.0)
+
     def parameters(self, corridor: Corridor, tick_s: float) -> Parameters:
         free_speed, capacity = self.free_speed_share * corridor.free_speed_km_h, corridor.capacity_veh_h_lane
         time_gap_share = self.time_gap_share * (self.real_time_gap_share if corridor.unlisted_ramps else 1.0)
@@ -78,3 +82,4 @@ class PfSettings(CompositionalSettings):
 @dataclass(frozen=True)
 class CtmUkfSettings(CompositionalSettings):
     alpha: float = setting(2.5, 1e-4, 10.0, tune=(0.5, 6.0))  # sigma points lie α√3 standard deviations out
+    central_mean: bool = setting(True)  # False: the paper's weighted mean of all sigma points

@@ -145,15 +145,18 @@ class StateSpace:
 
     def estimate(self, mean: Floats, variance: Floats) -> Estimate:
         """From the moments of the `output` components, at the end of a step."""
-        grid, model, sd = self.grid, self.model, np.sqrt(np.maximum(variance, 0.0))
+        grid, model, settings, sd = self.grid, self.model, self._settings, np.sqrt(np.maximum(variance, 0.0))
         vehicles, speed = self._means if self._averages else (self.vehicles, self.speed)
         density = grid.density_weights @ (np.maximum(mean[vehicles], 0.0) / model.lane_km)
+        density = np.minimum(density, grid.corridor.jam_density_veh_km_lane)
         return Estimate(
-            np.minimum(density, grid.corridor.jam_density_veh_km_lane),
+            density,
             grid.speed_weights @ np.maximum(mean[speed], 0.0),
             grid.flow_weights @ np.maximum(mean[self._crossed], 0.0) * (3600.0 / grid.corridor.step_s),
-            grid.density_weights @ (sd[vehicles] / model.lane_km),
-            grid.speed_weights @ sd[speed],
+            np.hypot(
+                grid.density_weights @ (sd[vehicles] / model.lane_km), settings.unresolved_density_share * density
+            ),
+            np.hypot(grid.speed_weights @ sd[speed], settings.unresolved_speed_km_h),
         )
 
 

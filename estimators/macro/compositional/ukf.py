@@ -22,7 +22,7 @@ class CtmUkf(LiveFilter):
 
     def __init__(self, corridor: Corridor, settings: CtmUkfSettings, rng: np.random.Generator) -> None:
         super().__init__(corridor, settings)
-        space, self._alpha = self._space, settings.alpha
+        space, self._sigma_points = self._space, (settings.alpha, settings.central_mean)
         self._mean, self._covariance = np.zeros(len(space.cells)), np.zeros((len(space.cells),) * 2)
         self._highest = np.append(space.model.standing_room_veh, space.model.top_speed_km_h)
 
@@ -52,7 +52,7 @@ class CtmUkf(LiveFilter):
         reading_sd = np.sqrt(readings.variance + space.sensors.miscount_variance[readings.sensors])[ending]
         belief = Gaussian(self._mean[needed], covariance)
         self._mean[:], self._covariance[:] = augmented.advance(
-            belief, model, space.noise_count, readings.total[ending], reading_sd, self._alpha
+            belief, model, space.noise_count, readings.total[ending], reading_sd, *self._sigma_points
         )
         self._confine()
 

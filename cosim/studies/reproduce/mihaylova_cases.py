@@ -15,6 +15,7 @@ from cosim.sources.choose import open_source
 from cosim.studies.reproduce.real_data import A13Stretch, RealData
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
+from estimators.macro.compositional.settings import ALGORITHM_2, ALGORITHM_3
 from estimators.registry import built_in
 from estimators.streams import stream
 
@@ -47,10 +48,7 @@ _NOISE = {
     "count_sd_veh": 0.5,
     "vehicle_speed_sd_km_h": 0.0,
 }
-_ALGORITHM = {
-    "pf": {"guided": False, "block_length_m": 1e7, "evidence_limit": 1e9, "resample_below": 1.0},
-    "ctm-ukf": {"alpha": 1.0, "central_mean": False},
-}
+_ALGORITHM = {"pf": ALGORITHM_2, "ctm-ukf": ALGORITHM_3}
 _TABLE_2 = {"time_gap_share": 1.5 * _CAPACITY_VEH_H_LANE / 3600, "inertia_at_fronts": 0.3, "inertia": 0.7}
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from estimators.corridor import Corridor
 from estimators.models.compositional import Parameters
@@ -9,6 +10,9 @@ from estimators.settings import setting
 
 # Inertia and noise are stated for a tick of this length, the paper's.
 USUAL_TICK_S = 10.0
+# What turns `pf` and `ctm-ukf` into the filters as the paper prints them.
+ALGORITHM_2: dict[str, Any] = {"guided": False, "block_length_m": 1e7, "evidence_limit": 1e9, "resample_below": 1.0}
+ALGORITHM_3: dict[str, Any] = {"alpha": 1.0, "central_mean": False}
 
 
 @dataclass(frozen=True)

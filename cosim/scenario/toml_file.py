@@ -40,7 +40,7 @@ def _hint(line: str) -> str:
 
 
 def in_declared_case(model: type[BaseModel], table: dict[str, Any], more_keys: Iterable[str] = ()) -> dict[str, Any]:
-    """The table with the model's keys in lower case, however they were typed. One typed twice stays, to be refused."""
+    """The table with the model's keys and keywords in lower case. A key that was typed twice stays, to be refused."""
     known = {*model.model_fields, *more_keys}
     result: dict[str, Any] = {}
     for typed, value in table.items():
@@ -49,6 +49,8 @@ def in_declared_case(model: type[BaseModel], table: dict[str, Any], more_keys: I
             entries = value if isinstance(value, list) else [value]
             entries = [in_declared_case(inner, entry) if isinstance(entry, dict) else entry for entry in entries]
             value = entries if isinstance(value, list) else entries[0]
+        elif field and isinstance(value, str) and value.lower() in get_args(field.annotation):
+            value = value.lower()
         result[key] = value
     return result
 

@@ -55,6 +55,10 @@ def test_the_way_a_file_was_saved_does_not_matter(tmp_path, saved):
     assert loaded(tmp_path, saved) == loaded(tmp_path, CHILD)
 
 
+def test_keywords_may_be_in_any_letter_case(tmp_path):
+    assert loaded(tmp_path, CHILD + '[[faults]]\nstation = "s10"\nkind = "Stuck"').faults[0].kind == "stuck"
+
+
 def test_a_code_page_is_guessed_and_the_guess_is_named(tmp_path):
     with pytest.warns(InputWarning, match="was read as cp1252"):
         assert loaded(tmp_path, CHILD.encode("cp1252")) == loaded(tmp_path, CHILD)

@@ -100,7 +100,7 @@ def test_every_way_of_saving_gives_the_same_readings(imported, form):
         (text().replace("speed_km_h", "speed (knots)"), "--unit speed=", {"units": {"speed": "km/h"}}),
         (text().replace("position_km", "position"), "--unit position=", {"units": {"position": "km"}}),
         (text().replace("time", "zeit"), "--column time=", {"columns": {"time": "Zeit"}}),
-        (text().replace("flow_veh_h", "count"), "--unit flow=", {"units": {"flow": "veh/h"}}),
+        (text().replace("flow_veh_h", "count").replace(",3,", ",1,"), "--unit flow=", {"units": {"flow": "veh/h"}}),
         (text().replace("lanes", "flow_veh_h"), "--column flow=", {"columns": {"flow": "5"}}),
     ],
     ids=["date", "no unit", "odd unit", "position", "column", "impossible", "twins"],

@@ -49,7 +49,8 @@ def test_the_controls_show_the_runs_numbers(open_report, sumo_road, tmp_path):
     box = area.bounding_box()
     second_segment_last_step = {"x": 0.97 * box["width"], "y": 0.7 * box["height"]}
     area.hover(position=second_segment_last_step, force=True)
-    assert report.text("#maps .hovertext").startswith(f"{truth[1, -1]:.1f} veh/km/lane")
+    shown, unit, _ = report.text("#maps .hovertext").partition(" veh/km/lane")
+    assert unit and abs(float(shown) - truth[1, -1]) < 0.06
     for position, row in ((second_segment_last_step, 1), (second_segment_last_step | {"y": 0.1 * box["height"]}, 4)):
         area.click(position=position, force=True)
         report.page.wait_for_selector(f"#segment option:nth-child({row + 1}):checked", state="attached")

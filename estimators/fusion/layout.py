@@ -10,6 +10,7 @@ from estimators.fusion.settings import TUNING, FusionSettings
 from estimators.macro.grid import ModelGrid, interpolation_weights
 
 _KNOT_SPACING_M = 6000.0
+_RAMP_LANE_M = 700.0
 _TOP_SPEED_FACTOR = 1.15
 
 
@@ -34,7 +35,7 @@ class Layout:
     def _place_counters(self, grid: ModelGrid) -> None:
         faces = {station.name: grid.station_boundary(station) for station in self.corridor.mainline_stations}
         self.gates = np.array(sorted(set(faces.values())), np.int64)
-        self.gates_m = self.faces_m[self.gates]
+        self.gates_m, self.gate_cells = self.faces_m[self.gates], np.maximum(self.gates - 1, 0)
         ramps = sorted(self.corridor.ramps, key=lambda ramp: ramp.position_m)
         self.ramps_m = np.array([ramp.position_m for ramp in ramps], float)
         self.ramp_cells = np.array([grid.ramp_cell(ramp) for ramp in ramps], np.int64)
@@ -52,13 +53,22 @@ class Layout:
         self.face_lanes = np.minimum(np.append(grid.lanes[0], grid.lanes), np.append(grid.lanes, grid.lanes[-1]))
         self.face_capacity = self.face_lanes * self.corridor.capacity_veh_h_lane / 3600.0
         self.drops = np.flatnonzero(np.diff(grid.lanes) < -0.01) + 1
-        self.drops_m = self.faces_m[self.drops]
+        self.drops_m, self.drop_lanes = self.faces_m[self.drops], grid.lanes[self.drops]
         self.lanes, self.merging = grid.lanes.copy(), np.zeros(self.cell_count)
         if not self.settings.merge_zones:
             return
-        for face in self.drops:
-            tapered = grid.lanes[face] + (self.faces_m[face] - self.centres_m[:face]) / TUNING.taper_m
-            self.lanes[:face] = np.minimum(self.lanes[:face], tapered)
+        for index, face in enumerate(self.drops):
+            ahead_m = self.faces_m[face] - self.ramps_m
+            before = grid.lanes[np.maximum(self.ramp_cells - 2, 0)]
+            feeding = self.is_on_ramp & (ahead_m > 0.0) & (ahead_m < _RAMP_LANE_M) & (before <= grid.lanes[face])
+            if feeding.any():  # an acceleration lane adds no capacity, so the bottleneck is at its start
+                self.drops[index] = min(self.ramp_cells[feeding][-1] + 1, face)
+            if not (~self.is_on_ramp & (np.abs(ahead_m) < 150.0)).any():  # an exit lane is used to its end
+                tapered = grid.lanes[face] + (self.faces_m[face] - self.centres_m[:face]) / TUNING.taper_m
+                self.lanes[:face] = np.minimum(self.lanes[:face], tapered)
+        order = self.drops.argsort()
+        self.drops, self.drop_lanes = self.drops[order], self.drop_lanes[order]
+        self.drops_m = self.faces_m[self.drops]
         for position_m in (*self.drops_m, *self.ramps_m):
             nearness = np.clip(1.3 - np.abs(self.centres_m - (position_m - 150.0)) / 300.0, 0.0, 1.0)
             self.merging = np.maximum(self.merging, nearness)
@@ -72,8 +82,9 @@ class Layout:
             weights=[c.share for c in classes],
         )
         self.free_speed = float(free_speed_km_h) / 3.6
-        self.wave_speed = TUNING.wave_factor * float(spacing_m / headway_s)
         self.jam_density = min(corridor.jam_density_veh_km_lane / 1000.0, 1.0 / float(spacing_m))
+        # Jam waves run at much the same speed everywhere, so the stated headway is only half believed.
+        self.wave_speed = math.sqrt(TUNING.wave_speed * spacing_m / headway_s)
         # The diagram is learnt at a few knots, so that it may differ along a long road.
         start_m, end_m = self.faces_m[[0, -1]]
         self.knots_m = np.linspace(start_m, end_m, max(round((end_m - start_m) / _KNOT_SPACING_M), 1) + 1)

@@ -11,11 +11,9 @@ from estimators.fusion.counters import Counted
 from estimators.fusion.layout import Layout
 from estimators.fusion.noise import Noise, shuffle
 from estimators.fusion.settings import TUNING
-from estimators.models.kinematic import Diagram, Forcing, advance, critical_densities, speeds
+from estimators.models.kinematic import Diagram, Forcing, advance, critical_densities, most_slowing, speeds
 
 _UNLIMITED = 1e3  # veh/s
-# The share of the flow that joins or leaves within a kilometre where the corridor lists no ramp.
-_UNLISTED_LEAK = 0.3
 
 
 class Motion(NamedTuple):
@@ -36,7 +34,7 @@ class Members:
         self.flow = np.zeros((cells + 1, members))
         # The lasting part of the pace in each cell: in free flow, and in a queue.
         self.site = np.ones((2, cells))
-        self.site_now = np.ones(cells)
+        self.site_now, self._site_watched_s = np.ones(cells), np.full((2, cells), TUNING.site_start_s)
         # The logarithms of the factors on each field of the diagram, at each knot.
         self._diagram_sd = np.array([TUNING.free_speed_sd, TUNING.slowing_sd, TUNING.wave_sd, TUNING.jam_sd])
         self.diagram_factors = np.stack([sd * noise.field(len(layout.knots_m), 0.8) for sd in self._diagram_sd])
@@ -67,7 +65,7 @@ class Members:
             self._capacities(),
             self._ramp_flows(counted, flows),
             layout.gates[gated],
-            np.where(counted.slow[gated, None], held_back, _UNLIMITED),
+            np.where(counted.held[gated, None], held_back, _UNLIMITED),
             admitted,
         )
         before, sharp = self.speeds(), float(settings.sharp_waves)
@@ -77,7 +75,7 @@ class Members:
         )
         self.flow = passed / layout.slot_s
         # In free flow an old debt says nothing about the vehicles now on the road.
-        self.debt[~counted.slow] *= math.exp(-layout.slot_s / TUNING.debt_s)
+        self.debt[~counted.held] *= math.exp(-layout.slot_s / TUNING.debt_s)
         self.debt[gated] += (passed[forcing.gates] - layout.slot_s * admitted) * (forcing.gates > 0)[:, None]
         self.flow[forcing.gates] = admitted
         return Motion(before, self.speeds())
@@ -102,9 +100,10 @@ class Members:
 
     def learn_sites(self, watched: Flags) -> None:
         """Where probes keep finding the same pace, it belongs to the place."""
-        queued, lasting = self._queued, watched * (self.pace.mean(axis=1) - 1.0) * self.layout.slot_s
-        self.site[0] += (1.0 - queued) * lasting / TUNING.site_s
-        self.site[1] += queued * lasting / TUNING.queue_site_s
+        watched_s = watched * self.layout.slot_s * np.stack([1.0 - self._queued, self._queued])
+        self._site_watched_s = np.minimum(self._site_watched_s + watched_s, TUNING.site_s)
+        excess = (self.pace.mean(axis=1) - 1.0).clip(-TUNING.site_step, TUNING.site_step)
+        self.site += watched_s / self._site_watched_s * excess
         self.site.clip(0.5, 1.3, out=self.site)
 
     def block(self, face: int) -> None:
@@ -122,12 +121,17 @@ class Members:
 
     def _diagram(self) -> Diagram:
         layout, site = self.layout, self.site_now[:, None]
-        free_speed, slowing, wave_speed, jam = layout.from_knots @ np.exp(self.diagram_factors.clip(-0.8, 0.8))
+        free_speed, slowing, wave_speed, jam = layout.from_knots @ np.exp(self.diagram_factors.clip(-0.9, 0.9))
+        free_speed, wave_speed = free_speed * layout.free_speed, wave_speed * layout.wave_speed
+        slowing = np.minimum(slowing * TUNING.slowing, most_slowing(free_speed, wave_speed))
+        v, s, w = (field.mean(axis=1) for field in (free_speed, slowing, wave_speed))
+        self.critical_speed = 0.5 * (v - w + np.sqrt(np.maximum((v + w) ** 2 - 4.0 * v * s * w, 0.0)))
+        capacity = layout.jam_density * w * self.critical_speed / (w + self.critical_speed)
+        self._merge_capacity = np.minimum(
+            TUNING.drop_factor * capacity, 1.1 * layout.corridor.capacity_veh_h_lane / 3600.0
+        )
         return Diagram(
-            free_speed * (layout.free_speed * site),
-            np.minimum(slowing * TUNING.slowing, 2.0),
-            wave_speed * (layout.wave_speed * site),
-            jam * (layout.jam_density * layout.lanes[:, None]),
+            free_speed * site, slowing, wave_speed * site, jam * (layout.jam_density * layout.lanes[:, None])
         )
 
     def _disturb(self, scatter: Floats) -> None:
@@ -150,12 +154,12 @@ class Members:
         free_sd = root * TUNING.free_shuffle * layout.is_open[:-1]
         queue_sd = root * TUNING.queue_shuffle * layout.is_open[:-1] * (1.0 + TUNING.merge_shuffle * layout.merging)
         moves = noise.field(cells, math.exp(-cell_m / TUNING.shuffle_m))
-        leaks = root * (_UNLISTED_LEAK if layout.corridor.unlisted_ramps else TUNING.leak) * noise.field(cells, 0.6)
+        leaks = root * TUNING.leak * noise.field(cells, 0.6)
         shuffle(self.density, critical, self.diagram.jam_density, layout.lengths_m, free_sd, queue_sd, moves, leaks)
 
         if layout.settings.track_pace:
             busy = (2.0 * load - 1.0).clip(0.0, 1.0)
-            free = scatter[0] * (TUNING.free_pace + TUNING.sparse_pace / np.sqrt(load + 0.05))
+            free = max(scatter[0], TUNING.least_pace) * (TUNING.free_pace + TUNING.sparse_pace / np.sqrt(load + 0.05))
             size = free + busy * (TUNING.queue_pace_noise + TUNING.merge_pace * layout.merging - free)
             memory_s = TUNING.free_pace_s + busy * (TUNING.queue_pace_s - TUNING.free_pace_s)
             kicks = (root * size)[:, None] * noise.field(cells, math.exp(-cell_m / TUNING.pace_m))
@@ -195,7 +199,9 @@ class Members:
         layout, noise = self.layout, self._noise
         capacity = np.full_like(self.flow, _UNLIMITED)
         shares = np.exp(self.drop_capacity) + TUNING.drop_noise * noise.rows(len(layout.drops))
-        capacity[layout.drops] = TUNING.drop_factor * layout.face_capacity[layout.drops, None] * np.maximum(shares, 0.0)
+        capacity[layout.drops] = (layout.drop_lanes * self._merge_capacity[layout.drops])[:, None] * np.maximum(
+            shares, 0.0
+        )
         if len(self.blocked_faces):
             # A bottleneck fades unless probes confirm it.
             kicks = TUNING.blockage_noise * math.sqrt(layout.slot_s / 10.0) * noise.rows(len(self.blocked_faces))

@@ -82,6 +82,8 @@ class ProbeSamples(NamedTuple):
     speed_variance: Floats
     lane: Ints
     first_position_m: Floats
+    last_position_m: Floats
+    reports: Ints
 
 
 def probe_samples(probes: ProbeReports, corridor: Corridor, memory_s: float) -> ProbeSamples:
@@ -90,7 +92,8 @@ def probe_samples(probes: ProbeReports, corridor: Corridor, memory_s: float) -> 
     weight = np.exp((probes.time_s - probes.time_s.max()) / memory_s)
     weight /= np.bincount(index, weight)[index]
     lane = np.empty(len(vehicle), np.int64)
-    lane[index] = probes.lane
+    last_m = np.empty(len(vehicle))
+    lane[index], last_m[index] = probes.lane, probes.position_m
     time_s, position_m, speed, repetition = (
         np.bincount(index, weight * values)
         for values in (probes.time_s, probes.position_m, probes.speed_km_h / 3.6, weight)
@@ -98,4 +101,5 @@ def probe_samples(probes: ProbeReports, corridor: Corridor, memory_s: float) -> 
     # Noise that is cut off at zero makes a standing vehicle seem to creep.
     noise = max(corridor.probe_speed_sd_km_h / 3.6, 0.01)
     speed = np.maximum(speed - 0.4 * noise * np.exp(-2.0 * speed / noise), 0.0)
-    return ProbeSamples(vehicle, time_s, position_m, speed, noise**2 * repetition, lane, probes.position_m[first])
+    journeys = probes.position_m[first], last_m, np.bincount(index)
+    return ProbeSamples(vehicle, time_s, position_m, speed, noise**2 * repetition, lane, *journeys)

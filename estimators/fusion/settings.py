@@ -18,6 +18,7 @@ class FusionSettings:
     find_bottlenecks: bool = True
     count_probes: bool = True
     track_pace: bool = True
+    weigh_probes: bool = True
     check_stations: bool = True
     krige_open_roads: bool = True
 
@@ -28,30 +29,29 @@ class Tuning:
 
     slot_s: float = 10.0
     free_sharpness: float = 0.5
-    queue_pace: float = 0.4
+    queue_pace: float = 0.8
     taper_m: float = 400.0
     slowing: float = 1.2
-    wave_factor: float = 1.03
-    drop_factor: float = 1.02
+    wave_speed: float = 5.9
+    drop_factor: float = 0.92
 
     free_shuffle: float = 0.25
     queue_shuffle: float = 0.12
     merge_shuffle: float = 2.0
     shuffle_m: float = 100.0
     leak: float = 0.02
-    free_pace: float = 0.02
-    sparse_pace: float = 0.01
+    free_pace: float = 0.012
+    sparse_pace: float = 0.005
     queue_pace_noise: float = 0.025
     merge_pace: float = 0.02
     pace_m: float = 200.0
     free_pace_s: float = 200.0
     queue_pace_s: float = 100.0
-    site_s: float = 1500.0
-    queue_site_s: float = 2500.0
+    site_s: float = 2000.0
 
     free_speed_sd: float = 0.05
-    slowing_sd: float = 0.25
-    wave_sd: float = 0.08
+    slowing_sd: float = 0.35
+    wave_sd: float = 0.1
     jam_sd: float = 0.01
     diagram_s: float = 20000.0
     drop_sd: float = 0.07
@@ -62,15 +62,30 @@ class Tuning:
     gain_sd: float = 0.2
     gain_s: float = 600.0
 
-    slow: float = 0.75
+    queue_memory_s: float = 80.0
+    queue_onset_s: float = 30.0
+    site_step: float = 0.12
+    thin: float = 0.6
+    thin_s: float = 9.0
+    own_prior: float = 2.0
+    own_share: float = 0.2
+    slow: float = 0.97
+    unrest_s: float = 100.0
+    unrest_weight: float = 5.0
+    station_sd: float = 0.03
+    station_queue_sd: float = 0.1
+    beyond_sd: float = 0.5
+    beyond_weight: float = 2.0
+    steady_sd: float = 0.06
+    site_start_s: float = 300.0
+    blockage_back_m: float = 150.0
+    least_pace: float = 0.8
+    queued_below: float = 0.45
+    diagram_unrest: float = 2.0
     debt_sd: float = 2.0
     debt_s: float = 100.0
     repay_s: float = 40.0
-    station_free_sd: float = 0.03
-    station_queue_sd: float = 0.15
-    beyond_free_sd: float = 1.0
-    beyond_queue_sd: float = 2.0
-    diagram_queue_sd: float = 0.15
+    diagram_queue_sd: float = 0.25
     diagram_free_sd: float = 0.1
     probe_free_sd: float = 0.1
     probe_queue_sd: float = 0.15
@@ -87,7 +102,7 @@ class Tuning:
     pace_reach_m: float = 700.0
     drop_reach_m: float = 2000.0
 
-    surprise: float = 1.0
+    surprise: float = 2.0
     blockage_sd: float = 0.25
     blockage_s: float = 3000.0
     blockage_noise: float = 0.03

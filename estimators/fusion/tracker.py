@@ -9,6 +9,7 @@ import numpy as np
 from estimators.arrays import Floats
 from estimators.filters.ensemble import Correction
 from estimators.fusion.counters import Counters
+from estimators.fusion.journeys import Journeys
 from estimators.fusion.layout import Layout
 from estimators.fusion.members import Members
 from estimators.fusion.noise import Noise
@@ -37,23 +38,24 @@ class Tracker:
         self.layout = layout
         self.members = Members(layout, Noise(layout.settings.members, rng))
         self.probes = ProbeModel(layout)
-        self._counters = Counters(layout)
+        self._counters, self._journeys = Counters(layout), Journeys(layout)
 
     def advance(self, end_s: float, loops: Sequence[LoopSample], reports: ProbeReports) -> None:
         layout, members = self.layout, self.members
-        counted = self._counters.read(loops)
+        counted = self._counters.read(loops, members.critical_speed[layout.gate_cells])
         motion = members.forecast(counted, self.probes.scatter)
         found = station_readings(members, motion, counted)
         if len(reports):
             probes = probe_samples(reports, layout.corridor, TUNING.probe_memory_s)
-            found.append(self.probes.speed_readings(members, motion, counted, probes, end_s))
-        if layout.corridor.has_probes and not layout.corridor.unlisted_ramps:
-            found += self.probes.entrance_readings(members, counted)
+            found.append(self.probes.speed_readings(members, motion, probes, end_s))
+            self._journeys.follow(probes, counted, end_s)
+        if layout.corridor.has_probes:
+            found += self._journeys.flow_readings(members, counted, end_s)
         members.correct(Correction(found, TUNING.outlier_sd))
         if layout.settings.learn_diagram:
             learn_diagram(members, counted)
         if layout.settings.learn_sites and layout.corridor.has_probes:
-            members.learn_sites(self.probes.watched(end_s))
+            members.learn_sites(self._journeys.watched(end_s))
 
     def segments(self) -> Segments:
         layout, members = self.layout, self.members
@@ -68,7 +70,8 @@ class Tracker:
     def copy(self) -> Self:
         """One that moves on by itself. The layout and the source of noise stay shared."""
         twin = copy.copy(self)
-        twin.members, twin.probes, twin._counters = map(_copied, (self.members, self.probes, self._counters))
+        twin.members, twin.probes = _copied(self.members), _copied(self.probes)
+        twin._counters, twin._journeys = _copied(self._counters), _copied(self._journeys)
         return twin
 
 

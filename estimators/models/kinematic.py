@@ -16,6 +16,8 @@ import numpy as np
 from estimators.arrays import Floats, Ints
 from estimators.vectorised import vector_kernel
 
+_MOST_CRITICAL = 0.3  # of the jam density
+
 
 class Diagram(NamedTuple):
     """The fundamental diagram of every cell of every member."""
@@ -26,6 +28,11 @@ class Diagram(NamedTuple):
     jam_density: Floats
 
 
+def most_slowing(free_speed: Floats, wave_speed: Floats) -> Floats:
+    """With more, the two branches would meet too late, or never."""
+    return np.maximum((1.0 - (1.0 / _MOST_CRITICAL - 1.0) * wave_speed / free_speed) / _MOST_CRITICAL, 0.0)
+
+
 @vector_kernel
 def speeds(density: Floats, pace: Floats, diagram: Diagram) -> Floats:
     """`pace` multiplies the diagram's speed."""
@@ -34,7 +41,7 @@ def speeds(density: Floats, pace: Floats, diagram: Diagram) -> Floats:
     for i in range(density.shape[0]):
         for m in range(density.shape[1]):
             filled = max(density[i, m] / jam[i, m], 1e-6)
-            free = free_speed[i, m] * (1.0 - slowing[i, m] * min(filled, 0.3))
+            free = free_speed[i, m] * (1.0 - slowing[i, m] * min(filled, _MOST_CRITICAL))
             speed[i, m] = max(min(free, wave_speed[i, m] * (1.0 / filled - 1.0)), 0.0) * pace[i, m]
     return speed
 
@@ -104,7 +111,9 @@ def advance(
                 slope = _limited(room - jam[up, m] + density[up, m], jam[down, m] - density[down, m] - room)
                 room -= queue_sharpness * 0.5 * (1.0 - w * rate) * slope
                 supply[i, m] = factor * w * max(min(room, 1.1 * (jam[i, m] - top)), 0.0)
-                with_vehicles, with_waves = v * (pace[up, m] - pace[i, m]), w * (pace[down, m] - pace[i, m])
+                # Carried at the cell's own speed alone, an uneven pace would sink on average.
+                carrier = min(v * 0.5 * (1.0 + pace[up, m] / pace[i, m]), 1.0 / rate)
+                with_vehicles, with_waves = carrier * (pace[up, m] - pace[i, m]), w * (pace[down, m] - pace[i, m])
                 drift[i, m] = rate * (with_vehicles if k < top else with_waves)
         for j in range(cells + 1):
             for m in range(members):

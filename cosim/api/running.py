@@ -16,6 +16,7 @@ from cosim.runner.session import Run
 from cosim.runner.window import Window
 from cosim.scenario import load_scenario
 from cosim.sources.choose import open_source
+from cosim.sources.standby import traffic_process
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.observations import Observations
@@ -85,7 +86,10 @@ def run(
 
     Bad input raises InputError. An estimator that fails raises nothing: its `status` in the scores says so.
     """
-    with _prepared(scenario, out, seed, duration_s, estimators, overrides, run_ahead=True) as prepared:
+    with (
+        traffic_process("auto") as child,
+        _prepared(scenario, out, seed, duration_s, estimators, overrides, ahead_in=child) as prepared,
+    ):
         for _ in prepared:
             pass
     results = Results(prepared.path)

@@ -9,17 +9,19 @@ import subprocess
 import sys
 from collections.abc import Generator
 from contextlib import closing, suppress
+from importlib import import_module
 
 from cosim.errors import CosimError
-from cosim.sources.children import describe_exit, end_child, start_child
+from cosim.sources.children import describe_exit, end_child
 from cosim.sources.traffic import SensorPlan, Site, Traffic, TrafficStep
 
 _PIPE_BYTES = 2**20  # how far the traffic may get ahead
 
 
 class TrafficAhead:
-    def __init__(self, traffic: Traffic) -> None:
-        self._traffic = traffic
+    def __init__(self, traffic: Traffic, child: "subprocess.Popen[bytes]") -> None:
+        """`child` is a `traffic_process`."""
+        self._traffic, self._child = traffic, child
         self.road, self.frame, self.tick_s = traffic.road, traffic.frame, traffic.tick_s
         self.notes = list(traffic.notes)
 
@@ -27,9 +29,7 @@ class TrafficAhead:
         return self._traffic.lanes_at(site)
 
     def steps(self, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
-        # -P: a user's own folder called `estimators` must not stand in for the package.
-        command = [sys.executable, "-P", "-m", __name__]
-        child = start_child(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        child = self._child
         assert child.stdin and child.stdout
         try:
             if sys.platform == "linux":
@@ -54,10 +54,11 @@ class TrafficAhead:
             end_child(child)
 
 
-def _serve() -> None:
+def _serve(backend: str) -> None:
     # Whatever SUMO prints must stay out of the pipe.
-    with suppress(BrokenPipeError), os.fdopen(os.dup(1), "wb") as pipe:
+    with suppress(BrokenPipeError, EOFError), os.fdopen(os.dup(1), "wb") as pipe:
         os.dup2(2, 1)
+        _preload(backend)
         traffic, plan = pickle.load(sys.stdin.buffer)
 
         def send(message: object) -> None:
@@ -74,5 +75,12 @@ def _serve() -> None:
             send(None)
 
 
+def _preload(backend: str) -> None:
+    """What fails here fails again, with its cause, once the traffic runs."""
+    for module in ("cosim.sources.sumo.traffic", "sumo", "traci" if backend == "traci" else "libsumo"):
+        with suppress(ImportError):
+            import_module(module)
+
+
 if __name__ == "__main__":
-    _serve()
+    _serve(sys.argv[1])

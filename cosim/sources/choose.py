@@ -1,6 +1,7 @@
 """Picks the source that a scenario asks for. Each is imported only when it is needed."""
 
 from pathlib import Path
+from subprocess import Popen
 
 from cosim.errors import InputError
 from cosim.scenario import Scenario
@@ -21,9 +22,9 @@ def open_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: b
 
 
 def open_source(
-    scenario: Scenario, folder: Path, backend: str = "auto", gui: bool = False, run_ahead: bool = False
+    scenario: Scenario, folder: Path, backend: str = "auto", gui: bool = False, ahead_in: "Popen[bytes] | None" = None
 ) -> Source:
-    """With `run_ahead`, SUMO gets a process of its own, where nothing can act on it between steps."""
+    """With `ahead_in`, SUMO runs in that `traffic_process`, where nothing can act on it between steps."""
     if gui and scenario.sumo is None:
         raise InputError(f"--gui needs a scenario with a [sumo] table, and {scenario.file} has none")
     if scenario.recorded is not None:
@@ -31,8 +32,8 @@ def open_source(
 
         return RecordedSource(scenario)
     traffic = open_traffic(scenario, folder, backend, gui)
-    if run_ahead and scenario.sumo is not None and not gui:
+    if ahead_in is not None and scenario.sumo is not None:
         from cosim.sources.ahead import TrafficAhead
 
-        traffic = TrafficAhead(traffic)
+        traffic = TrafficAhead(traffic, ahead_in)
     return SimulatedSource(scenario, traffic)

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -5,6 +6,8 @@ from typing import Annotated
 import typer
 
 from cosim.cli import options
+from cosim.errors import InputError
+from cosim.sources.standby import traffic_process
 
 app = options.new_app()
 
@@ -26,18 +29,18 @@ def run(
     no_report: options.NoReport = False,
 ) -> None:
     """Run a scenario, estimate its state and score the estimators."""
-    from cosim.cli.drive import drive
-    from cosim.errors import InputError
-    from cosim.runner.plugins import load_plugins
-    from cosim.runner.session import Run
-    from cosim.runner.window import Window
-    from cosim.scenario import load_scenario
-    from cosim.sources.choose import open_source
-
     if not gui and (gui_estimator or gui_quantity):
         raise InputError("--gui-estimator and --gui-quantity need --gui")
-    window = Window(gui_estimator, gui_quantity or "speed") if gui else None
-    flags = {"seed": seed, "duration_s": duration, "probes.share": probes}
-    loaded = load_scenario(scenario, options.overrides_from(assignments, estimators, **flags))
-    source = partial(open_source, loaded, backend=backend, gui=gui, run_ahead=True)
-    drive(Run(loaded, source, out, load_plugins(plugin or []), options.typed_command(), window), report=not no_report)
+    with nullcontext() if gui else traffic_process(backend) as child:
+        from cosim.cli.drive import drive
+        from cosim.runner.plugins import load_plugins
+        from cosim.runner.session import Run
+        from cosim.runner.window import Window
+        from cosim.scenario import load_scenario
+        from cosim.sources.choose import open_source
+
+        window = Window(gui_estimator, gui_quantity or "speed") if gui else None
+        flags = {"seed": seed, "duration_s": duration, "probes.share": probes}
+        loaded = load_scenario(scenario, options.overrides_from(assignments, estimators, **flags))
+        source = partial(open_source, loaded, backend=backend, gui=gui, ahead_in=child)
+        drive(Run(loaded, source, out, load_plugins(plugin or []), options.typed_command(), window), not no_report)

@@ -1,0 +1,20 @@
+"""Starts the process that `ahead` runs a traffic in. This imports little, so that the two can start up side by side."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from cosim.sources.children import start_child
+
+
+@contextmanager
+def traffic_process(backend: str) -> Iterator["subprocess.Popen[bytes]"]:
+    """It loads SUMO and waits for a traffic. Leaving the block ends it, whether it got one or not."""
+    # -P: a user's own folder called `estimators` must not stand in for the package.
+    command = [sys.executable, "-P", "-m", "cosim.sources.ahead", backend]
+    with start_child(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+        try:
+            yield child
+        finally:
+            child.kill()

@@ -171,8 +171,10 @@ class Calibrator:
 
     def _centre(self, name: str, start: Settings) -> dict[str, float | None]:
         settings = build_settings(self._classes[name], start, f"{self.file}: settings.{name}")
-        values = {key: getattr(settings, key) for key in self._ranges(name)}
         # A default of None leaves the value to the corridor.
+        if hasattr(settings, "for_corridor"):
+            settings = settings.for_corridor(self._corridor)
+        values = {key: getattr(settings, key) for key in self._ranges(name)}
         return {key: getattr(self._corridor, key, None) if value is None else value for key, value in values.items()}
 
     def _is_valid(self, name: str, settings: Settings) -> bool:

@@ -69,6 +69,15 @@ def square_root(covariance: Floats) -> Floats:
     return scale[:, None] * np.linalg.cholesky((vectors * values) @ vectors.T)
 
 
+def narrowed(belief: Gaussian, widest_variance: Floats) -> Gaussian:
+    """With no variance above its limit, and the same correlations."""
+    excess = belief.covariance.diagonal() / widest_variance
+    if not excess.max() > 1.0:
+        return belief
+    scale = np.maximum(excess, 1.0) ** -0.5
+    return Gaussian(belief.mean, belief.covariance * np.multiply.outer(scale, scale))
+
+
 def condition(belief: Gaussian, innovation: Floats, innovation_covariance: Floats, cross: Floats) -> Gaussian:
     """The Kalman correction (Risso et al. 2020, eq. 33 to 35). `cross` (m, n) is cov(reading, state).
 

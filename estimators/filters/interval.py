@@ -7,16 +7,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from estimators.arrays import Floats
-from estimators.failure import EstimatorFailure
-from estimators.filters.gaussian import BatchFunction, Bounds, Gaussian, KalmanFilter, square_root
-from estimators.filters.unscented import SigmaPoints, UnscentedFilter, directions
+from estimators.compiled import kernel
+from estimators.filters.gaussian import BatchFunction, Bounds, Gaussian, KalmanFilter, narrowed, square_root
+from estimators.filters.unscented import SigmaPoints, UnscentedFilter
 
 _TINY = 1e-100
 # How far inside its bounds a centre is kept, in standard deviations, so that every ray has room on both sides.
 _MARGIN = 0.01
+# A projection ends when no component moves by more than this many standard deviations, or after so many sweeps.
+_SETTLED, _MOST_SWEEPS = 1e-11, 20_000
 
 
 class IntervalFilter(UnscentedFilter):
@@ -41,15 +42,30 @@ class IntervalFilter(UnscentedFilter):
 
     def _shortened(self, centre: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """The points, and how far each went along its ray (γ)."""
-        lower, upper = self.bounds
-        rays = directions(covariance)
-        # Eq. 37, as the share of the room to each bound that a unit step along each ray takes.
-        haste = rays * (1.0 / np.maximum(upper - centre, _TINY))
-        np.maximum(haste, rays * (1.0 / np.minimum(lower - centre, -_TINY)), out=haste)
-        steps = 1.0 / np.maximum(haste.max(axis=1), 1.0 / self.reach)
-        steps[0] = 0.0
-        # Eq. 38. The clip only removes rounding.
-        return self.bounds.clip(centre + steps[:, None] * rays), steps
+        columns, steps = _walk_rays(centre, square_root(covariance).T, *self.bounds, self.reach)
+        return columns.T, steps
+
+
+@kernel
+def _walk_rays(centre: Floats, rays: Floats, lower: Floats, upper: Floats, reach: float) -> tuple[Floats, Floats]:
+    """Along each ray and against it, as far as the bounds allow (eq. 37). The points (eq. 38) are the columns."""
+    size = len(centre)
+    # The share of the room to each bound that a unit step takes.
+    rising, falling = 1.0 / np.maximum(upper - centre, _TINY), 1.0 / np.minimum(lower - centre, -_TINY)
+    steps, columns = np.zeros(2 * size + 1), np.empty((size, 2 * size + 1))
+    for ray in range(size):
+        along = against = 1.0 / reach
+        for i in range(size):
+            up, down = rays[ray, i] * rising[i], rays[ray, i] * falling[i]
+            along, against = max(along, max(up, down)), max(against, -min(up, down))
+        steps[1 + ray], steps[1 + size + ray] = 1.0 / along, 1.0 / against
+    for i in range(size):
+        columns[i, 0] = centre[i]
+        for ray in range(size):
+            # The clip only removes rounding.
+            columns[i, 1 + ray] = min(max(centre[i] + steps[1 + ray] * rays[ray, i], lower[i]), upper[i])
+            columns[i, 1 + size + ray] = min(max(centre[i] - steps[1 + size + ray] * rays[ray, i], lower[i]), upper[i])
+    return columns, steps
 
 
 class BalancedIntervalFilter(IntervalFilter):
@@ -61,9 +77,20 @@ class BalancedIntervalFilter(IntervalFilter):
 
     keeps_moments = True
 
+    def __init__(self, bounds: Bounds, alpha: float = 1.0, kappa: float = 0.0) -> None:
+        super().__init__(bounds, alpha, kappa)
+        # Nothing inside the box can vary more than this, and a wider belief would need weights without limit.
+        self._widest_variance = (0.5 * (bounds.upper - bounds.lower)) ** 2
+
+    def predict(self, belief: Gaussian, transition: BatchFunction, noise: Floats) -> Gaussian:
+        return super().predict(narrowed(belief, self._widest_variance), transition, noise)
+
+    def correct(self, belief: Gaussian, observe: BatchFunction, reading: Floats, noise: Floats) -> Gaussian:
+        return super().correct(narrowed(belief, self._widest_variance), observe, reading, noise)
+
     def sigma_points(self, belief: Gaussian) -> SigmaPoints:
         lower, upper = self.bounds
-        margin = _MARGIN * np.minimum(np.sqrt(np.abs(belief.covariance.diagonal())), upper - lower)
+        margin = _MARGIN * np.sqrt(np.abs(belief.covariance.diagonal()))
         points, steps = self._shortened(Bounds(lower + margin, upper - margin).clip(belief.mean), belief.covariance)
         pairs = steps[1:].reshape(2, -1)
         weights = np.empty(len(steps))
@@ -87,33 +114,25 @@ class Projected:
 
 
 def project(belief: Gaussian, bounds: Bounds) -> Gaussian:
-    """The most probable point of the box: eq. 41 and 42, with the covariance as W.
-
-    Few bounds bind, so only those broken so far are imposed, until the solution breaks no other.
-    """
-    mean = belief.mean
-    below, above = mean < bounds.lower, mean > bounds.upper
-    if not (below.any() or above.any()):
-        return belief
-    root = square_root(belief.covariance)
-    while True:
-        normals = np.concatenate([root[below], -root[above]])
-        distances = np.concatenate([(bounds.lower - mean)[below], (mean - bounds.upper)[above]])
-        point = mean + root @ _shortest_vector(normals, distances)
-        now_below, now_above = below | (point < bounds.lower), above | (point > bounds.upper)
-        if (now_below == below).all() and (now_above == above).all():
-            return Gaussian(bounds.clip(point), belief.covariance)
-        below, above = now_below, now_above
+    """The most probable point of the box: eq. 41 and 42, with the covariance as W."""
+    return Gaussian(bounds.clip(_push_inside(*belief, *bounds)), belief.covariance)
 
 
-def _shortest_vector(normals: Floats, distances: Floats) -> Floats:
-    """The shortest z with normals @ z ≥ distances, by non-negative least squares (Lawson and Hanson 1974, ch. 23)."""
-    lengths = np.sqrt((normals * normals).sum(axis=1))
-    scale = (distances / lengths).max()
-    system = np.vstack([normals.T, distances / scale]) / lengths
-    if not np.isfinite(system).all():
-        raise EstimatorFailure("the state is no longer finite")
-    target = np.zeros(len(system))
-    target[-1] = 1.0
-    residual = system @ nnls(system, target, maxiter=30 * len(distances))[0] - target
-    return -scale * residual[:-1] / residual[-1]
+@kernel
+def _push_inside(mean: Floats, covariance: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Hildreth's (1957) method: each bound in turn pushes along its row of the covariance, just as hard as it must."""
+    point, push = mean.copy(), np.zeros(len(mean))
+    for _ in range(_MOST_SWEEPS):
+        settled = True
+        for i in range(len(point)):
+            variance = covariance[i, i]
+            released = point[i] - push[i] * variance
+            change = (min(max(released, lower[i]), upper[i]) - released) / variance - push[i]
+            if variance > 0 and change * change * variance > _SETTLED**2:
+                settled = False
+                push[i] += change
+                for j in range(len(point)):
+                    point[j] += change * covariance[i, j]
+        if settled:
+            break
+    return point

@@ -27,6 +27,7 @@ from estimators.observations import Observations
 
 # A state this far outside its bounds, in units of their distance, will not come back.
 _DIVERGED = 10.0
+_EMPTY_CELL_WEIGHT_VEH_KM_LANE = 1.0
 
 
 @dataclass
@@ -44,7 +45,7 @@ class MetanetKalman:
         self.filter = self.make_filter(space.bounds, settings)
         kept = space.grid.ticks_per_step + math.ceil(REWIND_S / space.grid.tick_s)
         self._ticks = deque([_Tick(space.start)], maxlen=kept + 1)
-        self._readout = self._readout_rows()
+        self._rows = self._readout_rows()
         margin = _DIVERGED * (space.bounds.upper - space.bounds.lower)
         self._sane = Bounds(space.bounds.lower - margin, space.bounds.upper + margin)
 
@@ -78,22 +79,30 @@ class MetanetKalman:
 
     def _estimate(self, beliefs: list[Gaussian]) -> Estimate:
         """From the beliefs at the step's start and after each of its ticks."""
-        space, count = self.space, self.space.corridor.segment_count
+        space, settings = self.space, self.space.settings
         means = space.bounds.clip(np.array([belief.mean for belief in beliefs]))
         state = means[1:].mean(axis=0) if space.corridor.step_means else means[-1]
-        values = self._readout @ state
-        sd = np.sqrt(np.maximum(((self._readout @ beliefs[-1].covariance) * self._readout).sum(axis=1), 0.0))
+        readout = self._readout(state)
+        density, speed = (readout @ state).reshape(2, -1)
+        variance = np.maximum(((readout @ beliefs[-1].covariance) * readout).sum(axis=1), 0.0).reshape(2, -1)
         return Estimate(
-            density_veh_km_lane=np.minimum(values[:count], space.max_density),
-            speed_km_h=values[count:],
+            density_veh_km_lane=np.minimum(density, space.max_density),
+            speed_km_h=speed,
             flow_veh_h=space.grid.flow_weights @ np.maximum(space.boundary_flows(means), 0.0),
-            density_sd=sd[:count],
-            speed_sd=sd[count:],
+            density_sd=np.sqrt(variance[0] + (settings.unresolved_density_share * density) ** 2),
+            speed_sd=np.sqrt(variance[1] + settings.unresolved_speed_km_h**2),
             parameters=dict(zip(DIAGRAM, means[-1][space.diagram].tolist(), strict=False)),
         )
 
+    def _readout(self, state: Floats) -> Floats:
+        """(2 × segments, size): the segments' densities, then their speeds. A segment's speed is its vehicles' mean."""
+        space, rows = self.space, self._rows
+        if space.corridor.reference_points_m is None:
+            weights = space.grid.speed_weights * (state[space.density] + _EMPTY_CELL_WEIGHT_VEH_KM_LANE)
+            rows[len(weights) :, space.speed] = weights / weights.sum(axis=1, keepdims=True)
+        return rows
+
     def _readout_rows(self) -> Floats:
-        """(2 × segments, size): the segments' densities, then their speeds."""
         space, grid = self.space, self.space.grid
         if space.corridor.reference_points_m is not None:
             density = grid.flow_weights @ space.boundary_density_rows() / space.corridor.lane_counts[:, None]

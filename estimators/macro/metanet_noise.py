@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.filters.gaussian import Gaussian
+from estimators.filters.gaussian import Gaussian, narrowed
 from estimators.macro.metanet_state import NOISE_PERIOD_S, MetanetStateSpace
 
 # Vehicles may move where the model has them stand.
@@ -39,9 +39,5 @@ class MetanetNoise:
         return self._own * scale * scale[:, None] + (self._effect.T * variances) @ self._effect
 
     def limited(self, belief: Gaussian) -> Gaussian:
-        """Keeps the correlations. At a shock, linear error growth has no end, while true errors stop at its height."""
-        excess = belief.covariance.diagonal() / self._widest_variance
-        if not excess.max() > 1.0:
-            return belief
-        scale = np.maximum(excess, 1.0) ** -0.5
-        return Gaussian(belief.mean, belief.covariance * np.multiply.outer(scale, scale))
+        """At a shock, linear error growth has no end, while true errors stop at its height."""
+        return narrowed(belief, self._widest_variance)

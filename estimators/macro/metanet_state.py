@@ -11,9 +11,9 @@ The state holds, in this order:
   vehicles between the cells on its two sides, so what a station counts is what the filter conserves.
 """
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import fields, replace
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +21,8 @@ from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.failure import EstimatorFailure
 from estimators.filters.gaussian import Bounds, Gaussian
-from estimators.macro.grid import TOP_SPEED_FACTOR, ModelGrid, interpolation_weights
-from estimators.macro.metanet_settings import MetanetSettings
+from estimators.macro.grid import ModelGrid, interpolation_weights
+from estimators.macro.metanet_settings import MetanetSettings, model_grid
 from estimators.models import metanet
 
 DIAGRAM = ("free_speed_km_h", "critical_density_veh_km_lane", "exponent")
@@ -32,17 +32,15 @@ NOISE_PERIOD_S = 10.0
 _DRIVER_MEMORY_S = 7200.0
 # At the start, speeds this far apart are alike, so that the first readings set the whole road.
 _START_RANGE_M = 3000.0
-# Cells must be short to carry stop-and-go waves, but the filters' work grows with the cube of their number.
-_SHORT_CELL_M, _LONG_CELL_M, _SHORT_ROAD_M = 375.0, 750.0, 10_000.0
 
 
 class MetanetStateSpace:
     def __init__(self, corridor: Corridor, settings: MetanetSettings) -> None:
-        self.corridor, self.settings = corridor, settings
+        self.corridor, self.settings = corridor, settings.for_corridor(corridor)
         self.parameters = model_parameters(corridor, settings)
-        self.grid = grid = _grid(corridor, settings)
+        self.grid = grid = _grid(corridor, self.settings)
         self.road = metanet.Road(grid.lengths_km, grid.lanes)
-        self.max_density = settings.max_density_veh_km_lane or corridor.jam_density_veh_km_lane
+        self.max_density = self.settings.max_density_veh_km_lane
 
         self._on_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "on"]
         self._off_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "off"]
@@ -184,32 +182,18 @@ class MetanetStateSpace:
         return table.T.copy()
 
 
-def _grid(corridor: Corridor, settings: MetanetSettings) -> ModelGrid:
-    is_short = corridor.reference_points_m is None and np.ptp(corridor.boundaries_m) <= _SHORT_ROAD_M
-    longest_m = settings.longest_cell_m or (_SHORT_CELL_M if is_short else _LONG_CELL_M)
-    free_speed = max(corridor.free_speed_km_h, settings.free_speed_km_h or 0.0)
-    grid = partial(
-        ModelGrid,
-        corridor,
-        shortest_cell_m=min(280.0, 0.55 * longest_m),
-        longest_cell_m=longest_m,
-        top_speed_km_h=settings.max_speed_km_h or TOP_SPEED_FACTOR * free_speed,
+def _grid(corridor: Corridor, settings: Any) -> ModelGrid:
+    """With the longest tick in which relaxation and convection together do not overshoot, which makes speeds zigzag."""
+    shortest_km = model_grid(corridor, settings.longest_cell_m).lengths_km.min()
+    free_speed = max(corridor.free_speed_km_h, settings.free_speed_km_h)
+    stable_s = 1.0 / (0.5 / settings.relaxation_s + free_speed / 3600.0 / shortest_km)
+    return model_grid(
+        corridor, settings.longest_cell_m, longest_tick_s=min(10.0, stable_s), top_speed_km_h=settings.max_speed_km_h
     )
-    # Beyond this tick, relaxation and convection together overshoot, and speeds zigzag from cell to cell.
-    stable_s = 1.0 / (0.5 / settings.relaxation_s + free_speed / 3600.0 / grid().lengths_km.min())
-    return grid(longest_tick_s=min(10.0, stable_s))
 
 
 def model_parameters(corridor: Corridor, settings: MetanetSettings) -> metanet.Parameters:
-    free_speed = settings.free_speed_km_h or corridor.free_speed_km_h
-    capacity = settings.capacity_veh_h_lane or corridor.capacity_veh_h_lane
-    return metanet.Parameters(
-        free_speed,
-        settings.critical_density_veh_km_lane or metanet.critical_density(capacity, free_speed, settings.exponent),
-        settings.exponent,
-        settings.relaxation_s,
-        settings.anticipation_km2_h,
-        settings.kappa_veh_km_lane,
-        settings.merge,
-        settings.lane_drop,
-    )
+    full = settings.for_corridor(corridor)
+    at_capacity = metanet.critical_density(full.capacity_veh_h_lane, full.free_speed_km_h, full.exponent)
+    full = replace(full, critical_density_veh_km_lane=full.critical_density_veh_km_lane or at_capacity)
+    return metanet.Parameters(*(getattr(full, entry.name) for entry in fields(metanet.Parameters)))

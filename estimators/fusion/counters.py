@@ -13,6 +13,7 @@ from estimators.fusion.settings import TUNING
 
 _MEMORY_S = 200.0
 _LONGEST_BRIDGE_S = 90.0
+_LONGEST_EMPTY_S = 25.0
 _HELD_ABOVE = 0.35
 
 
@@ -46,6 +47,7 @@ class Counters:
         self._gap_s = np.full(layout.counter_count, np.inf)
         gates = len(layout.gates)
         self._slow, self._queue = np.zeros(gates, bool), np.zeros(gates)
+        self._empty_s = np.zeros(gates)
         self._level, self._unrest = np.full(gates, math.log(layout.free_speed + layout.wave_speed)), np.zeros(gates)
 
     def read(self, samples: Iterable[LoopSample], critical_speed: Floats) -> Counted:
@@ -56,8 +58,11 @@ class Counters:
         measured = np.isfinite(flow)
 
         # With nobody crossing and nobody on the loop, a queue that stood is still standing.
-        standing = np.isnan(speed) & self._slow & (flow[:gates] < 0.05)
-        speed[standing] = 0.0
+        # If the station misses a lane, that is too weak a sign.
+        empty, rescaled = np.isnan(speed) & (flow[:gates] < 0.05), np.abs(factor - 1.0) > 0.0
+        self._empty_s = np.where(empty, self._empty_s + layout.slot_s, np.where(measured[:gates], 0.0, self._empty_s))
+        self._slow &= ~(rescaled & (self._empty_s > _LONGEST_EMPTY_S))
+        speed[empty & self._slow] = 0.0
         held = self._follow_queues(flow[:gates], speed, critical_speed)
         self._follow_speeds(speed, speed_variance)
         self._follow_flows(measured, flow)
@@ -72,7 +77,7 @@ class Counters:
             flow_variance = np.where(measured, flow_variance, np.maximum(variance, 0.0))
         return Counted(
             *(imposed, measured, flow, flow_variance, self._mean, speed, speed_variance),
-            *(np.maximum(self._unrest, 0.0), slots, held & imposed[:gates], np.abs(factor - 1.0) > 0.0),
+            *(np.maximum(self._unrest, 0.0), slots, held & imposed[:gates], rescaled),
         )
 
     def _tabulate(self, samples: Iterable[LoopSample]) -> Floats:
@@ -93,7 +98,7 @@ class Counters:
         """
         layout, known = self._layout, np.isfinite(speed)
         self._slow = np.where(known, speed < TUNING.slow * critical_speed, self._slow)
-        thin = known & ~self._slow & (flow < TUNING.thin * layout.face_capacity[layout.gates])
+        thin = ~self._slow & (flow < TUNING.thin * layout.face_capacity[layout.gates])
         fading = self._queue * np.exp(-layout.slot_s / np.where(thin, TUNING.thin_s, TUNING.queue_memory_s))
         gain = min(layout.slot_s / TUNING.queue_onset_s, 1.0) * np.where(known, congestion(speed, critical_speed), 0.0)
         self._queue = fading + gain * (1.0 - fading)

@@ -1,10 +1,14 @@
 """`fusion`: checks the stations, then hands their readings and the probes' to the method that suits the road."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.fusion.closed_road import ClosedRoad
+from estimators.fusion.health import Health
+from estimators.fusion.open_road import OpenRoad
 from estimators.fusion.samples import loop_sample, usable_reports
 from estimators.fusion.settings import FusionSettings
 from estimators.observations import Observations
@@ -17,9 +21,12 @@ class Fusion:
 
     def __init__(self, corridor: Corridor, settings: FusionSettings, rng: np.random.Generator) -> None:
         self._corridor = corridor
-        self._road = ClosedRoad(corridor, settings, rng)
+        self._road = OpenRoad(corridor) if corridor.unlisted_ramps else ClosedRoad(corridor, settings, rng)
+        self._health = Health(corridor) if settings.check_stations else None
 
     def step(self, observations: Observations) -> Estimate:
-        probes = usable_reports(observations.probes, self._corridor)
-        loops = [loop_sample(reading, self._corridor) for reading in observations.loops]
-        return self._road.step(observations.time_s, loops, probes)
+        time_s, probes = observations.time_s, usable_reports(observations.probes, self._corridor)
+        if self._health is None:
+            return self._road.step(time_s, [loop_sample(r, self._corridor) for r in observations.loops], probes)
+        estimate = self._road.step(time_s, self._health.usable(observations), probes)
+        return replace(estimate, suspects=self._health.review(time_s, probes, estimate.density_veh_km_lane))

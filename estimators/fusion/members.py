@@ -49,6 +49,15 @@ class Members:
         self.ramp_rates = 0.1 * (1.0 + 0.6 * noise.rows(len(layout.ramps_m)))
         self.diagram = self._diagram()
 
+    def start_from(self, places_m: Floats, speed: Floats, flow: float) -> None:
+        """A first guess from some speeds and a flow per lane, as a run may begin inside a queue."""
+        layout, order = self.layout, places_m.argsort()
+        speed = np.interp(layout.centres_m, places_m[order], speed[order])
+        queued = layout.jam_density * layout.wave_speed / (speed + layout.wave_speed)
+        per_lane = np.where(speed < 0.6 * layout.free_speed, queued, np.minimum(flow / (speed + 1e-3), queued))
+        spread = np.minimum(0.7 * per_lane + 0.001, 0.01)[:, None] * self._noise.field(layout.cell_count, 0.9)
+        self.density = layout.lanes[:, None] * (per_lane[:, None] + spread)
+
     def speeds(self) -> Floats:
         return speeds(self.density, self.pace, self.diagram)
 

@@ -20,7 +20,6 @@ class FusionSettings:
     track_pace: bool = True
     weigh_probes: bool = True
     check_stations: bool = True
-    krige_open_roads: bool = True
 
 
 @dataclass

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.filters.ensemble import Correction
-from estimators.fusion.counters import Counters
+from estimators.fusion.counters import Counted, Counters
 from estimators.fusion.journeys import Journeys
 from estimators.fusion.layout import Layout
 from estimators.fusion.members import Members
@@ -39,10 +39,13 @@ class Tracker:
         self.members = Members(layout, Noise(layout.settings.members, rng))
         self.probes = ProbeModel(layout)
         self._counters, self._journeys = Counters(layout), Journeys(layout)
+        self._started = False
 
     def advance(self, end_s: float, loops: Sequence[LoopSample], reports: ProbeReports) -> None:
         layout, members = self.layout, self.members
         counted = self._counters.read(loops, members.critical_speed[layout.gate_cells])
+        if not self._started:
+            self._start(counted, reports)
         motion = members.forecast(counted, self.probes.scatter)
         found = station_readings(members, motion, counted)
         if len(reports):
@@ -56,6 +59,15 @@ class Tracker:
             learn_diagram(members, counted)
         if layout.settings.learn_sites and layout.corridor.has_probes:
             members.learn_sites(self._journeys.watched(end_s))
+
+    def _start(self, counted: Counted, reports: ProbeReports) -> None:
+        layout, known = self.layout, np.isfinite(counted.speed)
+        if known.any() or len(reports):
+            flows = (counted.usual_flow[: len(known)] / layout.face_lanes[layout.gates])[counted.measured[: len(known)]]
+            places_m = np.append(layout.gates_m[known], reports.position_m)
+            speeds = np.append(counted.speed[known], reports.speed_km_h / 3.6)
+            self.members.start_from(places_m, speeds, float(flows.mean()) if len(flows) else 0.2)
+            self._started = True
 
     def segments(self) -> Segments:
         layout, members = self.layout, self.members

@@ -1,0 +1,193 @@
+"""Stations that miscount, as one with a dead lane does. Vehicles then seem to vanish or appear between two stations."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.corridor import Corridor
+from estimators.estimate import Suspect
+from estimators.fusion.samples import LoopSample
+from estimators.observations import ProbeReports
+
+# Every sum is kept with three memories.
+_MEMORIES_S = np.array([150.0, 500.0, 3600.0])
+_SHORT, _MIDDLE, _LONG = range(3)
+_LEAST_VEHICLES, _LEAST_SHARE, _SOUND_SHARE = 20.0, 0.12, 0.06
+_STALE_S = 90.0
+_WATCH_S = 240.0
+
+
+@dataclass
+class _Section:
+    """The road between two mainline stations, all of whose ramps are counted."""
+
+    signs: dict[str, float]  # +1 for a station that counts vehicles in, -1 out. The two on the mainline come first
+    start_m: float
+    end_m: float
+    lane_km: Floats  # of each segment, within the section
+    counted: Floats = field(init=False)  # (memories, stations)
+    lost: Floats = field(default_factory=lambda: np.zeros(3))  # counted in, and neither counted out nor on the road
+    variance: Floats = field(default_factory=lambda: np.zeros(3))
+    stored: float = math.nan
+    age_s: float = 0.0
+    balanced_s: float = math.nan
+    probed_s: float = -math.inf  # when a probe was last here
+    held_up_s: float = -math.inf  # and when one was last slow here while the downstream station was not
+
+    def __post_init__(self) -> None:
+        self.counted = np.zeros((3, len(self.signs)))
+
+    def factor(self, station: str, memory: int = _MIDDLE) -> float:
+        """By which that station's counts would have to be multiplied to close the balance."""
+        counted = self.counted[memory, list(self.signs).index(station)]
+        return float(1.0 - self.signs[station] * self.lost[memory] / max(counted, 1.0))
+
+
+@dataclass
+class _Miscount:
+    section: _Section
+    suspect: Suspect
+    factor: float
+    sound_s: float = 0.0
+
+
+class Balance:
+    def __init__(self, corridor: Corridor) -> None:
+        self._corridor, self._sections = corridor, _sections(corridor)
+        self._keep = np.exp(-corridor.step_s / _MEMORIES_S)
+        self._latest: dict[str, LoopSample] = {}
+        self._jumps = dict.fromkeys(corridor.station, 0.0)  # the mean square of a flow's change between readings
+        self._miscounts: dict[str, _Miscount] = {}
+
+    @property
+    def suspects(self) -> list[Suspect]:
+        return [miscount.suspect for miscount in self._miscounts.values()]
+
+    def corrected(self, sample: LoopSample) -> LoopSample | None:
+        """Scaled up or down if the station miscounts, and None if it counts too little for that."""
+        if (miscount := self._miscounts.get(sample.station)) is None:
+            return sample
+        factor = miscount.factor
+        if not 0.3 < factor < 5.0:
+            return None
+        unseen_variance = abs(factor - 1.0) * factor * max(sample.flow, 0.1) / sample.interval_s
+        variance = factor**2 * sample.flow_variance + UNSEEN * unseen_variance
+        return sample._replace(flow=factor * sample.flow, flow_variance=variance, factor=factor)
+
+    def add(
+        self,
+        time_s: float,
+        loops: Sequence[LoopSample],
+        probes: ProbeReports,
+        density: Floats,
+        lengths: Mapping[str, float],
+    ) -> None:
+        """`loops` are as counted, `density` is the step's estimate, and `lengths` a vehicle's as each loop sees it."""
+        for sample in loops:
+            if math.isfinite(sample.flow):
+                jump = sample.flow - self._latest.get(sample.station, sample).flow
+                self._jumps[sample.station] += 0.05 * (jump**2 - self._jumps[sample.station])
+                self._latest[sample.station] = sample
+        order = probes.position_m.argsort()
+        positions_m, speeds_km_h = probes.position_m[order], probes.speed_km_h[order]
+        for section in self._sections:
+            first, beyond = positions_m.searchsorted((section.start_m, section.end_m))
+            self._watch(section, time_s, speeds_km_h[first:beyond])
+            self._count(section, time_s, float(section.lane_km @ density))
+        for section in self._sections:
+            if not self._miscounts.keys() & section.signs.keys() and self._is_off(section, time_s):
+                self._blame(section, lengths)
+        for station, miscount in list(self._miscounts.items()):
+            if miscount.section.age_s > _MEMORIES_S[_SHORT]:
+                miscount.factor = miscount.section.factor(station)
+                sound = abs(miscount.factor - 1.0) < _SOUND_SHARE
+                miscount.sound_s = sound * (miscount.sound_s + self._corridor.step_s)
+            if miscount.sound_s > _MEMORIES_S[_MIDDLE]:
+                del self._miscounts[station]
+                for section in self._sections:
+                    if station in section.signs:
+                        section.lost[:] = 0.0
+
+    def _watch(self, section: _Section, time_s: float, speeds_km_h: Floats) -> None:
+        if len(speeds_km_h):
+            section.probed_s, slow_km_h = time_s, 0.4 * self._corridor.free_speed_km_h
+            last = self._latest.get(list(section.signs)[1])
+            if speeds_km_h.min() < slow_km_h and last is not None and 3.6 * last.speed > 1.7 * slow_km_h:
+                section.held_up_s = time_s
+
+    def _count(self, section: _Section, time_s: float, stored: float) -> None:
+        """A reading stands until the next one comes. When that takes too long, the sums start afresh."""
+        step_s, flows, variance = self._corridor.step_s, [], 0.0
+        for station in section.signs:
+            last = self._latest.get(station)
+            if last is None or time_s - last.end_s > last.interval_s + _STALE_S:
+                section.counted[:], section.lost[:], section.variance[:], section.age_s = 0.0, 0.0, 0.0, 0.0
+                return
+            overdue = time_s - last.end_s >= last.interval_s
+            flows.append(last.flow * step_s)
+            variance += (last.flow_variance + 2.0 * overdue * self._jumps[station]) * step_s * last.interval_s
+        section.age_s += step_s
+        change, section.stored = stored - section.stored, stored
+        # Until the first vehicles have come through, the estimate of those on the road is a guess.
+        if section.age_s <= step_s + 3.6 * (section.end_m - section.start_m) / self._corridor.free_speed_km_h:
+            section.balanced_s = time_s - section.age_s
+            return
+        section.counted = self._keep[:, None] * section.counted + flows
+        section.lost = self._keep * section.lost + np.dot(flows, list(section.signs.values())) - change
+        section.variance = self._keep**2 * section.variance + variance
+        if abs(section.lost[_SHORT]) < _SOUND_SHARE * section.counted[_SHORT, :2].max():
+            section.balanced_s = time_s
+
+    def _is_off(self, section: _Section, time_s: float) -> bool:
+        lost, passed = section.lost[_MIDDLE], section.counted[_MIDDLE, :2].max()
+        limit = max(_LEAST_VEHICLES + 3.0 * math.sqrt(section.variance[_MIDDLE]), _LEAST_SHARE * passed)
+        if lost < 0.0:  # those of an unseen queue would have been missed before
+            return bool(max(lost, section.lost[_LONG]) < -limit)
+        if section.probed_s > time_s - _WATCH_S:
+            return bool(lost > limit * (2.5 if section.held_up_s > time_s - _WATCH_S else 1.0))
+        # With no probe to look, the vehicles may stand behind an incident, as long as there is room.
+        room = 0.4 * self._corridor.jam_density_veh_km_lane * section.lane_km.sum()
+        return bool(lost > limit and section.lost[_LONG] > limit + room)
+
+    def _blame(self, section: _Section, lengths: Mapping[str, float]) -> None:
+        """The station that counts less, unless the other one is shown to count too much."""
+        names, side = list(section.signs), -math.copysign(1.0, section.lost[_MIDDLE])
+        less, more = names[:2] if side > 0.0 else names[1::-1]
+        excess = 1.0 - section.factor(more, _SHORT)
+        evidence = float(lengths[more] < (1.0 - max(0.6 * excess, 0.15)) * lengths[less])
+        for other in self._sections:
+            if other is not section and other.counted[_SHORT].any():
+                evidence += more in other.signs and 1.0 - other.factor(more, _SHORT) > 0.4 * excess
+                evidence -= less in other.signs and other.factor(less, _SHORT) - 1.0 > 0.4 * excess
+        station = more if evidence > 0.0 else less
+        for name, counted in zip(names[2:], section.counted[_SHORT, 2:], strict=True):
+            if section.signs[name] == side and counted < 0.5:
+                station = name
+        factor = section.factor(station, _SHORT)
+        reason = "too many vehicles" if factor < 1.0 else "too few vehicles, as with a dead lane"
+        self._miscounts[station] = _Miscount(
+            section, Suspect(station, section.balanced_s, f"it counts {reason}"), factor
+        )
+        # What was counted before the fault would water the factor down.
+        section.counted[_MIDDLE], section.lost[_MIDDLE] = section.counted[_SHORT], section.lost[_SHORT]
+
+
+UNSEEN = 0.5
+
+
+def _sections(corridor: Corridor) -> list[_Section]:
+    if corridor.unlisted_ramps:
+        return []
+    counter = {station.ramp: station.name for station in corridor.stations}
+    edges_m, sections = np.array(corridor.boundaries_m), []
+    for up, down in pairwise(corridor.mainline_stations):
+        ramps = [ramp for ramp in corridor.ramps if up.position_m <= ramp.position_m <= down.position_m]
+        if all(ramp.name in counter for ramp in ramps):
+            signs = {up.name: 1.0, down.name: -1.0} | {counter[r.name]: 1.0 if r.kind == "on" else -1.0 for r in ramps}
+            lane_km = np.diff(edges_m.clip(up.position_m, down.position_m)) / 1000.0 * corridor.lane_counts
+            sections.append(_Section(signs, up.position_m, down.position_m, lane_km))
+    return sections

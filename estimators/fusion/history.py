@@ -1,0 +1,121 @@
+"""The recent readings of an open road, by place and age. The older they are, the more are merged into one sample."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.corridor import Corridor
+from estimators.filters.kriging import DURATION, PLACE, ROUGHNESS, SOURCE, TIME
+from estimators.fusion.samples import LoopSample
+from estimators.macro.readings import probe_speeds
+from estimators.observations import ProbeReports
+
+_PROBE_CELL_M = 250.0
+_PROBE_SD = 0.1  # of one driver about the traffic's speed, in free speeds
+_FINE_S, _FINE_UNTIL_S, _HORIZON_S = 60.0, 900.0, 5400.0
+_CALMING_S = 600.0
+_LEAST_SPEED_VARIANCE, _LEAST_FLOW_VARIANCE = 0.01**2, 0.005**2
+# Each is summed with the weight that follows it, the inverse of its variance.
+SPEED, FLOW, _ROUGH = 0, 2, 4
+
+
+class Samples(NamedTuple):
+    """Each array starts (ages, places)."""
+
+    table: Floats  # as `krige` takes it
+    values: Floats
+    weights: Floats  # 0 where there is no sample
+
+
+def lane_scale(lanes: Floats) -> Floats:
+    """Flow is taken to grow less than in proportion with the lanes, as an added lane is seldom full."""
+    return lanes**GAMMA
+
+
+GAMMA = 0.7
+
+
+class History:
+    """Speeds are in free speeds, and flows in capacities. The places are the stations, then cells for probes."""
+
+    def __init__(self, corridor: Corridor) -> None:
+        self._corridor, stations = corridor, corridor.mainline_stations
+        self._place = {station.name: place for place, station in enumerate(stations)}
+        self._capacities = (
+            corridor.capacity_veh_h_lane / 3600.0 * lane_scale(np.array([s.lanes for s in stations], float))
+        )
+        start_m, end_m = corridor.boundaries_m[0], corridor.boundaries_m[-1]
+        cells = math.ceil((end_m - start_m) / _PROBE_CELL_M) * corridor.has_probes
+        self._cells_m = np.linspace(start_m, end_m, cells + 1)
+        self.places_m = np.append([s.position_m for s in stations], 0.5 * (self._cells_m[1:] + self._cells_m[:-1]))
+
+        edges = _age_edges(corridor.step_s)
+        self._first_ages = edges[:-1]
+        self._sums = np.zeros((edges[-1], len(self.places_m), 6))
+        self._table = np.zeros((len(edges) - 1, len(self.places_m), 5))
+        self._table[..., PLACE] = self.places_m
+        self._table[..., TIME] = -0.5 * corridor.step_s * (edges[1:] + edges[:-1])[:, None]
+        self._table[..., DURATION] = corridor.step_s * np.diff(edges)[:, None]
+        self._table[..., SOURCE] = np.minimum(np.arange(len(self.places_m)), len(stations))
+        # 1 where traffic is slow now, fading once it is not.
+        self.roughness = np.zeros(len(self.places_m))
+        self.heard_s = np.full(len(self.places_m), -np.inf)
+
+    def add(self, time_s: float, loops: Iterable[LoopSample], probes: ProbeReports) -> None:
+        sums, step_s, free_speed = self._sums, self._corridor.step_s, self._corridor.free_speed_km_h / 3.6
+        sums[1:], sums[0] = sums[:-1], 0.0
+        self.roughness *= math.exp(-step_s / _CALMING_S)
+        for sample in loops:
+            if (place := self._place.get(sample.station)) is None:
+                continue
+            newest, steps = max(round((time_s - sample.end_s) / step_s), 0), max(round(sample.interval_s / step_s), 1)
+            rows, capacity = sums[newest : newest + steps, place], self._capacities[place]
+            if math.isfinite(sample.speed):
+                weight = 1.0 / (steps * max(sample.speed_variance / free_speed**2, _LEAST_SPEED_VARIANCE))
+                rows[:, SPEED : SPEED + 2] += weight * sample.speed / free_speed, weight
+                self.roughness[place] = max(self.roughness[place], _slowness(sample.speed / free_speed))
+                self.heard_s[place] = time_s
+            if math.isfinite(sample.flow):
+                weight = 1.0 / (steps * max(sample.flow_variance / capacity**2, _LEAST_FLOW_VARIANCE))
+                rows[:, FLOW : FLOW + 2] += weight * sample.flow / capacity, weight
+            rows[:, _ROUGH:] += self.roughness[place], 1.0
+        if len(probes) and self._corridor.has_probes:
+            self._add_probes(time_s, probes)
+
+    def samples(self) -> tuple[Samples, Samples]:
+        """Of speed and of flow."""
+        sums = np.add.reduceat(self._sums, self._first_ages)
+        means = sums[..., ::2] / np.maximum(sums[..., 1::2], 1e-12)
+        self._table[..., ROUGHNESS] = means[..., _ROUGH // 2]
+        speed, flow = (Samples(self._table, means[..., column // 2], sums[..., column + 1]) for column in (SPEED, FLOW))
+        return speed, flow
+
+    def _add_probes(self, time_s: float, probes: ProbeReports) -> None:
+        corridor = self._corridor
+        ages = np.maximum((time_s - probes.time_s) / corridor.step_s + 1e-9, 0.0).astype(np.int64)
+        for age in np.unique(ages[ages < len(self._sums)]).tolist():
+            found = probe_speeds(probes[ages == age], self._cells_m)
+            places, speed = len(self._place) + found.cells, found.speed_km_h / corridor.free_speed_km_h
+            # A driver keeps to his own speed, so his next cell says less than another driver would.
+            weight = found.vehicles / _PROBE_SD**2
+            self.roughness[places] = np.maximum(self.roughness[places], _slowness(speed))
+            self.heard_s[places] = time_s
+            self._sums[age, places] += np.stack(
+                [weight * speed, weight, 0.0 * weight, 0.0 * weight, self.roughness[places], np.ones(len(places))], 1
+            )
+
+
+def _slowness(speed: Floats | float) -> Floats:
+    return np.clip((0.88 - speed) / 0.3, 0.0, 1.0)
+
+
+def _age_edges(step_s: float) -> np.ndarray:
+    edges, width = [0, 1], 1
+    while edges[-1] * step_s < _HORIZON_S or len(edges) < 4:
+        fine = edges[-1] * step_s < _FINE_UNTIL_S
+        width = min(edges[-1], max(round(_FINE_S / step_s), 1)) if fine else 3 * width
+        edges.append(edges[-1] + width)
+    return np.array(edges)

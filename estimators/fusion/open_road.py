@@ -1,0 +1,110 @@
+"""The estimate for a road with ramps that nobody lists, as in recorded data.
+
+Counts do not add up there, so a model that conserves vehicles invents queues. Speed and flow are instead each taken as
+a sum of travelling waves, and kriged from the readings around each point.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Floats, Ints
+from estimators.corridor import Corridor
+from estimators.estimate import Estimate
+from estimators.filters.kriging import DURATION, PLACE, ROUGHNESS, SOURCE, TIME, krige
+from estimators.fusion.history import History, Samples, lane_scale
+from estimators.fusion.samples import LoopSample
+from estimators.fusion.waves import FLOW_FIELD, SPEED_FIELD, Field
+from estimators.macro.grid import flow_points_m
+from estimators.observations import ProbeReports
+
+_STRETCH_M = 3000.0
+_STATIONS_EACH_SIDE = 2
+_PROBE_REACH_M = 1000.0
+_MOST_PROBE_SAMPLES = 80
+_HEARD_S = 900.0
+
+
+class _Stretch(NamedTuple):
+    """Segments that are kriged together, and the places whose samples they use."""
+
+    segments: Ints
+    stations: Ints
+    probe_cells: Ints
+
+
+class OpenRoad:
+    def __init__(self, corridor: Corridor) -> None:
+        self._corridor, self._history = corridor, History(corridor)
+        self._order = self._history.places_m.argsort()
+        self._capacities = corridor.capacity_veh_h_lane * lane_scale(corridor.lane_counts)
+        # What a station would read scatters about the field, and that is part of the traffic.
+        stations = corridor.mainline_stations
+        self._speed_scatter = np.median([s.speed_sd_km_h for s in stations] or [0.0]) / corridor.free_speed_km_h
+        flow_sd = np.median([s.flow_sd_veh_h_lane for s in stations] or [0.0])
+        self._flow_scatter = flow_sd * corridor.lane_counts / self._capacities
+        self._stretches = self._cut()
+
+    def step(self, time_s: float, loops: Sequence[LoopSample], probes: ProbeReports) -> Estimate:
+        corridor, history = self._corridor, self._history
+        history.add(time_s, loops, probes)
+        speeds, flows = history.samples()
+        speed, speed_variance = self._krige(SPEED_FIELD, speeds, self._targets(corridor.points_m, time_s))
+        flow, flow_variance = self._krige(FLOW_FIELD, flows, self._targets(flow_points_m(corridor), time_s))
+        speed_sd = corridor.free_speed_km_h * np.sqrt(speed_variance + SPEED_FIELD.noise * self._speed_scatter**2)
+        flow_sd = self._capacities * np.sqrt(flow_variance + FLOW_FIELD.noise * self._flow_scatter**2)
+        speed, flow = corridor.free_speed_km_h * speed.clip(0.03, 1.5), self._capacities * np.maximum(flow, 0.0)
+
+        jam, per_flow = corridor.jam_density_veh_km_lane, 1.0 / (speed * corridor.lane_counts)
+        density = np.minimum(flow * per_flow, jam)
+        density_sd = np.minimum(np.hypot(flow_sd * per_flow, density * speed_sd / speed), jam / 4.0)
+        return Estimate(density, speed, flow, density_sd, speed_sd)
+
+    def _cut(self) -> list[_Stretch]:
+        points_m, places_m = self._corridor.points_m, self._history.places_m
+        count = len(self._corridor.mainline_stations)
+        gaps = places_m[:count].searchsorted(points_m)
+        stretches = []
+        for gap in np.unique(gaps).tolist():
+            inside = np.flatnonzero(gaps == gap)
+            stations = np.arange(max(gap - _STATIONS_EACH_SIDE, 0), min(gap + _STATIONS_EACH_SIDE, count))
+            pieces = (points_m[inside] - points_m[inside[0]]) // _STRETCH_M
+            for segments in (inside[pieces == piece] for piece in np.unique(pieces)):
+                first_m, last_m = points_m[segments[[0, -1]]]
+                near = (places_m[count:] > first_m - _PROBE_REACH_M) & (places_m[count:] < last_m + _PROBE_REACH_M)
+                stretches.append(_Stretch(segments, stations, count + np.flatnonzero(near)))
+        return stretches
+
+    def _targets(self, points_m: Floats, time_s: float) -> Floats:
+        history, targets = self._history, np.zeros((len(points_m), 5))
+        duration_s = self._corridor.step_s * self._corridor.step_means
+        targets[:, PLACE], targets[:, TIME], targets[:, DURATION] = points_m, -0.5 * duration_s, duration_s
+        heard = self._order[history.heard_s[self._order] > time_s - _HEARD_S]
+        if len(heard):
+            targets[:, ROUGHNESS] = np.interp(points_m, history.places_m[heard], history.roughness[heard])
+        targets[:, SOURCE] = -1.0
+        return targets
+
+    def _krige(self, field: Field, samples: Samples, targets: Floats) -> Floats:
+        result = np.empty((2, len(targets)))
+        known = samples.weights > 0.0
+        for segments, stations, cells in self._stretches:
+            ages, places = known[:, stations].nonzero()
+            probe_ages, probe_places = (index[:_MOST_PROBE_SAMPLES] for index in known[:, cells].nonzero())
+            rows = np.append(ages, probe_ages), np.append(stations[places], cells[probe_places])
+            result[:, segments] = predict(field, Samples(*(column[rows] for column in samples)), targets[segments])
+        return result
+
+
+def predict(field: Field, samples: Samples, targets: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance at each target, from a list of samples."""
+    if not len(samples.values):
+        return np.full(len(targets), field.usual), np.full(len(targets), (field.usual / 3.0) ** 2)
+    level = float(samples.values.mean())
+    unit = level + 0.2 if field.grows_with_level else 1.0
+    variances = field.noise / (samples.weights * unit**2)
+    mean, variance = krige(
+        samples.table, (samples.values - level) / unit, variances, targets, field.waves, field.station_sd
+    )
+    return level + unit * mean, unit**2 * (np.maximum(variance, 0.0) + field.station_sd**2)

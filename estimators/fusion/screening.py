@@ -1,0 +1,126 @@
+"""Faults that show in one station's own readings: silence, a frozen reading, outliers and a wrong speed."""
+
+import math
+
+from estimators.corridor import Corridor, Station
+from estimators.estimate import Suspect
+from estimators.macro.readings import density_per_occupancy, measured_speed
+from estimators.observations import LoopReading
+
+_SILENT_S, _SILENT_INTERVALS = 300.0, 4
+_STUCK_REPEATS = 3
+_MISSING_VEHICLES = 40.0  # so many would have come while it counted none
+_CALM_S = 180.0
+_MOST_FLOW_VEH_H_LANE = 3000.0
+_OUTLIER_MEMORY, _OUTLIERS_TO_SUSPECT = 300.0, 4.0  # readings
+_OFFSET_MEMORY, _FEWEST_PASSES, _LEAST_OFFSET_KM_H = 60.0, 15.0, 10.0  # probes
+
+
+class Screen:
+    """Follows one station."""
+
+    def __init__(self, station: Station, corridor: Corridor) -> None:
+        self._station, self._free_speed_km_h = station, corridor.free_speed_km_h
+        self._heard_s, self._interval_s = math.nan, corridor.step_s
+        self._values, self._repeats, self._changed_s = (0.0, 0.0, 0.0), 0, 0.0
+        self._usual_flow_veh_h = 0.0
+        self._outliers, self._outliers_since_s = 0.0, math.nan
+        # A vehicle's length as this loop sees it.
+        self.length_km, self._lengths_seen = 1.0 / density_per_occupancy(corridor), 0
+        self._speed_km_h, self._slow_s = math.nan, -math.inf
+        self._passes, self._offset_km_h, self._offset_since_s = 0.0, 0.0, math.nan
+
+    @property
+    def speed_offset_km_h(self) -> float:
+        """How much too fast the station reads, if probes have shown that beyond doubt."""
+        return 0.0 if math.isnan(self._offset_since_s) else self._offset_km_h
+
+    def accepts(self, reading: LoopReading) -> bool:
+        self._heard_s, self._interval_s = reading.time_s, reading.interval_s
+        self._note_repeats(reading)
+        if self._is_stuck():
+            return False
+        self._outliers *= 1.0 - 1.0 / _OUTLIER_MEMORY
+        if self._outliers < 0.5:
+            self._outliers_since_s = math.nan
+        if not self._is_possible(reading):
+            self._outliers += 1.0
+            if math.isnan(self._outliers_since_s):
+                self._outliers_since_s = reading.time_s
+            return False
+        self._speed_km_h = measured_speed(reading)
+        if self._speed_km_h < 0.55 * self._free_speed_km_h or reading.occupancy > 0.25:
+            self._slow_s = reading.time_s
+        self._learn_length(reading)
+        return True
+
+    def compare(self, probe_speed_km_h: float, time_s: float) -> None:
+        """With a probe that has just passed. Only free flow tells, since lanes differ too much in a queue."""
+        if time_s < self._slow_s + _CALM_S or not min(self._speed_km_h, probe_speed_km_h) > 0.5 * self._free_speed_km_h:
+            return
+        self._passes = min(self._passes + 1.0, _OFFSET_MEMORY)
+        self._offset_km_h += (self._speed_km_h - probe_speed_km_h - self._offset_km_h) / self._passes
+        doubt_km_h = 4.0 * math.hypot(self._station.speed_sd_km_h, 10.0) / math.sqrt(self._passes)
+        if abs(self._offset_km_h) < 0.5 * _LEAST_OFFSET_KM_H:
+            self._offset_since_s = math.nan
+        elif math.isnan(self._offset_since_s) and abs(self._offset_km_h) > max(doubt_km_h, _LEAST_OFFSET_KM_H):
+            self._offset_since_s = time_s if self._passes >= _FEWEST_PASSES else math.nan
+
+    def suspect(self, time_s: float) -> Suspect | None:
+        name = self._station.name
+        if math.isnan(self._heard_s):
+            self._heard_s = time_s - self._interval_s
+        if time_s - self._heard_s > max(_SILENT_S, _SILENT_INTERVALS * self._interval_s):
+            return Suspect(name, self._heard_s, "it sends no readings")
+        if self._is_stuck():
+            return Suspect(name, self._changed_s, "it repeats one reading")
+        if not math.isnan(self._offset_since_s):
+            side = "higher" if self._offset_km_h > 0.0 else "lower"
+            return Suspect(name, self._offset_since_s, f"its speeds are {side} than those of passing probes")
+        if self._outliers >= _OUTLIERS_TO_SUSPECT:
+            return Suspect(name, self._outliers_since_s, "some of its readings are impossible")
+        return None
+
+    def _note_repeats(self, reading: LoopReading) -> None:
+        flow, speed, occupancy = (
+            value if math.isfinite(value) else 0.0
+            for value in (reading.flow_veh_h, measured_speed(reading), reading.occupancy)
+        )
+        if (flow, speed, occupancy) == self._values:
+            self._repeats += 1
+            return
+        self._values, self._repeats, self._changed_s = (flow, speed, occupancy), 0, reading.time_s
+        self._usual_flow_veh_h += min(reading.interval_s / 600.0, 1.0) * (flow - self._usual_flow_veh_h)
+
+    def _is_stuck(self) -> bool:
+        flow, speed, occupancy = self._values
+        if self._repeats < _STUCK_REPEATS or not (self._station.flow_sd_veh_h_lane or self._station.speed_sd_km_h):
+            return False  # an exact sensor does repeat itself in steady traffic
+        if flow > 0.0 and (speed > 0.0 or occupancy > 0.0):
+            # A few vehicles give the same figures by chance.
+            return self._repeats >= _STUCK_REPEATS * (1 if flow * self._interval_s > 3600.0 * 4 else 2)
+        expected = self._usual_flow_veh_h * self._repeats * self._interval_s / 3600.0
+        return occupancy < 0.5 and self._repeats >= 4 * _STUCK_REPEATS and expected > _MISSING_VEHICLES
+
+    def _is_possible(self, reading: LoopReading) -> bool:
+        station, speed_km_h, occupancy = self._station, measured_speed(reading), reading.occupancy
+        per_vehicle = 3600.0 / (reading.interval_s * station.lanes)
+        flow = reading.flow_veh_h / station.lanes
+        flow_doubt = 3.0 * station.flow_sd_veh_h_lane + per_vehicle * (1.0 + 3.0 * station.false_counts)
+        speed_doubt = 3.0 * station.speed_sd_km_h
+        if flow - flow_doubt > _MOST_FLOW_VEH_H_LANE or speed_km_h - speed_doubt > 1.4 * self._free_speed_km_h:
+            return False
+        if not (speed_km_h >= 0.0 and occupancy >= 0.0) or self._lengths_seen < 10:
+            return True
+        # Vehicles at that speed cover the loop for a known time. Beyond that, only a standing one can.
+        least = 0.7 * self.length_km * (flow - flow_doubt) / (speed_km_h + speed_doubt + 1.0)
+        most = 2.0 * self.length_km * (flow + flow_doubt) / max(speed_km_h - speed_doubt, 1.0)
+        most += max(1.0 - (flow - flow_doubt) / _MOST_FLOW_VEH_H_LANE, 0.0)
+        return least - 3.0 * station.occupancy_sd <= occupancy <= most + 3.0 * station.occupancy_sd
+
+    def _learn_length(self, reading: LoopReading) -> None:
+        flow = reading.flow_veh_h / self._station.lanes
+        if flow > 500.0 and self._speed_km_h > 0.6 * self._free_speed_km_h and reading.occupancy > 0.0:
+            self._lengths_seen += 1
+            length_km = min(reading.occupancy * self._speed_km_h / flow, 3.0 * self.length_km)
+            self.length_km += (length_km - self.length_km) / min(self._lengths_seen + 2, 40)

@@ -13,8 +13,8 @@ Style = Literal["plain", "heading", "white"]
 
 _CLEAR = (0, 0, 0, 0)
 _TEXT_LAYER = 1000
-# sumo-gui shifts each kind of label along the network's y axis. These undo that, in page units.
-_SHIFTS = {"plain": -0.75j, "heading": 0.95j, "white": 0.75j}
+# sumo-gui shifts each kind of label, up the screen or along the network's y axis. These undo both, in page units.
+_SHIFTS = {"plain": (-0.75j, 0), "heading": (0, 0.95j), "white": (0, 0.75j)}
 CHARACTER_WIDTH = 0.6  # in page units, at the window's first size
 
 
@@ -40,7 +40,8 @@ class Canvas:
 
     def text(self, centre: complex, text: str, style: Style = "plain") -> None:
         # A scheme has one font for each kind of label: a polygon's type, a POI's type and a POI's parameter.
-        anchor = self._view.to_network(centre) + _SHIFTS[style] * self._view.unit_m
+        on_screen, in_network = _SHIFTS[style]
+        anchor = self._view.to_network(centre + on_screen) + in_network * self._view.unit_m
         if style == "white":
             self._shapes.append((pairs(disc(anchor, 0.1 * self._view.unit_m)), _CLEAR, _TEXT_LAYER, text))
         else:

@@ -104,5 +104,5 @@ def frame_corridor(api: Any, line: Centreline, start_m: float, end_m: float) -> 
     middle = complex(level.real.min() + level.real.max(), level.imag.min() + level.imag.max()) / 2
     centre, corner = (middle + 0.03j * width_m) * heading, complex(width_m, height_m) / 2
     low, high = centre - corner, centre + corner
+    api.gui.setAngle(VIEW, -float(np.angle(heading, deg=True)))  # first, as it gives the view the network's proportions
     api.gui.setBoundary(VIEW, low.real, low.imag, high.real, high.imag)
-    api.gui.setAngle(VIEW, -float(np.angle(heading, deg=True)))

@@ -92,14 +92,14 @@ class MetanetSettings:
 
     # Online estimation of the fundamental diagram. Both spreads are shares of each parameter's starting value.
     estimate_parameters: bool = False
-    parameter_start_sd: float = setting(0.1, 1e-6, 1.0)
+    parameter_start_sd: float = setting(0.2, 1e-6, 1.0)
     parameter_noise: float = setting(0.0005, 1e-9, 1.0)
 
     # α of the unscented filters.
     sigma_spread: float = setting(0.2, 1e-3, 1.4)
     # Weight the interval filters' points by the paper's eq. 39 and 40, which do not keep their mean and covariance.
     paper_weights: bool = False
-    # Fail when the model is asked for a negative density, where the paper's is undefined, instead of continuing it.
+    # Fail when the model is asked for a negative density, where the paper's is undefined, instead of taking it as zero.
     strict_domain: bool = False
 
     def __post_init__(self) -> None:

@@ -80,10 +80,8 @@ class MetanetStateSpace:
 
     def transition(self, states: Floats) -> Floats:
         """A batch of states (batch, size) one tick later."""
+        states = self._within_domain(states)
         density, speed, tick_s = states[:, self.density], states[:, self.speed], self.grid.tick_s
-        if self.settings.strict_domain and (density.real < 0).any():
-            cell = int(density.real.min(axis=0).argmin())
-            raise EstimatorFailure(f"a negative density at {self.grid.centres_m[cell]:.0f} m left the model's domain")
         parameters = self.parameters
         if self.settings.estimate_parameters:
             diagram = np.maximum(states[:, self.diagram], self.bounds.lower[self.diagram]).T[:, :, None]
@@ -109,6 +107,16 @@ class MetanetStateSpace:
         after[:, self.exit_density] += tick_s / self.settings.end_memory_s * (open_road - exit_density)
         after[:, self.counts] = flows[:, self.counted_flows]
         return after
+
+    def _within_domain(self, states: Floats) -> Floats:
+        """A negative density or speed counts as zero, as the equations would let it run away."""
+        if not states[:, : self.speed.stop].real.min() < 0:
+            return states
+        least = states[:, self.density].real.min(axis=0)
+        if self.settings.strict_domain and least.min() < 0:
+            place_m = self.grid.centres_m[least.argmin()]
+            raise EstimatorFailure(f"a negative density at {place_m:.0f} m left the model's domain")
+        return np.maximum(states, np.where(np.arange(self.size) < self.speed.stop, 0.0, -np.inf))
 
     def flows(self, states: Floats) -> Floats:
         """Across each boundary, on each on-ramp and on each off-ramp, for one state or a batch."""

@@ -23,6 +23,11 @@ PAPERS, BALANCED, CALIBRATED = "paper", "balanced", "calibrated"  # the settings
 STUDIED_SEGMENTS = 11
 TRUE_EXPONENT = 1.5324
 
+_PAPERS_DIAGRAM: dict[str, Any] = {
+    "free_speed_km_h": 120.0,
+    "critical_density_veh_km_lane": 33.5,
+    "exponent": TRUE_EXPONENT,
+}
 _ESTIMATED = {"estimate_parameters": True}
 _WRONG_DIAGRAM = {"exponent": 1.8, "critical_density_veh_km_lane": 37.0}
 METANET_CASES: dict[str, dict[str, Any]] = {"M1": {}, "M2": {"exponent": 1.8, **_ESTIMATED}}
@@ -36,7 +41,7 @@ SUMO_CASES: dict[str, dict[str, Any]] = {
     "S7": _WRONG_DIAGRAM | _ESTIMATED,
 }
 
-# The paper's filter, without any of our additions. It does not give τ, η and κ: these are the usual values.
+# The paper's filter, with our additions turned off. It does not give τ, η and κ: these are the usual values.
 _PAPERS_FILTER = MetanetSettings(
     relaxation_s=18.0,
     anticipation_km2_h=60.0,
@@ -46,6 +51,8 @@ _PAPERS_FILTER = MetanetSettings(
     widest_sd_share=1000.0,
     standstill_noise_share=1.0,
     speed_noise_range_m=0.0,
+    exit_density_noise_veh_km_lane=1.5,
+    end_memory_s=7200.0,
     station_dispersion=0.0,
     cell_dispersion=0.0,
     station_speed_error_km_h=0.0,
@@ -54,18 +61,15 @@ _PAPERS_FILTER = MetanetSettings(
     sigma_spread=1.0,
     paper_weights=True,
 )
-_TRUE_MODEL: dict[str, Any] = {
-    "free_speed_km_h": 120.0,
-    "critical_density_veh_km_lane": 33.5,
-    "exponent": TRUE_EXPONENT,
-    "lane_drop": 0.0,
-    "max_speed_km_h": 120.0,
-}
-METANET_FILTER = replace(
-    _PAPERS_FILTER, **_TRUE_MODEL, density_noise_veh_km_lane=0.04, speed_noise_km_h=10.0, end_memory_s=7200.0
-)
+_TRUE_MODEL: dict[str, Any] = _PAPERS_DIAGRAM | {"lane_drop": 0.0, "max_speed_km_h": 120.0}
+_METANET_FILTER = replace(_PAPERS_FILTER, **_TRUE_MODEL, density_noise_veh_km_lane=0.04, speed_noise_km_h=10.0)
 _SUMO_FILTER = replace(
-    _PAPERS_FILTER, density_noise_veh_km_lane=0.08, speed_noise_km_h=9.0, max_speed_km_h=130.0, lane_drop=2.0
+    _PAPERS_FILTER,
+    **_PAPERS_DIAGRAM,
+    density_noise_veh_km_lane=0.08,
+    speed_noise_km_h=9.0,
+    max_speed_km_h=130.0,
+    lane_drop=2.0,
 )
 
 
@@ -75,7 +79,7 @@ class Errors(NamedTuple):
     overall: Floats  # eq. 44
     by_segment: Floats
     by_step: Floats  # eq. 43
-    exponent: Floats  # its estimate in each step
+    exponent: Floats  # its estimate in each step, where there is one
     failure: str
 
 
@@ -127,7 +131,7 @@ def run_metanet_cases(case: tuple[int, float]) -> Outcomes:
     road = _Road(studied_stretch(source.corridor), list(source.steps()), scenario.warmup_s)
     outcomes = {}
     for label, changes in METANET_CASES.items():
-        settings = replace(METANET_FILTER, **changes)
+        settings = replace(_METANET_FILTER, **changes)
         outcomes |= {(label, PAPERS, name): road.errors(name, settings) for name in FILTERS}
         outcomes[label, BALANCED, "ekf"] = outcomes[label, PAPERS, "ekf"]
         outcomes[label, BALANCED, "piukf"] = road.errors(
@@ -144,16 +148,14 @@ def run_sumo_cases(case: tuple[int, float]) -> Outcomes:
     outcomes = {}
     for name in FILTERS:
         calibrated = MetanetSettings(**scenario.settings.get(name, {}))
-        # The paper, too, fits its diagram offline. A wrong exponent then leaves the other two parameters as they are.
-        fitted = model_parameters(corridor, calibrated)
-        diagram: dict[str, Any] = {
-            key: getattr(fitted, key) for key in ("free_speed_km_h", "critical_density_veh_km_lane", "exponent")
-        }
+        # Stated outright, so that a wrong exponent leaves the critical density as it is.
+        critical_density = float(model_parameters(corridor, calibrated).critical_density_veh_km_lane)
+        calibrated = replace(calibrated, critical_density_veh_km_lane=critical_density)
         for kind, settings in ((PAPERS, _SUMO_FILTER), (CALIBRATED, calibrated)):
             for label, changes in SUMO_CASES.items():
-                outcomes[label, kind, name] = road.errors(name, replace(settings, **diagram | changes))
+                outcomes[label, kind, name] = road.errors(name, replace(settings, **changes))
     for name in ("ukf", "piukf"):
-        outcomes["strict", PAPERS, name] = road.errors(name, replace(_SUMO_FILTER, **diagram, strict_domain=True))
+        outcomes["strict", PAPERS, name] = road.errors(name, replace(_SUMO_FILTER, strict_domain=True))
     return outcomes
 
 
@@ -169,7 +171,7 @@ class _Road:
         try:
             estimates = [estimator.step(step.observations) for step in self._steps]
             states = _states(estimates)
-            exponent[:] = [estimate.parameters.get("exponent", settings.exponent) for estimate in estimates]
+            exponent[:] = [estimate.parameters.get("exponent", np.nan) for estimate in estimates]
         except EstimatorFailure as error:
             failure = str(error)
         known = np.isfinite(self._truth[self._scored])  # an empty segment has no speed

@@ -46,6 +46,12 @@ def test_steady_traffic_is_found_at_any_intervals(name, intervals_s):
     np.testing.assert_allclose(settled(results, "density_veh_km_lane"), 10, rtol=0.1)
 
 
+def test_no_vehicles_pile_up_before_a_first_station_one_cell_in(name):
+    road = replace(ROAD, step_s=60.0, stations=(Station("in", 500.0, 2),))
+    results = estimates(name, road, readings((60,), 40, 60, **{"in": (2100, 105)}))
+    np.testing.assert_allclose(settled(results, "density_veh_km_lane"), 10, rtol=0.15)
+
+
 def test_a_long_reading_acts_over_its_whole_interval(name):
     # 50 vehicles came in the last 90 s and none before, so they fill the road up to where the first has got.
     def burst(start_s, end_s):

@@ -26,8 +26,13 @@ _QUEUE_KM_H = 50.0
 _ALIKE_TIME, _ALIKE_ERROR = 1.5, 1.25
 
 _FEW_ANCESTORS = (
-    "With the paper's small noise, a minute's readings leave few particles alive, and the cloud cannot follow a queue "
-    "that it has missed. The unscented filter moves its mean instead. The paper gives no figures, and not its α."
+    "The two are close until the queue comes. Then few particles fit a minute's readings, and with the paper's small "
+    "noise the cloud catches up slowly, while the unscented filter moves its mean. The paper does not give its α."
+)
+_TEMPERED = "The default PF weakens each reading to keep its particles alive, which a right model does not need."
+_NO_RAMPS = (
+    "Both assume that vehicles are conserved, while the stations disagree on totals. Few particles then fit a "
+    "minute's readings, whereas the unscented filter can move its mean."
 )
 
 
@@ -80,7 +85,7 @@ def _accuracy(findings: Findings, outcomes: Sequence[Outcome], hours: Floats) ->
             of_pf, of_ukf = (_rms(errors[setup][:, :, index], (1, 2)) for setup in (pf, ukf))
             lead = mean_interval(of_ukf - of_pf)
             ours = f"{of_pf.mean():.1f} against {of_ukf.mean():.1f} {unit}; lead {lead:+.1f}"
-            cause = _FEW_ANCESTORS if pf.as_in_paper else "Given noise enough, either filter follows the stations."
+            cause = _FEW_ANCESTORS if pf.as_in_paper else _TEMPERED
             findings.claim(
                 f"PF beats UKF in {name}, with {wording} settings", "yes (fig. 5)", ours, lead.low > 0, cause
             )
@@ -92,8 +97,8 @@ def _accuracy(findings: Findings, outcomes: Sequence[Outcome], hours: Floats) ->
             "yes (fig. 5)",
             f"{at_station.mean():.1f} against {between.mean():.1f} {unit}",
             mean_interval(between - at_station).low > 0,
-            "The queue reaches segment 4 here. What leaves that segment is also taken for what enters it, as in the "
-            "paper, so a queue can hardly grow in it.",
+            "As in the paper, what leaves segment 4 is also taken for what enters it. That is a little wrong in free "
+            "flow, and far wrong once the queue gets there, which in the paper it does not.",
         )
         curves = {
             f"{setup.estimator}, segment {segment}": _rms(errors[setup][:, :, index, place], 0)
@@ -146,7 +151,12 @@ def _long_road(findings: Findings, short: Sequence[Outcome], long: Sequence[Outc
         {"segments": 8, "particles": PF.particles, "runs": len(short), **_row(of_short)},
         {"segments": 25, "particles": LONG_PF.particles, "runs": len(long), **_row(of_long)},
     ]
-    findings.table("long_road", "PF on a longer road", rows, "Over all segments, with a station at each end only.")
+    queued = [np.mean([each.truth[:, 1] < _QUEUE_KM_H for each in runs]) for runs in (short, long)]
+    caption = (
+        "Over all segments, with a station at each end only. The long road is the easier: its queue "
+        f"covers {queued[1]:.0%} of its cells and minutes, against {queued[0]:.0%}."
+    )
+    findings.table("long_road", "PF on a longer road", rows, caption)
     ratios = of_long.mean(axis=0) / of_short.mean(axis=0)
     findings.claim(
         "25 segments with 350 particles are as accurate as 8 with 200",
@@ -181,7 +191,7 @@ def _real_data(findings: Findings, options: Options, data: RealData | None) -> N
     for index, name in enumerate(("speed", "flow")):
         ours, rival = mean_interval(errors[pf][:, index]), errors[UKF][0, index]
         wording = f"{ours:.1f} against {rival:.1f} {_QUANTITIES[name]}"
-        findings.claim(claim.format(name), "yes (section 7)", wording, ours.high < rival, _FEW_ANCESTORS)
+        findings.claim(claim.format(name), "yes (section 7)", wording, ours.high < rival, _NO_RAMPS)
 
     middle = outcomes[0].truth.shape[2] // 2
     curves = {"measured": outcomes[0].truth[:, 1, middle]}

@@ -31,7 +31,7 @@ class CompositionalSettings:
     sending_sd: float = setting(0.03, 0.0, 1.0)
     speed_sd_km_h: float = setting(7.0, 0.1, 50.0, tune=(2.0, 20.0))  # η_v at the free speed
     slow_speed_sd_km_h: float = setting(4.0, 0.1, 50.0, tune=(1.0, 20.0))  # and at a standstill
-    # The variance of η_Q for each vehicle that crosses: at the entry, ramps and stations, and elsewhere.
+    # The variance of η_Q for each vehicle that crosses: at ramps and stations, and elsewhere.
     counted_dispersion: float = setting(3.0, 0.001, 100.0, tune=(0.3, 10.0))
     crossing_dispersion: float = setting(0.2, 0.0, 100.0, tune=(0.01, 2.0))
     # How far a flow that nobody counts may be off, as a share of the mainline's.

@@ -67,6 +67,9 @@ class StateSpace:
         counted[[0, *sensors.boundaries, *range(cells + 1, cells + 1 + listed)]] = True
         lanes = np.concatenate([grid.lanes[:1], grid.lanes, np.full(ramps, 0.5)])
         self._dispersion = np.where(counted, settings.counted_dispersion, settings.crossing_dispersion)
+        if sensors.boundaries[:1].any():
+            # The first station lies down the road and holds the flow there, so noise at the entry would pile up.
+            self._dispersion[0] = settings.crossing_dispersion
         self._surprise_veh = counted * _SURPRISE_VEH_LANE * tick_share * lanes
         self._standing_sd = math.sqrt(tick_share) * settings.slow_speed_sd_km_h
         self._free_speed = float(parameters.free_speed_km_h)

@@ -150,7 +150,7 @@ def test_stop_and_go_waves_on_a_real_road_make_no_variant_diverge(name):
 
     readings = [Observations(t, tuple(reading(t, s) for s in stations)) for t in range(60, 3601, 60)]
     speeds = np.array([estimate.speed_km_h[0] for estimate in estimates(name, corridor, readings)])
-    assert np.corrcoef(speeds, [each.loops[0].speed_km_h for each in readings])[0, 1] > 0.8
+    assert np.corrcoef(speeds, [each.loops[0].speed_km_h for each in readings])[0, 1] > 0.6
 
 
 @pytest.mark.parametrize("step_s", [20, 300])

@@ -38,15 +38,20 @@ class Correction:
     """
 
     def __init__(self, groups: Sequence[Readings], outlier_sd: float = 1e9) -> None:
+        self._group_ends = np.cumsum([len(group.predicted) for group in groups])
         predicted = np.concatenate([group.predicted for group in groups])
         values, variances, self._places, self._reaches = np.concatenate([group.details for group in groups], axis=1)
         self._regressors, self._moves = _move_predictions(
             predicted, values, variances, self._places, self._reaches, outlier_sd
         )
 
-    def apply(self, block: Floats, places: Floats, longest_reach: float = 1e30) -> None:
-        """Correct `block` (components, members) in place. `places` must not fall from one component to the next."""
-        _regress(block, places, self._regressors, self._moves, self._places, self._reaches, longest_reach)
+    def apply(self, block: Floats, places: Floats, longest_reach: float = 1e30, groups: int = 0) -> None:
+        """Correct `block` (components, members) in place, by the first so many `groups` of readings, or by all.
+
+        `places` must not fall from one component to the next.
+        """
+        origins = self._places[: self._group_ends[groups - 1]]
+        _regress(block, places, self._regressors, self._moves, origins, self._reaches, longest_reach)
 
 
 @vector_kernel

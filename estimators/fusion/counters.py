@@ -34,6 +34,7 @@ class Counted(NamedTuple):
     speed_variance: Floats
     unrest: Floats  # the recent variance of log(speed + wave speed), beyond the sensor's noise
     slots: Floats  # the number of slots that share the reading
+    queued: Floats  # 0 to 1
     held: Flags  # a queue stands at the gate, so the count limits what leaves the road upstream
     rescaled: Flags
 
@@ -63,7 +64,10 @@ class Counters:
         self._empty_s = np.where(empty, self._empty_s + layout.slot_s, np.where(measured[:gates], 0.0, self._empty_s))
         self._slow &= ~(rescaled & (self._empty_s > _LONGEST_EMPTY_S))
         speed[empty & self._slow] = 0.0
-        held = self._follow_queues(flow[:gates], speed, critical_speed)
+        # Near the critical speed a queue flows at capacity. Thinner traffic at that speed is behind a truck.
+        busy = np.fmin(TUNING.lone_speed + 0.5 * flow[:gates] / layout.face_capacity[layout.gates], 1.0)
+        queued = congestion(speed, busy * critical_speed)
+        held = self._follow_queues(flow[:gates], queued)
         self._follow_speeds(speed, speed_variance)
         self._follow_flows(measured, flow)
 
@@ -77,7 +81,7 @@ class Counters:
             flow_variance = np.where(measured, flow_variance, np.maximum(variance, 0.0))
         return Counted(
             *(imposed, measured, flow, flow_variance, self._mean, speed, speed_variance),
-            *(np.maximum(self._unrest, 0.0), slots, held & imposed[:gates], rescaled),
+            *(np.maximum(self._unrest, 0.0), slots, np.fmax(queued, held), held & imposed[:gates], rescaled),
         )
 
     def _tabulate(self, samples: Iterable[LoopSample]) -> Floats:
@@ -91,16 +95,16 @@ class Counters:
                 row[:] = sample.flow, variance, sample.speed, sample.speed_variance, slots, sample.factor
         return table
 
-    def _follow_queues(self, flow: Floats, speed: Floats, critical_speed: Floats) -> Flags:
+    def _follow_queues(self, flow: Floats, queued: Floats) -> Flags:
         """Between stop-and-go waves a station reads fast for a while, though the queue is still there.
 
         Traffic that is fast and also thin ends that doubt, since a queue discharges at capacity.
         """
-        layout, known = self._layout, np.isfinite(speed)
-        self._slow = np.where(known, speed < TUNING.slow * critical_speed, self._slow)
+        layout, known = self._layout, np.isfinite(queued)
+        self._slow = np.where(known, queued > TUNING.slow, self._slow)
         thin = ~self._slow & (flow < TUNING.thin * layout.face_capacity[layout.gates])
         fading = self._queue * np.exp(-layout.slot_s / np.where(thin, TUNING.thin_s, TUNING.queue_memory_s))
-        gain = min(layout.slot_s / TUNING.queue_onset_s, 1.0) * np.where(known, congestion(speed, critical_speed), 0.0)
+        gain = min(layout.slot_s / TUNING.queue_onset_s, 1.0) * np.where(known, queued, 0.0)
         self._queue = fading + gain * (1.0 - fading)
         return self._slow | (self._queue > _HELD_ABOVE)
 

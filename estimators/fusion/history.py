@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.arrays import Flags, Floats, Ints
 from estimators.corridor import Corridor
 from estimators.filters.kriging import DURATION, PLACE, ROUGHNESS, SOURCE, TIME
 from estimators.fusion.samples import LoopSample
@@ -19,7 +19,7 @@ _FINE_S, _FINE_UNTIL_S, _HORIZON_S = 60.0, 900.0, 5400.0
 _CALMING_S = 600.0
 _LEAST_SPEED_VARIANCE, _LEAST_FLOW_VARIANCE = 0.01**2, 0.005**2
 # Each is summed with the weight that follows it, the inverse of its variance.
-SPEED, FLOW, _ROUGH = 0, 2, 4
+_SPEED, _FLOW, _DENSITY, _ROUGH = 0, 2, 4, 6
 
 
 class Samples(NamedTuple):
@@ -30,23 +30,14 @@ class Samples(NamedTuple):
     weights: Floats  # 0 where there is no sample
 
 
-def lane_scale(lanes: Floats) -> Floats:
-    """Flow is taken to grow less than in proportion with the lanes, as an added lane is seldom full."""
-    return lanes**GAMMA
-
-
-GAMMA = 0.7
-
-
 class History:
-    """Speeds are in free speeds, and flows in capacities. The places are the stations, then cells for probes."""
+    """Values are over the free speed, capacity and jam density. Places are the stations, then cells for probes."""
 
     def __init__(self, corridor: Corridor) -> None:
         self._corridor, stations = corridor, corridor.mainline_stations
         self._place = {station.name: place for place, station in enumerate(stations)}
-        self._capacities = (
-            corridor.capacity_veh_h_lane / 3600.0 * lane_scale(np.array([s.lanes for s in stations], float))
-        )
+        self._capacities = corridor.capacity_veh_h_lane / 3600.0 * np.array([s.lanes for s in stations], float)
+        self._jams = [corridor.jam_density_veh_km_lane / 1000.0 * s.lanes for s in stations]
         start_m, end_m = corridor.boundaries_m[0], corridor.boundaries_m[-1]
         cells = math.ceil((end_m - start_m) / _PROBE_CELL_M) * corridor.has_probes
         self._cells_m = np.linspace(start_m, end_m, cells + 1)
@@ -54,7 +45,7 @@ class History:
 
         edges = _age_edges(corridor.step_s)
         self._first_ages = edges[:-1]
-        self._sums = np.zeros((edges[-1], len(self.places_m), 6))
+        self._sums = np.zeros((edges[-1], len(self.places_m), 8))
         self._table = np.zeros((len(edges) - 1, len(self.places_m), 5))
         self._table[..., PLACE] = self.places_m
         self._table[..., TIME] = -0.5 * corridor.step_s * (edges[1:] + edges[:-1])[:, None]
@@ -74,24 +65,39 @@ class History:
             newest, steps = max(round((time_s - sample.end_s) / step_s), 0), max(round(sample.interval_s / step_s), 1)
             rows, capacity = sums[newest : newest + steps, place], self._capacities[place]
             if math.isfinite(sample.speed):
-                weight = 1.0 / (steps * max(sample.speed_variance / free_speed**2, _LEAST_SPEED_VARIANCE))
-                rows[:, SPEED : SPEED + 2] += weight * sample.speed / free_speed, weight
+                vehicles = max(sample.flow * sample.interval_s, 1.0) if math.isfinite(sample.flow) else 10.0
+                # The speed of a lone vehicle says little, unless it is slow.
+                variance = sample.speed_variance / free_speed**2 + (0.6 * sample.speed / free_speed / vehicles) ** 2
+                weight = 1.0 / (steps * max(variance, _LEAST_SPEED_VARIANCE))
+                rows[:, _SPEED : _SPEED + 2] += weight * sample.speed / free_speed, weight
                 self.roughness[place] = max(self.roughness[place], _slowness(sample.speed / free_speed))
                 self.heard_s[place] = time_s
             if math.isfinite(sample.flow):
                 weight = 1.0 / (steps * max(sample.flow_variance / capacity**2, _LEAST_FLOW_VARIANCE))
-                rows[:, FLOW : FLOW + 2] += weight * sample.flow / capacity, weight
+                rows[:, _FLOW : _FLOW + 2] += weight * sample.flow / capacity, weight
+                if sample.speed > 0.0:
+                    density = min(sample.flow / sample.speed / self._jams[place], 1.0)
+                    doubt = sample.flow_variance + (sample.flow / sample.speed) ** 2 * sample.speed_variance
+                    weight = 1.0 / (
+                        steps * np.clip(doubt / (sample.speed * self._jams[place]) ** 2, _LEAST_FLOW_VARIANCE, 0.01)
+                    )
+                    rows[:, _DENSITY : _DENSITY + 2] += weight * density, weight
             rows[:, _ROUGH:] += self.roughness[place], 1.0
         if len(probes) and self._corridor.has_probes:
             self._add_probes(time_s, probes)
 
-    def samples(self) -> tuple[Samples, Samples]:
-        """Of speed and of flow."""
+    def samples(self) -> list[Samples]:
+        """Of speed, flow and density."""
         sums = np.add.reduceat(self._sums, self._first_ages)
         means = sums[..., ::2] / np.maximum(sums[..., 1::2], 1e-12)
         self._table[..., ROUGHNESS] = means[..., _ROUGH // 2]
-        speed, flow = (Samples(self._table, means[..., column // 2], sums[..., column + 1]) for column in (SPEED, FLOW))
-        return speed, flow
+        return [Samples(self._table, means[..., at // 2], sums[..., at + 1]) for at in (_SPEED, _FLOW, _DENSITY)]
+
+    def probed(self, points_m: Floats, since_s: float) -> Flags:
+        heard_s = self.heard_s[len(self._place) :]
+        if not len(heard_s):
+            return np.zeros(len(points_m), bool)
+        return heard_s[self._cells_m[1:-1].searchsorted(points_m)] > since_s
 
     def _add_probes(self, time_s: float, probes: ProbeReports) -> None:
         corridor = self._corridor
@@ -99,20 +105,18 @@ class History:
         for age in np.unique(ages[ages < len(self._sums)]).tolist():
             found = probe_speeds(probes[ages == age], self._cells_m)
             places, speed = len(self._place) + found.cells, found.speed_km_h / corridor.free_speed_km_h
-            # A driver keeps to his own speed, so his next cell says less than another driver would.
             weight = found.vehicles / _PROBE_SD**2
             self.roughness[places] = np.maximum(self.roughness[places], _slowness(speed))
             self.heard_s[places] = time_s
-            self._sums[age, places] += np.stack(
-                [weight * speed, weight, 0.0 * weight, 0.0 * weight, self.roughness[places], np.ones(len(places))], 1
-            )
+            self._sums[age, places, _SPEED : _SPEED + 2] += np.stack([weight * speed, weight], axis=1)
+            self._sums[age, places, _ROUGH:] += np.stack([self.roughness[places], np.ones(len(places))], axis=1)
 
 
 def _slowness(speed: Floats | float) -> Floats:
     return np.clip((0.88 - speed) / 0.3, 0.0, 1.0)
 
 
-def _age_edges(step_s: float) -> np.ndarray:
+def _age_edges(step_s: float) -> Ints:
     edges, width = [0, 1], 1
     while edges[-1] * step_s < _HORIZON_S or len(edges) < 4:
         fine = edges[-1] * step_s < _FINE_UNTIL_S

@@ -10,7 +10,6 @@ from estimators.fusion.members import Members
 from estimators.fusion.samples import ProbeSamples
 from estimators.fusion.settings import TUNING
 
-_WATCH_S = 300.0
 _RAMP_LENGTH_M = 150.0
 _FEWEST_COUNTED = 4
 
@@ -19,17 +18,12 @@ class Journeys:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._last: dict[str, tuple[float, float, float]] = {}  # by vehicle: time, position and speed
-        self._watched_s = np.full(layout.cell_count, -np.inf)
         self._entrances_m = np.append(layout.faces_m[0], layout.ramps_m[layout.is_on_ramp])
         self._exits_m = layout.ramps_m[~layout.is_on_ramp]
         # Probes in this slot: that joined at each entrance, and that left at or drove past each exit.
         self._joined, self._exit_choices = np.zeros(len(self._entrances_m)), np.zeros((2, len(self._exits_m)))
         self._probes_counted = self._vehicles_counted = 0.0
         self._followed_s, self._reports = 0.0, 0.0
-
-    def watched(self, time_s: float) -> Flags:
-        """The cells that a probe has passed of late."""
-        return self._watched_s > time_s - _WATCH_S
 
     def follow(self, probes: ProbeSamples, counted: Counted, end_s: float) -> None:
         layout, last = self._layout, self._last
@@ -48,8 +42,6 @@ class Journeys:
         self._probes_counted += float((trusted_m.searchsorted(to_m) - trusted_m.searchsorted(from_m)).sum())
         beyond_m = self._exits_m[:, None] + _RAMP_LENGTH_M / 3.0
         self._exit_choices[1] += ((from_m < beyond_m) & (to_m >= beyond_m)).sum(axis=1)
-        for first, beyond in layout.centres_m.searchsorted([from_m - 50.0, to_m + 50.0]).T.tolist():
-            self._watched_s[first:beyond] = end_s
 
     def flow_readings(self, members: Members, counted: Counted, end_s: float) -> list[Readings]:
         """Probes that join against their share of the vehicles at the stations, and the share of them that leave."""

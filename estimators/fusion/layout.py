@@ -62,7 +62,7 @@ class Layout:
             before = grid.lanes[np.maximum(self.ramp_cells - 2, 0)]
             feeding = self.is_on_ramp & (ahead_m > 0.0) & (ahead_m < _RAMP_LANE_M) & (before <= grid.lanes[face])
             if feeding.any():  # an acceleration lane adds no capacity, so the bottleneck is at its start
-                self.drops[index] = min(self.ramp_cells[feeding][-1] + 1, face)
+                self.drops[index] = self.ramp_cells[feeding][-1]
             if not (~self.is_on_ramp & (np.abs(ahead_m) < 150.0)).any():  # an exit lane is used to its end
                 tapered = grid.lanes[face] + (self.faces_m[face] - self.centres_m[:face]) / TUNING.taper_m
                 self.lanes[:face] = np.minimum(self.lanes[:face], tapered)

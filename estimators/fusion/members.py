@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Flags, Floats
-from estimators.filters.ensemble import Correction
+from estimators.arrays import Floats
+from estimators.filters.ensemble import Correction, Readings
 from estimators.fusion.counters import Counted
 from estimators.fusion.layout import Layout
 from estimators.fusion.noise import Noise, shuffle
@@ -32,9 +32,8 @@ class Members:
         self.density = 0.005 * lanes[:, None] * (1.0 + 0.7 * noise.field(cells, 0.9))
         self.pace = np.ones((cells, members))
         self.flow = np.zeros((cells + 1, members))
-        # The lasting part of the pace in each cell: in free flow, and in a queue.
-        self.site = np.ones((2, cells))
-        self.site_now, self._site_watched_s = np.ones(cells), np.full((2, cells), TUNING.site_start_s)
+        # The factor on each cell's free speed, and the number of probes that it rests on.
+        self.site, self._site_probes = np.ones(cells), np.full(cells, TUNING.site_prior)
         # The logarithms of the factors on each field of the diagram, at each knot.
         self._diagram_sd = np.array([TUNING.free_speed_sd, TUNING.slowing_sd, TUNING.wave_sd, TUNING.jam_sd])
         self.diagram_factors = np.stack([sd * noise.field(len(layout.knots_m), 0.8) for sd in self._diagram_sd])
@@ -61,18 +60,20 @@ class Members:
     def speeds(self) -> Floats:
         return speeds(self.density, self.pace, self.diagram)
 
-    def forecast(self, counted: Counted, scatter: Floats) -> Motion:
-        """`scatter` scales the noise in free flow and in queues."""
+    def forecast(self, counted: Counted) -> Motion:
         layout, settings = self.layout, self.layout.settings
-        self._disturb(scatter)
+        self._disturb()
+        if settings.track_pace:
+            self._draw_drivers()
         flows = self._counted_flows(counted)
         gated = counted.imposed[: len(layout.gates)]
         admitted = flows[: len(layout.gates)][gated]
         held_back = np.maximum(admitted - self.debt[gated] / TUNING.repay_s, 0.0)
+        sources = self._ramp_flows(counted, flows)
         forcing = Forcing(
             self._entry_demand(counted),
-            self._capacities(),
-            self._ramp_flows(counted, flows),
+            self._capacities(sources),
+            sources,
             layout.gates[gated],
             np.where(counted.held[gated, None], held_back, _UNLIMITED),
             admitted,
@@ -89,8 +90,8 @@ class Members:
         self.flow[forcing.gates] = admitted
         return Motion(before, self.speeds())
 
-    def correct(self, correction: Correction) -> None:
-        layout = self.layout
+    def correct(self, counts: list[Readings], speeds: list[Readings]) -> None:
+        layout, correction = self.layout, Correction(counts + speeds, TUNING.outlier_sd)
         correction.apply(self.density, layout.centres_m)
         correction.apply(self.pace, layout.centres_m, TUNING.pace_reach_m)
         correction.apply(self.flow, layout.faces_m, TUNING.pace_reach_m)
@@ -98,8 +99,10 @@ class Members:
         correction.apply(self.gain, layout.gates_m)
         correction.apply(self.drop_capacity, layout.drops_m, TUNING.drop_reach_m)
         correction.apply(self.blocked_capacity, layout.faces_m[self.blocked_faces])
-        correction.apply(self.inflow, layout.faces_m[:1])
-        correction.apply(self.ramp_rates, layout.ramps_m)
+        # Speeds would turn any error of the diagram into one of demand, so they serve only where nothing is counted.
+        groups = len(counts) if len(layout.gates) else 0
+        correction.apply(self.inflow, layout.faces_m[:1], groups=groups)
+        correction.apply(self.ramp_rates, layout.ramps_m, groups=groups)
         self.pace.clip(0.25, 1.8, out=self.pace)
         self.gain.clip(-1.5, 1.5, out=self.gain)
         self.drop_capacity.clip(-1.0, 1.0, out=self.drop_capacity)
@@ -107,13 +110,16 @@ class Members:
         jam = self.diagram.jam_density
         self.density.clip(-0.1 * jam, 1.15 * jam, out=self.density)
 
-    def learn_sites(self, watched: Flags) -> None:
-        """Where probes keep finding the same pace, it belongs to the place."""
-        watched_s = watched * self.layout.slot_s * np.stack([1.0 - self._queued, self._queued])
-        self._site_watched_s = np.minimum(self._site_watched_s + watched_s, TUNING.site_s)
-        excess = (self.pace.mean(axis=1) - 1.0).clip(-TUNING.site_step, TUNING.site_step)
-        self.site += watched_s / self._site_watched_s * excess
-        self.site.clip(0.5, 1.3, out=self.site)
+    def learn_sites(self, stretches_m: Floats, excess: Floats) -> None:
+        """Probes have driven the stretches (2, probes) faster than predicted, by the share `excess`."""
+        first, beyond = self.layout.centres_m.searchsorted(stretches_m)
+        size = self.layout.cell_count + 1
+        count, total = (
+            (np.bincount(first, w, size) - np.bincount(beyond, w, size)).cumsum()[:-1] for w in (None, excess)
+        )
+        self._site_probes = np.minimum(self._site_probes, TUNING.site_memory) + count
+        lasting = total + count * (self.pace.mean(axis=1) - 1.0)
+        self.site = (self.site * (1.0 + lasting / self._site_probes)).clip(0.5, 1.4)
 
     def block(self, face: int) -> None:
         """Suppose a bottleneck at a face, with somewhat less capacity than the flow that comes up to it."""
@@ -129,7 +135,7 @@ class Members:
         self.blocked_capacity = np.insert(self.blocked_capacity[~near], place, levels, axis=0)
 
     def _diagram(self) -> Diagram:
-        layout, site = self.layout, self.site_now[:, None]
+        layout = self.layout
         free_speed, slowing, wave_speed, jam = layout.from_knots @ np.exp(self.diagram_factors.clip(-0.9, 0.9))
         free_speed, wave_speed = free_speed * layout.free_speed, wave_speed * layout.wave_speed
         slowing = np.minimum(slowing * TUNING.slowing, most_slowing(free_speed, wave_speed))
@@ -140,10 +146,10 @@ class Members:
             TUNING.drop_factor * capacity, 1.1 * layout.corridor.capacity_veh_h_lane / 3600.0
         )
         return Diagram(
-            free_speed * site, slowing, wave_speed * site, jam * (layout.jam_density * layout.lanes[:, None])
+            free_speed * self.site[:, None], slowing, wave_speed, jam * (layout.jam_density * layout.lanes[:, None])
         )
 
-    def _disturb(self, scatter: Floats) -> None:
+    def _disturb(self) -> None:
         layout, noise = self.layout, self._noise
         cells, slot_s, root = layout.cell_count, layout.slot_s, math.sqrt(layout.slot_s / 10.0)
         factors = self.diagram_factors.reshape(-1, layout.settings.members)
@@ -153,11 +159,9 @@ class Members:
         self.inflow = np.abs(self.inflow + root * TUNING.inflow_noise * layout.lanes[0] * noise.rows(1))
         self.ramp_rates = np.abs(self.ramp_rates + root * TUNING.ramp_noise * noise.rows(len(self.ramp_rates)))
 
-        critical = critical_densities(self.diagram)
-        load = np.maximum(self.density.mean(axis=1) / critical.mean(axis=1), 0.0)
-        self._queued = ((load - 0.9) / 0.3).clip(0.0, 1.0)
-        self.site_now = self.site[0] + self._queued * (self.site[1] - self.site[0])
         self.diagram = self._diagram()
+        critical = critical_densities(self.diagram)
+        load = self._load = np.maximum(self.density.mean(axis=1) / critical.mean(axis=1), 0.0)
 
         cell_m = float(layout.faces_m[-1] - layout.faces_m[0]) / cells
         free_sd = root * TUNING.free_shuffle * layout.is_open[:-1]
@@ -168,11 +172,18 @@ class Members:
 
         if layout.settings.track_pace:
             busy = (2.0 * load - 1.0).clip(0.0, 1.0)
-            free = max(scatter[0], TUNING.least_pace) * (TUNING.free_pace + TUNING.sparse_pace / np.sqrt(load + 0.05))
+            free = TUNING.free_pace + TUNING.sparse_pace / np.sqrt(load + 0.05)
             size = free + busy * (TUNING.queue_pace_noise + TUNING.merge_pace * layout.merging - free)
             memory_s = TUNING.free_pace_s + busy * (TUNING.queue_pace_s - TUNING.free_pace_s)
             kicks = (root * size)[:, None] * noise.field(cells, math.exp(-cell_m / TUNING.pace_m))
             self.pace = (1.0 + (self.pace - 1.0) * np.exp(-slot_s / memory_s)[:, None] + kicks).clip(0.25, 1.8)
+
+    def _draw_drivers(self) -> None:
+        """Those who enter a free road are new to it, and the fewer they are, the more their mean pace may differ."""
+        entering = max(float(self.inflow.mean()) * self.layout.slot_s, 1.0)
+        fresh = 1.0 + TUNING.driver_sd / math.sqrt(entering) * self._noise.rows(1)[0]
+        if self._load[0] < 1.0:
+            self.pace[0] = fresh
 
     def _counted_flows(self, counted: Counted) -> Floats:
         flows = counted.flow[:, None] + np.sqrt(counted.flow_variance)[:, None] * self._noise.rows(len(counted.flow))
@@ -204,13 +215,14 @@ class Members:
             sources[cell] += flow
         return sources
 
-    def _capacities(self) -> Floats:
+    def _capacities(self, sources: Floats) -> Floats:
         layout, noise = self.layout, self._noise
         capacity = np.full_like(self.flow, _UNLIMITED)
         shares = np.exp(self.drop_capacity) + TUNING.drop_noise * noise.rows(len(layout.drops))
         capacity[layout.drops] = (layout.drop_lanes * self._merge_capacity[layout.drops])[:, None] * np.maximum(
             shares, 0.0
         )
+        capacity[layout.drops] = np.maximum(capacity[layout.drops] - np.maximum(sources[layout.drops], 0.0), 0.0)
         if len(self.blocked_faces):
             # A bottleneck fades unless probes confirm it.
             kicks = TUNING.blockage_noise * math.sqrt(layout.slot_s / 10.0) * noise.rows(len(self.blocked_faces))

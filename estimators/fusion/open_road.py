@@ -13,9 +13,9 @@ from estimators.arrays import Floats, Ints
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.filters.kriging import DURATION, PLACE, ROUGHNESS, SOURCE, TIME, krige
-from estimators.fusion.history import History, Samples, lane_scale
+from estimators.fusion.history import History, Samples
 from estimators.fusion.samples import LoopSample
-from estimators.fusion.waves import FLOW_FIELD, SPEED_FIELD, Field
+from estimators.fusion.waves import DENSITY_FIELD, FLOW_FIELD, SPEED_FIELD, Field
 from estimators.macro.grid import flow_points_m
 from estimators.observations import ProbeReports
 
@@ -38,7 +38,7 @@ class OpenRoad:
     def __init__(self, corridor: Corridor) -> None:
         self._corridor, self._history = corridor, History(corridor)
         self._order = self._history.places_m.argsort()
-        self._capacities = corridor.capacity_veh_h_lane * lane_scale(corridor.lane_counts)
+        self._capacities = corridor.capacity_veh_h_lane * corridor.lane_counts
         # What a station would read scatters about the field, and that is part of the traffic.
         stations = corridor.mainline_stations
         self._speed_scatter = np.median([s.speed_sd_km_h for s in stations] or [0.0]) / corridor.free_speed_km_h
@@ -49,8 +49,9 @@ class OpenRoad:
     def step(self, time_s: float, loops: Sequence[LoopSample], probes: ProbeReports) -> Estimate:
         corridor, history = self._corridor, self._history
         history.add(time_s, loops, probes)
-        speeds, flows = history.samples()
-        speed, speed_variance = self._krige(SPEED_FIELD, speeds, self._targets(corridor.points_m, time_s))
+        speeds, flows, densities = history.samples()
+        points = self._targets(corridor.points_m, time_s)
+        speed, speed_variance = self._krige(SPEED_FIELD, speeds, points)
         flow, flow_variance = self._krige(FLOW_FIELD, flows, self._targets(flow_points_m(corridor), time_s))
         speed_sd = corridor.free_speed_km_h * np.sqrt(speed_variance + SPEED_FIELD.noise * self._speed_scatter**2)
         flow_sd = self._capacities * np.sqrt(flow_variance + FLOW_FIELD.noise * self._flow_scatter**2)
@@ -58,6 +59,10 @@ class OpenRoad:
 
         jam, per_flow = corridor.jam_density_veh_km_lane, 1.0 / (speed * corridor.lane_counts)
         density = np.minimum(flow * per_flow, jam)
+        if densities.weights.any():
+            # Flow over speed falls short where a queue ends between two stations, unless probes show where.
+            direct = jam * self._krige(DENSITY_FIELD, densities, points)[0].clip(0.0, 1.0)
+            density = np.where(history.probed(corridor.points_m, time_s - _HEARD_S), density, direct)
         density_sd = np.minimum(np.hypot(flow_sd * per_flow, density * speed_sd / speed), jam / 4.0)
         return Estimate(density, speed, flow, density_sd, speed_sd)
 

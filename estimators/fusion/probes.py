@@ -47,9 +47,17 @@ class ProbeModel:
         predicted, value = np.log(speed + wave), np.log(probes.speed + wave)
 
         surprise, queued = value - predicted.mean(axis=1), congestion(probes.speed, members.critical_speed[cell])
+        queued = np.maximum(
+            queued, min(TUNING.by_model, 1.0) * congestion(speed.mean(axis=1), members.critical_speed[cell])
+        )
         noise = probes.speed_variance / (probes.speed + wave) ** 2
         free_sd, queue_sd = self.scatter * (TUNING.probe_free_sd, TUNING.probe_queue_sd)
         self._learn_scatter(np.minimum(surprise**2, (3.0 * (free_sd + queued * 0.3)) ** 2) - noise, queued)
+        if layout.settings.learn_sites:
+            usual, critical = speed.mean(axis=1), members.critical_speed[cell]
+            free = (usual > TUNING.site_free * critical) & (probes.speed > 0.8 * TUNING.site_free * critical)
+            stretches_m = np.stack([probes.first_position_m, probes.last_position_m + probes.speed])
+            members.learn_sites(stretches_m[:, free], (probes.speed[free] / usual[free] - 1.0).clip(-0.3, 0.3))
         if layout.settings.find_bottlenecks:
             self._find_bottlenecks(members, probes, surprise, end_s)
         variance = (noise + (free_sd + queued * (queue_sd - free_sd)) ** 2) * max(10.0 / layout.slot_s, 1.0)
@@ -91,7 +99,7 @@ class ProbeModel:
                     face = int(
                         np.clip(layout.faces_m.searchsorted(position_m - TUNING.blockage_back_m), 1, layout.cell_count)
                     )
-                    if not (np.abs(layout.drops_m - layout.faces_m[face]) < 400.0).any():
+                    if not (np.abs(layout.drops_m - 200.0 - layout.faces_m[face]) < 600.0).any():
                         members.block(face)
                 delay = 0.0
             delays[vehicle] = end_s, delay

@@ -28,7 +28,7 @@ class Tuning:
 
     slot_s: float = 10.0
     free_sharpness: float = 0.5
-    queue_pace: float = 0.8
+    queue_pace: float = 1.0
     taper_m: float = 400.0
     slowing: float = 1.2
     wave_speed: float = 5.9
@@ -39,14 +39,13 @@ class Tuning:
     merge_shuffle: float = 2.0
     shuffle_m: float = 100.0
     leak: float = 0.02
-    free_pace: float = 0.012
-    sparse_pace: float = 0.005
+    free_pace: float = 0.01
+    sparse_pace: float = 0.003
     queue_pace_noise: float = 0.025
     merge_pace: float = 0.02
     pace_m: float = 200.0
     free_pace_s: float = 200.0
     queue_pace_s: float = 100.0
-    site_s: float = 2000.0
 
     free_speed_sd: float = 0.05
     slowing_sd: float = 0.35
@@ -57,36 +56,39 @@ class Tuning:
     drop_s: float = 6000.0
     drop_noise: float = 0.1
     inflow_noise: float = 0.006
-    ramp_noise: float = 0.003
+    ramp_noise: float = 0.004
     gain_sd: float = 0.2
     gain_s: float = 600.0
 
-    queue_memory_s: float = 80.0
+    queue_memory_s: float = 60.0
     queue_onset_s: float = 30.0
-    site_step: float = 0.12
     thin: float = 0.6
     thin_s: float = 9.0
-    own_prior: float = 2.0
-    own_share: float = 0.2
-    slow: float = 0.97
+    witness_s: float = 400.0
+    witness_prior_s: float = 200.0
+    slow: float = 0.35
+    lone_speed: float = 0.6
     unrest_s: float = 100.0
     unrest_weight: float = 5.0
     station_sd: float = 0.03
     station_queue_sd: float = 0.1
-    beyond_sd: float = 0.5
+    beyond_sd: float = 0.2
     beyond_weight: float = 2.0
     steady_sd: float = 0.06
-    site_start_s: float = 300.0
     blockage_back_m: float = 150.0
-    least_pace: float = 0.8
     queued_below: float = 0.45
     diagram_unrest: float = 2.0
+    driver_sd: float = 0.1
+    site_prior: float = 15.0
+    site_memory: float = 50.0
+    by_model: float = 0.3
+    site_free: float = 0.8
     debt_sd: float = 2.0
     debt_s: float = 100.0
     repay_s: float = 40.0
     diagram_queue_sd: float = 0.25
     diagram_free_sd: float = 0.1
-    probe_free_sd: float = 0.1
+    probe_free_sd: float = 0.12
     probe_queue_sd: float = 0.15
     probe_memory_s: float = 5.0
     free_scatter: float = 0.075
@@ -95,7 +97,7 @@ class Tuning:
     zone_prior: float = 300.0
     outlier_sd: float = 4.0
 
-    probe_reach_m: float = 1800.0
+    probe_reach_m: float = 1200.0
     station_reach_m: float = 1200.0
     debt_reach_m: float = 6000.0
     pace_reach_m: float = 700.0

@@ -6,24 +6,28 @@ A speed v is compared as log(v + w), with w the wave speed. Its error is then mu
 import numpy as np
 
 from estimators.filters.ensemble import Correction, Readings, readings
-from estimators.fusion.counters import Counted, congestion
+from estimators.fusion.counters import Counted
 from estimators.fusion.members import Members, Motion
 from estimators.fusion.settings import TUNING
 
 _DIAGRAM_REACH_M = 8000.0
 
 
-def station_readings(members: Members, motion: Motion, counted: Counted) -> list[Readings]:
+def debt_readings(members: Members, counted: Counted) -> Readings:
+    """A member should have let go as many vehicles as were counted."""
+    layout = members.layout
+    owing = counted.measured[: len(layout.gates)] & (layout.gates > 0)
+    return readings(members.debt[owing], 0.0, TUNING.debt_sd**2, layout.gates_m[owing], TUNING.debt_reach_m)
+
+
+def speed_readings(members: Members, motion: Motion, counted: Counted) -> list[Readings]:
     layout, wave = members.layout, members.layout.wave_speed
     gates, gates_m, inside = layout.gates, layout.gates_m, layout.gates > 0
-    owing = counted.measured[: len(gates)] & inside
-    found = [readings(members.debt[owing], 0.0, TUNING.debt_sd**2, gates_m[owing], TUNING.debt_reach_m)]
-
+    found = []
     known, value = np.isfinite(counted.speed), np.log(counted.speed + wave)
     noise = counted.speed_variance / (counted.speed + wave) ** 2 + TUNING.station_sd**2
     # In stop-and-go traffic the counts already drive the model. A speed would only add or remove vehicles wrongly.
-    queued = np.maximum(congestion(counted.speed, members.critical_speed[layout.gate_cells]), counted.held)
-    upstream = queued * (TUNING.station_queue_sd**2 + TUNING.unrest_weight * counted.unrest)
+    upstream = counted.queued * (TUNING.station_queue_sd**2 + TUNING.unrest_weight * counted.unrest)
     # Beyond a gate the model only stores the vehicles: where a queue stands there, it cannot say.
     beyond = TUNING.beyond_sd**2 + TUNING.beyond_weight * upstream
     for used, cells, misfit in (
@@ -53,6 +57,7 @@ def learn_diagram(members: Members, counted: Counted) -> None:
     cells, queued = layout.gate_cells[used], queued[used]
     flow, speed = counted.flow[:count][used, None], counted.speed[used]
     free_speed, slowing, wave_speed, jam = (field[cells] for field in members.diagram)
+    free_speed = free_speed / members.site[cells, None]
     jam = jam * (layout.face_lanes[layout.gates[used]] / layout.lanes[cells])[:, None]
     in_queue = flow / np.maximum(jam - flow / wave_speed, 0.15 * jam)
     in_free_flow = free_speed * (1.0 - slowing * np.minimum(flow / (np.maximum(speed, 0.5)[:, None] * jam), 0.25))

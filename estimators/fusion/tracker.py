@@ -7,7 +7,6 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.filters.ensemble import Correction
 from estimators.fusion.counters import Counted, Counters
 from estimators.fusion.journeys import Journeys
 from estimators.fusion.layout import Layout
@@ -16,7 +15,7 @@ from estimators.fusion.noise import Noise
 from estimators.fusion.probes import ProbeModel
 from estimators.fusion.samples import LoopSample, probe_samples
 from estimators.fusion.settings import TUNING
-from estimators.fusion.stations import learn_diagram, station_readings
+from estimators.fusion.stations import debt_readings, learn_diagram, speed_readings
 from estimators.observations import ProbeReports
 
 Part = TypeVar("Part")
@@ -37,7 +36,7 @@ class Tracker:
     def __init__(self, layout: Layout, rng: np.random.Generator) -> None:
         self.layout = layout
         self.members = Members(layout, Noise(layout.settings.members, rng))
-        self.probes = ProbeModel(layout)
+        self._probes = ProbeModel(layout)
         self._counters, self._journeys = Counters(layout), Journeys(layout)
         self._started = False
 
@@ -46,19 +45,17 @@ class Tracker:
         counted = self._counters.read(loops, members.critical_speed[layout.gate_cells])
         if not self._started:
             self._start(counted, reports)
-        motion = members.forecast(counted, self.probes.scatter)
-        found = station_readings(members, motion, counted)
+        motion = members.forecast(counted)
+        counts, speeds = [debt_readings(members, counted)], speed_readings(members, motion, counted)
         if len(reports):
             probes = probe_samples(reports, layout.corridor, TUNING.probe_memory_s)
-            found.append(self.probes.speed_readings(members, motion, probes, end_s))
+            speeds.append(self._probes.speed_readings(members, motion, probes, end_s))
             self._journeys.follow(probes, counted, end_s)
         if layout.corridor.has_probes:
-            found += self._journeys.flow_readings(members, counted, end_s)
-        members.correct(Correction(found, TUNING.outlier_sd))
+            counts += self._journeys.flow_readings(members, counted, end_s)
+        members.correct(counts, speeds)
         if layout.settings.learn_diagram:
             learn_diagram(members, counted)
-        if layout.settings.learn_sites and layout.corridor.has_probes:
-            members.learn_sites(self._journeys.watched(end_s))
 
     def _start(self, counted: Counted, reports: ProbeReports) -> None:
         layout, known = self.layout, np.isfinite(counted.speed)
@@ -82,7 +79,7 @@ class Tracker:
     def copy(self) -> Self:
         """One that moves on by itself. The layout and the source of noise stay shared."""
         twin = copy.copy(self)
-        twin.members, twin.probes = _copied(self.members), _copied(self.probes)
+        twin.members, twin._probes = _copied(self.members), _copied(self._probes)
         twin._counters, twin._journeys = _copied(self._counters), _copied(self._journeys)
         return twin
 

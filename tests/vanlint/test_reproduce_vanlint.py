@@ -22,7 +22,7 @@ def made_up_trial(as_in_the_paper):
         else:
             errors = {"speeds": (40, 20, 60), "flows": (20, 10, 30), "both": (20, 10, 30)}
         scatter = 300 if (setup.estimated == "all") == as_in_the_paper else 30
-        capacity = 2000 + (speed < 60) * (-200 if as_in_the_paper else 200)
+        capacity = 2000 + (speed < 60) * (-300 if as_in_the_paper else 200)
         series = Series(speed, 50 * speed + scatter * np.repeat([1, -1], 15), capacity)
         outcomes[setup] = Outcome(errors[setup.measurements][cases.ESTIMATED.index(setup.estimated)], 500, series)
     outcomes[cases.INTERP] = Outcome(8, 500, series)

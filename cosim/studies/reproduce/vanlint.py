@@ -10,7 +10,7 @@ from cosim.studies.reproduce.real_data import NO_DATA, find_real_data
 from cosim.studies.reproduce.vanlint_cases import BETAS, INTERP, OWN, Setup, Trial
 from cosim.studies.reproduce.vanlint_claims import SHOWN_BETA, capacity_change, judge
 
-_SEEDS = range(101, 105)
+_SEEDS = range(101, 111)
 
 
 def reproduce(options: Options) -> Findings:

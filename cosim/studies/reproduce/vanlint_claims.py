@@ -12,7 +12,7 @@ from cosim.studies.reproduce.vanlint_cases import BETAS, ESTIMATED, INTERP, MEAS
 
 # The paper does not say which setting its figures 5 to 7 show. This one follows the readings' noise least.
 SHOWN_BETA = next(iter(BETAS))
-# "By far", "much" and "widely" are taken to mean at least this.
+# "By far", "much", "significant" and "widely" are taken to mean at least this.
 _MUCH_PERCENT = 10.0
 _FEWEST_MINUTES = 5
 _WITH_FLOWS = ("flows", "both")
@@ -106,7 +106,7 @@ _STATEMENTS = (
         _speeds_against_the_rest,
         -math.inf,
         -_MUCH_PERCENT,
-        "CAUSE1",
+        "Where stations agree on totals, flows say much about a queue, and mislead the filter little.",
     ),
     _Statement(
         "With speeds alone, β and the parameters matter little",
@@ -115,7 +115,8 @@ _STATEMENTS = (
         _range_with_speeds,
         -math.inf,
         _MUCH_PERCENT,
-        "CAUSE2",
+        "A speed gives a density only through the diagram, and the paper's starting diagram fits this road loosely. "
+        "A small β also follows the readings' noise.",
     ),
     _Statement(
         "With flows, estimating all three parameters helps",
@@ -124,7 +125,8 @@ _STATEMENTS = (
         _gain_with_flows("all"),
         -math.inf,
         0.0,
-        "CAUSE3",
+        "A flow fits a free and a congested density alike, and no diagram settles which. "
+        "Free parameters then absorb the very errors that would have revealed a queue.",
     ),
     _Statement(
         "With flows, estimating K_c alone does not help",
@@ -133,7 +135,7 @@ _STATEMENTS = (
         _gain_with_flows("critical_density"),
         -_MUCH_PERCENT,
         math.inf,
-        "CAUSE4",
+        "Most of the error with fixed parameters is a wrong capacity, and K_c alone is enough to mend that.",
     ),
     _Statement(
         "Fixed parameters beat every dual setting",
@@ -142,7 +144,8 @@ _STATEMENTS = (
         _state_only_against_dual,
         -math.inf,
         -_MUCH_PERCENT,
-        "CAUSE5",
+        "The paper's fixed parameters were chosen for its own road and day. Here they fit less well, "
+        "which leaves estimation something to gain.",
     ),
     _Statement(
         "The estimated capacity drops in congestion",
@@ -150,8 +153,9 @@ _STATEMENTS = (
         "in a queue against outside",
         _capacity,
         -math.inf,
-        0.0,
-        "CAUSE6",
+        -_MUCH_PERCENT,
+        "Light traffic says little of capacity, and there the estimate sinks to explain speeds below the diagram's. "
+        "With all three parameters free, v_c and K_jam can also account for a queue's low flow.",
     ),
     _Statement(
         "Dual estimation scatters the speed-flow relation",
@@ -160,7 +164,7 @@ _STATEMENTS = (
         _scatter,
         _MUCH_PERCENT,
         math.inf,
-        "CAUSE7",
+        "The parameters move too slowly to spread the points within one queue.",
     ),
     _Statement(
         "Speeds between detectors are accurate",
@@ -169,7 +173,8 @@ _STATEMENTS = (
         _against_interp,
         -math.inf,
         0.0,
-        "CAUSE8",
+        "The paper's noise makes and removes vehicles, so the filter forgets what the stations counted, "
+        "and places a queue's tail no better than a straight line does.",
     ),
 )
 

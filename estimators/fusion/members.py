@@ -81,7 +81,7 @@ class Members:
         before, sharp = self.speeds(), float(settings.sharp_waves)
         passed = advance(
             *(self.density, self.pace, self.diagram, forcing, layout.lengths_m),
-            *(layout.ticks, layout.slot_s / layout.ticks, sharp * TUNING.free_sharpness, sharp, TUNING.queue_pace),
+            *(layout.ticks, layout.slot_s / layout.ticks, sharp * TUNING.free_sharpness, sharp),
         )
         self.flow = passed / layout.slot_s
         # In free flow an old debt says nothing about the vehicles now on the road.

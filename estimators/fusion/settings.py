@@ -28,7 +28,6 @@ class Tuning:
 
     slot_s: float = 10.0
     free_sharpness: float = 0.5
-    queue_pace: float = 1.0
     taper_m: float = 400.0
     slowing: float = 1.2
     wave_speed: float = 5.9

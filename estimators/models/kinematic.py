@@ -82,12 +82,11 @@ def advance(
     tick_s: float,
     free_sharpness: float,
     queue_sharpness: float,
-    queue_pace: float,
 ) -> Floats:
     """Move `density` and `pace` on in place, and return the vehicles that each face let go.
 
-    Pace travels with the vehicles in free flow and with the waves in congestion, where only the share `queue_pace` of
-    it acts on the flow. A sharpness of 0 is Godunov's scheme, and 1 takes the whole slope.
+    Pace travels with the vehicles in free flow and with the waves in congestion. A sharpness of 0 is Godunov's
+    scheme, and 1 takes the whole slope.
     """
     free_speed, slowing, wave_speed, jam = diagram
     inflow, capacity, sources, gates, most_released, admitted = forcing
@@ -103,7 +102,7 @@ def advance(
             up, down, rate = max(i - 1, 0), min(i + 1, cells - 1), tick_s / lengths[i]
             for m in range(members):
                 k, w, top = density[i, m], wave_speed[i, m], critical[i, m]
-                factor = pace[i, m] if k < top else 1.0 + queue_pace * (pace[i, m] - 1.0)
+                factor = pace[i, m]
                 v = min(factor * free_speed[i, m] * (1.0 - slowing[i, m] * min(k, top) / jam[i, m]), 1.0 / rate)
                 slope = _limited(k - density[up, m], density[down, m] - k)
                 demand[i + 1, m] = v * min(k + free_sharpness * 0.5 * (1.0 - v * rate) * slope, top)

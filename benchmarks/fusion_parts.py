@@ -1,0 +1,130 @@
+"""`python -m benchmarks.fusion_parts` prints the tables of docs/methods/fusion.md. It takes some minutes a seed."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosim.runner.evaluate import Evaluation
+from cosim.scenario import Scenario, load_scenario
+from cosim.studies.traffic import SharedTraffic, simulate
+from estimators.fusion.settings import FusionSettings
+
+Overrides = dict[str, Any]
+Simulate = Callable[[Sequence[Scenario]], SharedTraffic]
+
+FAULT_S = 900
+LOOPS_ONLY = {"probes.share": 0.0}
+PARTS = [field.name for field in fields(FusionSettings) if field.default is True and field.name != "check_stations"]
+PROBE_PARTS = {"learn_sites", "learn_lanes", "find_bottlenecks", "count_probes", "weigh_probes"}
+
+
+def _fault(station: str, kind: str, **keys: float) -> Overrides:
+    return {"faults": [{"station": station, "kind": kind, "start_s": FAULT_S, **keys}]}
+
+
+FAULTS = {
+    "None": {},
+    "30% of loop readings lost": {"loops.dropout": 0.3},
+    "30% of loop and probe readings lost": {"loops.dropout": 0.3, "probes.dropout": 0.3},
+    "Loop readings 30 s late": {"loops.delay_s": 30},
+    "`entry`: right lane dead": _fault("entry", "dead_lane", lane=0),
+    "`entry`: left lane dead": _fault("entry", "dead_lane", lane=1),
+    "`s10`: right lane dead": _fault("s10", "dead_lane", lane=0),
+    "`s10`: left lane dead": _fault("s10", "dead_lane", lane=1),
+    "`s10`: counts 30% too many": _fault("s10", "bias", flow_factor=1.3),
+    "`s10`: speeds 20 km/h too low": _fault("s10", "bias", speed_offset_km_h=-20),
+    "`s10`: 5% outliers": _fault("s10", "outliers"),
+    "`s10`: stuck": _fault("s10", "stuck"),
+}
+
+
+class Result(NamedTuple):
+    speed_rmse: float
+    density_rmse: float
+    named_s: dict[str, float]  # when each station was first suspected
+
+
+class Bench:
+    """One scenario on some seeds, each simulated once."""
+
+    def __init__(self, name: str, seeds: Sequence[int], simulator: Simulate = simulate) -> None:
+        self._name = name
+        self._traffic = {seed: simulator([load_scenario(name, {"seed": seed})]) for seed in seeds}
+
+    def results(self, overrides: Overrides) -> list[Result]:
+        return [self._run(seed, overrides) for seed in self._traffic]
+
+    def _run(self, seed: int, overrides: Overrides) -> Result:
+        scenario = load_scenario(self._name, {"seed": seed, "estimators": ["fusion"], **overrides})
+        corridor, frame, steps = self._traffic[seed].serve(scenario)
+        evaluation, named_s = Evaluation(scenario, corridor, frame, keep_grids=False), {}
+        for step in steps:
+            estimates = evaluation.advance(step)
+            if evaluation.roster.failures:
+                raise SystemExit(f"seed {seed}, {overrides}: {evaluation.roster.failures}")
+            for suspect in estimates["fusion"].suspects:
+                named_s.setdefault(suspect.station, step.time_s)
+        (score,) = evaluation.scores
+        return Result(score["speed_rmse"], score["density_rmse"], named_s)
+
+
+def _errors(results: Sequence[Result]) -> np.ndarray:
+    return np.mean([result[:2] for result in results], axis=0)
+
+
+def _change(results: Sequence[Result], usual: Sequence[Result]) -> str:
+    return "{:+.0%} / {:+.0%}".format(*(_errors(results) / _errors(usual) - 1.0))
+
+
+def _row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_parts(columns: Sequence[tuple[str, Bench, Overrides]]) -> None:
+    _row("Without", *(title for title, _, _ in columns))
+    _row(*["---"] * (len(columns) + 1))
+    whole = [bench.results(base) for _, bench, base in columns]
+    for part in PARTS:
+        cells = [
+            "" if base == LOOPS_ONLY and part in PROBE_PARTS else _change(bench.results(base | _off(part)), usual)
+            for (_, bench, base), usual in zip(columns, whole, strict=True)
+        ]
+        _row(f"`{part}`", *cells)
+
+
+def _off(part: str) -> Overrides:
+    return {f"settings.fusion.{part}": False}
+
+
+def print_faults(bench: Bench) -> None:
+    _row("Fault", "Errors", "Named in", "Median delay, s", "Others named")
+    _row(*["---"] * 5)
+    sound = bench.results({})
+    for label, overrides in FAULTS.items():
+        results = bench.results(overrides) if overrides else sound
+        faulty = {fault["station"] for fault in overrides.get("faults", ())}
+        delays = [result.named_s[name] - FAULT_S for result in results for name in faulty & result.named_s.keys()]
+        named = f"{len(delays)} of {len(results)}" if faulty else ""
+        others = sum(len(result.named_s.keys() - faulty) for result in results)
+        _row(label, _change(results, sound), named, f"{np.median(delays):.0f}" if delays else "", str(others))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=("parts", "faults"))
+    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
+    parser.add_argument("--also", nargs="*", default=[], metavar="SCENARIO", help="more columns for the parts")
+    arguments = parser.parse_args()
+    freeway = Bench("freeway14", arguments.seeds)
+    if arguments.table == "faults":
+        print_faults(freeway)
+    else:
+        others = [(name, Bench(name, arguments.seeds), {}) for name in arguments.also]
+        print_parts([("Loops only", freeway, LOOPS_ONLY), ("5% probes", freeway, {}), *others])
+
+
+if __name__ == "__main__":
+    main()

@@ -5,6 +5,7 @@ LAPACK is called directly, since at these sizes the checks in the usual wrappers
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -34,7 +35,8 @@ class Bounds(NamedTuple):
         return np.minimum(np.maximum(states, self.lower), self.upper)
 
 
-class Linear(NamedTuple):
+@dataclass(frozen=True)
+class Linear:
     """A linear measurement. A filter that would find its exact moments anyway may take them from the matrix."""
 
     matrix: Floats  # (m, n)

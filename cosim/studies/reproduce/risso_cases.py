@@ -41,23 +41,24 @@ SUMO_CASES: dict[str, dict[str, Any]] = {
     "S7": _WRONG_DIAGRAM | _ESTIMATED,
 }
 
-# The paper's filter, with our additions turned off. It does not give τ, η and κ: these are the usual values.
+# The paper does not give τ, η and κ: these are the usual values.
+_USUAL_DYNAMICS: dict[str, Any] = {"relaxation_s": 18.0, "anticipation_km2_h": 60.0, "kappa_veh_km_lane": 40.0}
+_OUR_ADDITIONS = (
+    "speed_noise_range_m",
+    "station_dispersion",
+    "cell_dispersion",
+    "station_speed_error_km_h",
+    "station_downstream_share",
+)
 _PAPERS_FILTER = MetanetSettings(
-    relaxation_s=18.0,
-    anticipation_km2_h=60.0,
-    kappa_veh_km_lane=40.0,
+    **_USUAL_DYNAMICS | dict.fromkeys(_OUR_ADDITIONS, 0.0),
     longest_cell_m=500.0,
     max_density_veh_km_lane=100.0,
     widest_sd_share=1000.0,
     standstill_noise_share=1.0,
-    speed_noise_range_m=0.0,
     exit_density_noise_veh_km_lane=1.5,
     end_memory_s=7200.0,
-    station_dispersion=0.0,
-    cell_dispersion=0.0,
-    station_speed_error_km_h=0.0,
     use_occupancy=False,
-    station_downstream_share=0.0,
     sigma_spread=1.0,
     paper_weights=True,
 )
@@ -129,7 +130,7 @@ def run_metanet_cases(case: tuple[int, float]) -> Outcomes:
     scenario = metanet_scenario(*case)
     source = open_source(scenario, Path())
     road = _Road(studied_stretch(source.corridor), list(source.steps()), scenario.warmup_s)
-    outcomes = {}
+    outcomes: Outcomes = {}
     for label, changes in METANET_CASES.items():
         settings = replace(_METANET_FILTER, **changes)
         outcomes |= {(label, PAPERS, name): road.errors(name, settings) for name in FILTERS}
@@ -145,7 +146,7 @@ def run_sumo_cases(case: tuple[int, float]) -> Outcomes:
     scenario = load_scenario("freeway14", {"seed": seed, "duration_s": duration_s, "probes.share": 0})
     corridor, _, steps = simulate([scenario], keep_vehicles=False).serve(scenario)
     road = _Road(corridor, list(steps), scenario.warmup_s)
-    outcomes = {}
+    outcomes: Outcomes = {}
     for name in FILTERS:
         calibrated = MetanetSettings(**scenario.settings.get(name, {}))
         # Stated outright, so that a wrong exponent leaves the critical density as it is.

@@ -31,6 +31,8 @@ _LOCAL_CONFIG = {
     "distributed.admin.tick.interval": "500ms",
     "distributed.scheduler.worker-saturation": 1.0,  # no long task waits behind another while a worker is idle
     "distributed.scheduler.worker-ttl": None,  # a busy machine is no dead worker, and the nanny sees a real death
+    # Else a worker that is down again 15 s after a death is given up, and with none left a study would wait for ever.
+    "distributed.deploy.lost-worker-timeout": "365d",
 }
 
 

@@ -4,6 +4,7 @@ import operator
 import os
 import weakref
 
+import dask.config
 import psutil
 import pytest
 
@@ -75,7 +76,8 @@ def test_without_dask_cases_run_here(monkeypatch):
 
 @pytest.mark.slow
 def test_a_local_cluster_listens_on_loopback_only_and_outlives_a_case_that_kills_its_worker():
-    with Pool(2) as pool:
+    # With this, Dask's own default would give up on every worker that dies.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "10ms"}), Pool(2) as pool:
         tasks = [Task(os._exit, 1), *(Task(math.sqrt, n * n) for n in range(1, 5))]
         outcomes = dict(pool.outcomes(tasks, len(tasks)))
         (worker,) = pool.results([Task(os.getpid)])

@@ -43,15 +43,17 @@ SUMO_CASES: dict[str, dict[str, Any]] = {
 
 # The paper does not give τ, η and κ: these are the usual values.
 _USUAL_DYNAMICS: dict[str, Any] = {"relaxation_s": 18.0, "anticipation_km2_h": 60.0, "kappa_veh_km_lane": 40.0}
-_OUR_ADDITIONS = (
+_ZEROED = (
     "speed_noise_range_m",
     "station_dispersion",
     "cell_dispersion",
     "station_speed_error_km_h",
     "station_downstream_share",
 )
+_WITHOUT_OUR_ADDITIONS: dict[str, Any] = dict.fromkeys(_ZEROED, 0.0)
 _PAPERS_FILTER = MetanetSettings(
-    **_USUAL_DYNAMICS | dict.fromkeys(_OUR_ADDITIONS, 0.0),
+    **_USUAL_DYNAMICS,
+    **_WITHOUT_OUR_ADDITIONS,
     longest_cell_m=500.0,
     max_density_veh_km_lane=100.0,
     widest_sd_share=1000.0,

@@ -92,8 +92,8 @@ class FastlaneStateSpace:
         if images[0, cells] < point[cells] - 1.0:
             # Demand that a queue holds back shows in no reading, and must not keep that queue alive for ever.
             pull, share = self._demand_pull, 1.0 - self.settings.end_relief
-            for rows in (value, by_state, by_parameters):
-                rows[cells] += pull * (share * rows[self.node_flow.start] - rows[cells])
+            for table in (value, by_state, by_parameters):
+                table[cells] += pull * (share * table[self.node_flow.start] - table[cells])
         return Linearised(value, by_state, by_parameters), density
 
     def noise(self, state: Floats, parameters: Floats, class_density: Floats) -> Floats:

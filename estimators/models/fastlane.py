@@ -107,7 +107,8 @@ def step(
 ) -> tuple[Floats, Floats]:
     """The densities a tick later, and the flows (batch, 3, cells + 1, classes) in veh/h at the nodes."""
     effective = effective_density(density, diagram, classes)
-    return transfer(density, *speeds_and_pces(effective, diagram, classes), diagram, classes, *road, *boundary, tick_s)
+    speeds, pces = speeds_and_pces(effective, diagram, classes)
+    return transfer(density, speeds, pces, diagram, classes, *road, *boundary, tick_s)
 
 
 @kernel

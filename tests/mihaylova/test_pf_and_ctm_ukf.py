@@ -52,6 +52,22 @@ def test_no_vehicles_pile_up_before_a_first_station_one_cell_in(name):
     np.testing.assert_allclose(settled(results, "density_veh_km_lane"), 10, rtol=0.15)
 
 
+def test_a_queue_before_a_first_station_far_down_the_road_ends_with_the_stations(name):
+    def queued_at_first(start_s, end_s):
+        return (1800, 15) if end_s <= 600 else (2800, 95)
+
+    road = replace(ROAD, step_s=60.0, stations=(Station("in", 2000.0, 2),))
+    results = estimates(name, road, readings((60,), 40, 60, **{"in": queued_at_first}))
+    assert results[9].speed_km_h.min() < 30
+    assert settled(results, "speed_km_h").min() > 95
+
+
+def test_a_station_just_before_an_off_ramp_gives_the_speed_of_its_own_cell(name):
+    road = replace(ROAD, ramps=RAMPS[1:], stations=(ROAD.stations[0], Station("out", 1997.0, 2)))
+    speed = settled(estimates(name, road, readings(steps=30, **{"in": (2000, 105), "out": (2000, 40)})), "speed_km_h")
+    assert speed.argmin() == 3
+
+
 def test_a_long_reading_acts_over_its_whole_interval(name):
     # 50 vehicles came in the last 90 s and none before, so they fill the road up to where the first has got.
     def burst(start_s, end_s):

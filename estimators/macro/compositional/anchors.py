@@ -35,7 +35,7 @@ class Anchors:
         """For each cell: how far the stations around it lie above the speed-density curve, in km/h."""
         if not len(self._stations):
             return np.zeros(self._grid.cell_count)
-        curve = [self._model.equilibrium_speed(*pair) for pair in zip(self._density, self._cells, strict=True)]
+        curve = list(map(self._model.equilibrium_speed, self._density.tolist(), self._cells.tolist()))
         return self._settings.curve_offset_share * self._weights @ (self._speed - curve)
 
     def refill(self, vehicles: Floats) -> Floats:

@@ -57,7 +57,7 @@ class Pf(LiveFilter):
         if self._settings.guided:
             disturbance, corrections = self._guided(channels, sd, noise[:, space.channel_noise], readings)
         else:
-            disturbance, corrections = sd * noise[:, space.channel_noise], 0.0
+            disturbance, corrections = sd * noise[:, space.channel_noise], np.zeros(1)
         totals = space.settle(states, outcome, disturbance, noise, readings, first)
         if readings.ending.any():
             evidence = (self._log_likelihoods(readings, totals) + corrections)[:, readings.ending]

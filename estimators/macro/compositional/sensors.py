@@ -44,7 +44,8 @@ class Sensors:
         self.first_speed, self.first_probe = len(self.stations), len(self.stations) + len(mainline)
 
         upstream_cells = np.maximum(self.boundaries - 1, 0)
-        speed_cells = np.append(upstream_cells, np.arange(cells))
+        # A count may be moved to the far end of its cell by a ramp, but a speed is that of the station's own cell.
+        speed_cells = np.append(grid.cell_at([station.position_m - 1e-3 for station in mainline]), np.arange(cells))
         self.cells = np.concatenate([upstream_cells, ramp_cells[self.ramps], speed_cells])
         self.channels = np.concatenate(
             [self.boundaries, cells + 1 + self.ramps, cells + 1 + len(ramp_cells) + speed_cells]

@@ -23,6 +23,7 @@ _START_VEH_KM_LANE = 10.0  # where no station says otherwise
 _START_SD_SHARE, _START_SD_KM_H = 0.3, 5.0
 # Where the model expects nobody, this many vehicles a lane may still be counted in a usual tick.
 _SURPRISE_VEH_LANE = 0.5
+_SURPLUS_DRAIN_S = 120.0
 
 
 class Readings(NamedTuple):
@@ -110,6 +111,11 @@ class StateSpace:
         flows = drive.flows + drive.flow_sd * states[:, self._drift]
         if self.grid.corridor.unlisted_ramps:
             flows[:, -self.grid.cell_count :] += drive.anchors.refill(states[:, self.vehicles])
+        cells, usual_veh = drive.unwatched
+        if cells:
+            # The inflow is borrowed from that station's count, and would keep any queue before it alive for ever.
+            surplus = np.maximum(states[:, :cells].sum(axis=1) - usual_veh, 0.0)
+            flows[:, 0] -= surplus * (self.grid.tick_s / _SURPLUS_DRAIN_S)
         boundary = Boundary(flows[:, 0], flows[:, 1:], *drive.rest)
         outcome = self.model.step(
             states[:, self.vehicles], states[:, self.speed], boundary, noise[:, self._sending_noise]

@@ -29,6 +29,7 @@ class Drive(NamedTuple):
     flow_sd: Floats  # of a lasting error in each
     rest: tuple[float, bool, float, float, Floats]  # of the model's `Boundary`
     anchors: Anchors
+    unwatched: tuple[int, float]  # how many cells lie before a first station far down the road, and their usual load
 
 
 def model_ramp_cells(grid: ModelGrid) -> Ints:
@@ -82,7 +83,7 @@ class Surroundings:
             telling = live[staleness[sensors.first_speed + live] < 0.5]
             self._anchors.update(telling, steady[telling], steady[sensors.first_speed + telling])
         rest = (entry_speed, forced, exit_room, exit_density, self._anchors.speed_offsets())
-        return Drive(flows, flow_sd, rest, self._anchors)
+        return Drive(flows, flow_sd, rest, self._anchors, self._unwatched(live, staleness))
 
     def _entry(self, live: Ints, value: Floats, staleness: Floats, ramp_flows: Floats) -> tuple[float, float]:
         capacity = self._lane_capacity_veh * self._grid.lanes[0]
@@ -98,6 +99,16 @@ class Surroundings:
         if boundary > 0:
             flow -= ramp_flows[self._ramp_cells < boundary].sum()
         return max(flow, 0.0), doubt * _UNKNOWN_DEMAND_SD * min(capacity, 3.0 * max(self.memory[0, first], 0.0))
+
+    def _unwatched(self, live: Ints, staleness: Floats) -> tuple[int, float]:
+        sensors, level = self._sensors, self.memory[0]
+        if not len(live) or (cells := int(sensors.boundaries[live[0]])) <= 1:
+            return 0, 0.0
+        speed_sensor = sensors.first_speed + live[0]
+        if staleness[speed_sensor] >= 0.5:
+            return 0, 0.0
+        veh_km = max(level[live[0]], 0.0) * 3600.0 / (self._grid.tick_s * max(level[speed_sensor], 1.0))
+        return cells, float(veh_km * self._grid.lengths_km[:cells].sum())
 
     def _exit(self, last: int, value: Floats, staleness: Floats) -> tuple[float, float]:
         """The fictitious cell of eq. 3 has the flow and speed of the last station."""

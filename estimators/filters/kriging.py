@@ -1,8 +1,9 @@
 """Gaussian-process regression in space and time, for a field that is a sum of travelling waves.
 
-Each wave has the covariance σ₁σ₂·exp(−|Δx|/L)·exp(−(Δt − pΔx)²/2τ²), where p is its slowness. A sample may be a mean
-over an interval, which is taken as a Gaussian window of the same variance. Every σ runs from a calm to a rough value
-with the sample's roughness, so the covariance can follow the regime of the field and stay positive definite.
+Each wave has the covariance σ₁σ₂·exp(−|Δx/L|ᵃ)·exp(−(Δt − pΔx)²/2τ²), where p is its slowness and a, from 1 to 2, its
+smoothness. A sample may be a mean over an interval, which is taken as a Gaussian window of the same variance. Every σ
+runs from a calm to a rough value with the sample's roughness, so the covariance can follow the regime of the field and
+stay positive definite.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from estimators.vectorised import vector_kernel
 # Columns of a table of samples. Samples of one source, numbered from 0, share a constant error; -1 is no source.
 PLACE, TIME, DURATION, ROUGHNESS, SOURCE = range(5)
 # Columns of a table of waves.
-CALM_SD, ROUGH_SD, LENGTH, PERIOD, SLOWNESS = range(5)
+CALM_SD, ROUGH_SD, LENGTH, PERIOD, SLOWNESS, SMOOTHNESS = range(6)
 
 
 @vector_kernel
@@ -26,8 +27,9 @@ def covariance(first: Floats, second: Floats, waves: Floats, lower: bool) -> Flo
             window = (first[i, DURATION] ** 2 + second[j, DURATION] ** 2) / 12.0
             for k in range(len(waves)):
                 width = waves[k, PERIOD] ** 2 + window
-                exponent = abs(distance) / waves[k, LENGTH] + (lag - waves[k, SLOWNESS] * distance) ** 2 / (2 * width)
+                exponent = (lag - waves[k, SLOWNESS] * distance) ** 2 / (2 * width)
                 if exponent < 25.0:
+                    exponent += (abs(distance) / waves[k, LENGTH] + 1e-12) ** waves[k, SMOOTHNESS]
                     calm, rise = waves[k, CALM_SD], waves[k, ROUGH_SD] - waves[k, CALM_SD]
                     size = (calm + rise * first[i, ROUGHNESS]) * (calm + rise * second[j, ROUGHNESS])
                     result[i, j] += size * waves[k, PERIOD] / np.sqrt(width) * np.exp(-exponent)

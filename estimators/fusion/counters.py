@@ -63,7 +63,6 @@ class Counters:
         empty, rescaled = np.isnan(speed) & (flow[:gates] < 0.05), np.abs(factor - 1.0) > 0.0
         self._empty_s = np.where(empty, self._empty_s + layout.slot_s, np.where(measured[:gates], 0.0, self._empty_s))
         self._slow &= ~(rescaled & (self._empty_s > _LONGEST_EMPTY_S))
-        speed[empty & self._slow] = 0.0
         # Near the critical speed a queue flows at capacity. Thinner traffic at that speed is behind a truck.
         busy = np.fmin(TUNING.lone_speed + 0.5 * flow[:gates] / layout.face_capacity[layout.gates], 1.0)
         queued = congestion(speed, busy * critical_speed)

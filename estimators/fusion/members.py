@@ -43,6 +43,8 @@ class Members:
         # At each gate: the vehicles that a member has let go beyond those counted, and the error of a faulty count.
         self.debt = np.zeros((len(layout.gates), members))
         self.gain = TUNING.gain_sd * noise.rows(len(layout.gates))
+        # Counted vehicles that corrections have lately removed before each gate. A queue there shows them to be real.
+        self.written_off = np.zeros(len(layout.gates))
         # What holds when nothing is counted: veh/s at the entry and on an on-ramp, the share that takes an off-ramp.
         self.inflow = 0.2 * lanes[0] * (1.0 + 0.5 * noise.rows(1))
         self.ramp_rates = 0.1 * (1.0 + 0.6 * noise.rows(len(layout.ramps_m)))
@@ -68,7 +70,11 @@ class Members:
         flows = self._counted_flows(counted)
         gated = counted.imposed[: len(layout.gates)]
         admitted = flows[: len(layout.gates)][gated]
-        held_back = np.maximum(admitted - self.debt[gated] / TUNING.repay_s, 0.0)
+        restored = counted.held * np.minimum(
+            np.maximum(self.written_off, 0.0) / TUNING.restore_s, 0.7 * flows[: len(gated)].mean(axis=1)
+        )
+        due = admitted - restored[gated, None]
+        held_back = np.maximum(due - self.debt[gated] / TUNING.repay_s, 0.0)
         sources = self._ramp_flows(counted, flows)
         forcing = Forcing(
             self._entry_demand(counted),
@@ -85,13 +91,17 @@ class Members:
         )
         self.flow = passed / layout.slot_s
         # In free flow an old debt says nothing about the vehicles now on the road.
-        self.debt[~counted.held] *= math.exp(-layout.slot_s / TUNING.debt_s)
-        self.debt[gated] += (passed[forcing.gates] - layout.slot_s * admitted) * (forcing.gates > 0)[:, None]
+        forgiven = self.debt * (~counted.held * (1.0 - math.exp(-layout.slot_s / TUNING.debt_s)))[:, None]
+        self.debt -= forgiven
+        self.written_off *= math.exp(-layout.slot_s / TUNING.written_off_s)
+        self.written_off += forgiven.mean(axis=1) - layout.slot_s * restored
+        self.debt[gated] += (passed[forcing.gates] - layout.slot_s * due) * (forcing.gates > 0)[:, None]
         self.flow[forcing.gates] = admitted
         return Motion(before, self.speeds())
 
     def correct(self, counts: list[Readings], speeds: list[Readings]) -> None:
         layout, correction = self.layout, Correction(counts + speeds, TUNING.outlier_sd)
+        self.written_off += self._accounted()
         correction.apply(self.density, layout.centres_m)
         correction.apply(self.pace, layout.centres_m, TUNING.pace_reach_m)
         correction.apply(self.flow, layout.faces_m, TUNING.pace_reach_m)
@@ -109,6 +119,12 @@ class Members:
         self.blocked_capacity.clip(-4.0, 1.0, out=self.blocked_capacity)
         jam = self.diagram.jam_density
         self.density.clip(-0.1 * jam, 1.15 * jam, out=self.density)
+        self.written_off = (self.written_off - self._accounted()) * (layout.gates > 0)
+
+    def confirm(self, positions_m: Floats) -> None:
+        """Where probes drive, they know better than old counts."""
+        seen = np.bincount(self.layout.gates_m.searchsorted(positions_m), minlength=len(self.debt) + 1)[:-1] > 0
+        self.written_off[seen] *= math.exp(-self.layout.slot_s / TUNING.confirm_s)
 
     def learn_sites(self, stretches_m: Floats, excess: Floats) -> None:
         """Probes have driven the stretches (2, probes) faster than predicted, by the share `excess`."""
@@ -133,6 +149,11 @@ class Members:
         levels = level + TUNING.blockage_sd * self._noise.rows(1)
         self.blocked_faces = np.insert(self.blocked_faces[~near], place, face)
         self.blocked_capacity = np.insert(self.blocked_capacity[~near], place, levels, axis=0)
+
+    def _accounted(self) -> Floats:
+        """The vehicles on the road up to each gate from the one before, and those owed there."""
+        upstream = np.append(0.0, (self.density.mean(axis=1) * self.layout.lengths_m).cumsum())[self.layout.gates]
+        return np.diff(upstream, prepend=0.0) + self.debt.mean(axis=1)
 
     def _diagram(self) -> Diagram:
         layout = self.layout
@@ -167,8 +188,19 @@ class Members:
         free_sd = root * TUNING.free_shuffle * layout.is_open[:-1]
         queue_sd = root * TUNING.queue_shuffle * layout.is_open[:-1] * (1.0 + TUNING.merge_shuffle * layout.merging)
         moves = noise.field(cells, math.exp(-cell_m / TUNING.shuffle_m))
-        leaks = root * TUNING.leak * noise.field(cells, 0.6)
-        shuffle(self.density, critical, self.diagram.jam_density, layout.lengths_m, free_sd, queue_sd, moves, leaks)
+        leaks = root * noise.field(cells, 0.6)
+        shuffle(
+            self.density,
+            critical,
+            self.diagram.jam_density,
+            layout.lengths_m,
+            free_sd,
+            queue_sd,
+            moves,
+            leaks,
+            TUNING.leak,
+            TUNING.tail_leak * layout.corridor.has_probes,
+        )
 
         if layout.settings.track_pace:
             busy = (2.0 * load - 1.0).clip(0.0, 1.0)

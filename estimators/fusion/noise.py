@@ -61,11 +61,13 @@ def shuffle(
     queue_sd: Floats,
     moves: Floats,
     leaks: Floats,
+    leak_sd: float,
+    tail_sd: float,
 ) -> None:
     """Move vehicles at random across the faces, and add or remove a few. `moves` and `leaks` are random fields.
 
     In free flow the variance grows with the vehicles near a face. In a queue it grows with the lanes, and all but
-    vanishes at a standstill.
+    vanishes at a standstill. Every error in what a queue holds ends up at its tail, so most vehicles leak there.
     """
     cells, members = density.shape
     moved = np.zeros((cells + 1, members))
@@ -79,7 +81,9 @@ def shuffle(
             mobile = min(0.1 + 3.0 * max(1.0 - least / jam[j, m], 0.0), 1.0)
             queued = queue_sd[j] * np.sqrt(100.0 * jam[j, m] * mobile)
             moved[j, m] = moves[j, m] * (free if least < critical[j, m] else queued)
-    for i in range(cells):
+    for i in range(cells - 1, -1, -1):
+        far = max(i - 2, 0)
         for m in range(members):
-            leaked = leaks[i, m] * np.sqrt(max(density[i, m], 0.0) * lengths[i])
+            tail = density[i, m] > 1.5 * critical[i, m] and density[far, m] < 0.8 * critical[far, m]
+            leaked = leaks[i, m] * (leak_sd + tail * tail_sd) * np.sqrt(max(density[i, m], 0.0) * lengths[i])
             density[i, m] += (moved[i, m] - moved[i + 1, m] + leaked) / lengths[i]

@@ -24,6 +24,9 @@ _STATIONS_EACH_SIDE = 2
 _PROBE_REACH_M = 1000.0
 _MOST_PROBE_SAMPLES = 80
 _HEARD_S = 900.0
+_SPEED_SHIFT = 0.5  # in free speeds
+_LEAN = 0.4
+_ROUGH_DOUBT = 2.0
 
 
 class _Stretch(NamedTuple):
@@ -51,7 +54,7 @@ class OpenRoad:
         history.add(time_s, loops, probes)
         speeds, flows, densities = history.samples()
         points = self._targets(corridor.points_m, time_s)
-        speed, speed_variance = self._krige(SPEED_FIELD, speeds, points)
+        speed, speed_variance = self._krige_speed(speeds, points)
         flow, flow_variance = self._krige(FLOW_FIELD, flows, self._targets(flow_points_m(corridor), time_s))
         speed_sd = corridor.free_speed_km_h * np.sqrt(speed_variance + SPEED_FIELD.noise * self._speed_scatter**2)
         flow_sd = self._capacities * np.sqrt(flow_variance + FLOW_FIELD.noise * self._flow_scatter**2)
@@ -87,9 +90,21 @@ class OpenRoad:
         targets[:, PLACE], targets[:, TIME], targets[:, DURATION] = points_m, -0.5 * duration_s, duration_s
         heard = self._order[history.heard_s[self._order] > time_s - _HEARD_S]
         if len(heard):
-            targets[:, ROUGHNESS] = np.interp(points_m, history.places_m[heard], history.roughness[heard])
+            places_m, roughness = history.places_m[heard], history.roughness[heard]
+            between = np.interp(points_m, places_m, roughness)
+            # Jams come from downstream.
+            ahead = roughness[np.minimum(places_m.searchsorted(points_m), len(heard) - 1)]
+            targets[:, ROUGHNESS] = between + _LEAN * np.maximum(ahead - between, 0.0)
         targets[:, SOURCE] = -1.0
         return targets
+
+    def _krige_speed(self, samples: Samples, targets: Floats) -> tuple[Floats, Floats]:
+        """On a logarithmic scale, so that a queue reaches further from its station than free flow does."""
+        unit, shifted = 1.0 + _SPEED_SHIFT, samples.values + _SPEED_SHIFT
+        logarithms = Samples(samples.table, unit * np.log(shifted / unit), samples.weights * (shifted / unit) ** 2)
+        mean, variance = self._krige(SPEED_FIELD, logarithms, targets)
+        slope = np.exp(np.minimum(mean / unit, 1.0))
+        return unit * slope - _SPEED_SHIFT, variance * (1.0 + _ROUGH_DOUBT * targets[:, ROUGHNESS])
 
     def _krige(self, field: Field, samples: Samples, targets: Floats) -> Floats:
         result = np.empty((2, len(targets)))
@@ -105,7 +120,7 @@ class OpenRoad:
 def predict(field: Field, samples: Samples, targets: Floats) -> tuple[Floats, Floats]:
     """The mean and variance at each target, from a list of samples."""
     if not len(samples.values):
-        return np.full(len(targets), field.usual), np.full(len(targets), (field.usual / 3.0) ** 2)
+        return np.full(len(targets), field.usual), np.full(len(targets), 0.2**2)
     level = float(samples.values.mean())
     unit = level + 0.2 if field.grows_with_level else 1.0
     variances = field.noise / (samples.weights * unit**2)

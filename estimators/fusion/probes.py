@@ -47,9 +47,6 @@ class ProbeModel:
         predicted, value = np.log(speed + wave), np.log(probes.speed + wave)
 
         surprise, queued = value - predicted.mean(axis=1), congestion(probes.speed, members.critical_speed[cell])
-        queued = np.maximum(
-            queued, min(TUNING.by_model, 1.0) * congestion(speed.mean(axis=1), members.critical_speed[cell])
-        )
         noise = probes.speed_variance / (probes.speed + wave) ** 2
         free_sd, queue_sd = self.scatter * (TUNING.probe_free_sd, TUNING.probe_queue_sd)
         self._learn_scatter(np.minimum(surprise**2, (3.0 * (free_sd + queued * 0.3)) ** 2) - noise, queued)

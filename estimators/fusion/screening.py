@@ -48,7 +48,8 @@ class Screen:
             if math.isnan(self._outliers_since_s):
                 self._outliers_since_s = reading.time_s
             return False
-        self._speed_km_h = measured_speed(reading)
+        # Passing probes are a sample of the time mean.
+        self._speed_km_h = reading.speed_km_h if math.isfinite(reading.speed_km_h) else measured_speed(reading)
         if self._speed_km_h < 0.55 * self._free_speed_km_h or reading.occupancy > 0.25:
             self._slow_s = reading.time_s
         self._learn_length(reading)

@@ -7,7 +7,7 @@ from estimators.settings import setting
 
 @dataclass(frozen=True)
 class FusionSettings:
-    members: int = setting(64, 8, 1000)
+    members: int = setting(96, 8, 1000)
     cell_m: float = setting(105.0, 50.0, 1000.0)  # the longest cell of the model
     # Each part can be switched off, to see what it contributes.
     sharp_waves: bool = True
@@ -38,6 +38,7 @@ class Tuning:
     merge_shuffle: float = 2.0
     shuffle_m: float = 100.0
     leak: float = 0.02
+    tail_leak: float = 0.35
     free_pace: float = 0.01
     sparse_pace: float = 0.003
     queue_pace_noise: float = 0.025
@@ -62,13 +63,13 @@ class Tuning:
     queue_memory_s: float = 60.0
     queue_onset_s: float = 30.0
     thin: float = 0.6
-    thin_s: float = 9.0
+    thin_s: float = 14.0
     witness_s: float = 400.0
     witness_prior_s: float = 200.0
     slow: float = 0.35
     lone_speed: float = 0.6
     unrest_s: float = 100.0
-    unrest_weight: float = 5.0
+    unrest_weight: float = 25.0
     station_sd: float = 0.03
     station_queue_sd: float = 0.1
     beyond_sd: float = 0.2
@@ -80,8 +81,11 @@ class Tuning:
     driver_sd: float = 0.1
     site_prior: float = 15.0
     site_memory: float = 50.0
-    by_model: float = 0.3
     site_free: float = 0.8
+    restore_s: float = 40.0
+    written_off_s: float = 800.0
+    confirm_s: float = 60.0
+    calm: float = 0.008
     debt_sd: float = 2.0
     debt_s: float = 100.0
     repay_s: float = 40.0
@@ -94,7 +98,7 @@ class Tuning:
     queue_scatter: float = 0.22
     lane_prior: float = 300.0
     zone_prior: float = 300.0
-    outlier_sd: float = 4.0
+    outlier_sd: float = 5.0
 
     probe_reach_m: float = 1200.0
     station_reach_m: float = 1200.0

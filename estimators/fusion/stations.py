@@ -27,7 +27,9 @@ def speed_readings(members: Members, motion: Motion, counted: Counted) -> list[R
     known, value = np.isfinite(counted.speed), np.log(counted.speed + wave)
     noise = counted.speed_variance / (counted.speed + wave) ** 2 + TUNING.station_sd**2
     # In stop-and-go traffic the counts already drive the model. A speed would only add or remove vehicles wrongly.
-    upstream = counted.queued * (TUNING.station_queue_sd**2 + TUNING.unrest_weight * counted.unrest)
+    upstream = counted.queued * TUNING.station_queue_sd**2 + TUNING.unrest_weight * np.maximum(
+        counted.unrest - TUNING.calm, 0.0
+    )
     # Beyond a gate the model only stores the vehicles: where a queue stands there, it cannot say.
     beyond = TUNING.beyond_sd**2 + TUNING.beyond_weight * upstream
     for used, cells, misfit in (

@@ -50,6 +50,7 @@ class Tracker:
         if len(reports):
             probes = probe_samples(reports, layout.corridor, TUNING.probe_memory_s)
             speeds.append(self._probes.speed_readings(members, motion, probes, end_s))
+            members.confirm(probes.position_m)
             self._journeys.follow(probes, counted, end_s)
         if layout.corridor.has_probes:
             counts += self._journeys.flow_readings(members, counted, end_s)

@@ -6,11 +6,12 @@ import numpy as np
 
 from estimators.arrays import Floats
 
-_WITH_JAMS, _WITH_TRAFFIC = -0.205, 0.04  # s/m: 17.6 km/h upstream, and 90 km/h downstream
+# Slowness in s/m, and smoothness. Jams run upstream at 17 km/h, and traffic downstream at 90.
+_WITH_JAMS, _WITH_TRAFFIC, _STANDING = (-0.212, 1.3), (0.04, 1.0), (0.0, 1.0)
 
 
 class Field(NamedTuple):
-    waves: Floats  # rows of: sd when calm, sd when rough, length in m, period in s, slowness in s/m
+    waves: Floats  # rows of: sd when calm, sd when rough, length in m, period in s, slowness, smoothness
     station_sd: float  # of a station's lasting offset
     noise: float  # the share of a reading's stated variance that belongs to no wave
     usual: float  # the value when nothing is known
@@ -20,31 +21,31 @@ class Field(NamedTuple):
 SPEED_FIELD = Field(
     waves=np.array(
         [
-            [0.005, 0.11, 3000, 36, _WITH_JAMS],
-            [0.01, 0.06, 4000, 250, _WITH_JAMS],
-            [0.06, 0.15, 2200, 3000, _WITH_JAMS],
-            [0.04, 0.04, 5500, 30, _WITH_TRAFFIC],
-            [0.11, 0.08, 22000, 5000, 0.0],
+            [0.005, 0.095, 3700, 33, *_WITH_JAMS],
+            [0.01, 0.03, 3000, 250, *_WITH_JAMS],
+            [0.085, 0.09, 2600, 3700, *_WITH_JAMS],
+            [0.04, 0.045, 5500, 30, *_WITH_TRAFFIC],
+            [0.145, 0.115, 22000, 5000, *_STANDING],
         ]
     ),
-    station_sd=0.05,
+    station_sd=0.035,
     noise=0.5,
-    usual=1.0,
+    usual=0.0,
     grows_with_level=False,
 )
 FLOW_FIELD = Field(
     waves=np.array(
         [
-            [0.008, 0.09, 2700, 30, _WITH_JAMS],
-            [0.012, 0.06, 16000, 280, _WITH_JAMS],
-            [0.045, 0.03, 18000, 600, _WITH_TRAFFIC],
-            [0.165, 0.03, 35000, 14, _WITH_TRAFFIC],
-            [0.2, 0.2, 80000, 3200, 0.0],
+            [0.007, 0.07, 2500, 20, *_WITH_JAMS],
+            [0.015, 0.04, 22000, 300, *_WITH_JAMS],
+            [0.06, 0.032, 13000, 500, *_WITH_TRAFFIC],
+            [0.125, 0.035, 70000, 24, *_WITH_TRAFFIC],
+            [0.35, 0.38, 50000, 5000, *_STANDING],
         ]
     ),
-    station_sd=0.11,
-    noise=0.35,
+    station_sd=0.1,
+    noise=0.4,
     usual=0.4,
     grows_with_level=True,
 )
-DENSITY_FIELD = SPEED_FIELD._replace(station_sd=0.08, usual=0.15, grows_with_level=True)
+DENSITY_FIELD = SPEED_FIELD._replace(station_sd=0.06, usual=0.15, grows_with_level=True)

@@ -52,12 +52,12 @@ def test_kriging_is_gaussian_conditioning():
     place, time, rough, source = rng.uniform(0, 2000, 12), rng.uniform(-300, 0, 12), rng.random(12), np.arange(12) % 3
     table = np.column_stack([place, time, np.zeros(12), rough, source])
     size, distance, lag = 0.2 + 0.8 * rough, np.subtract.outer(place, place), np.subtract.outer(time, time)
-    prior = np.outer(size, size) * np.exp(-np.abs(distance) / 3000 - (lag + 0.2 * distance) ** 2 / (2 * 90**2))
+    prior = np.outer(size, size) * np.exp(-(np.abs(distance / 3000) ** 1.5) - (lag + 0.2 * distance) ** 2 / (2 * 90**2))
     values, variances = rng.normal(size=9), rng.uniform(0.1, 0.3, 9)
     among = prior[:9, :9] + np.diag(variances) + 0.3**2 * np.equal.outer(source[:9], source[:9])
     weights = np.linalg.solve(among, prior[:9, 9:]).T
 
-    mean, variance = krige(table[:9], values, variances, table[9:], np.array([[0.2, 1.0, 3000, 90, -0.2]]), 0.3)
+    mean, variance = krige(table[:9], values, variances, table[9:], np.array([[0.2, 1.0, 3000, 90, -0.2, 1.5]]), 0.3)
 
     np.testing.assert_allclose(mean, weights @ values, atol=1e-8)
     np.testing.assert_allclose(variance, np.diag(prior[9:, 9:] - weights @ prior[:9, 9:]), atol=1e-8)

@@ -17,6 +17,8 @@ from estimators.observations import ProbeReports
 _MEMORIES_S = np.array([150.0, 500.0, 3600.0])
 _SHORT, _MIDDLE, _LONG = range(3)
 _LEAST_VEHICLES, _LEAST_SHARE, _SOUND_SHARE = 20.0, 0.12, 0.06
+_STORAGE_DOUBT = 0.1
+_SETTLING_S = 180.0
 _STALE_S = 90.0
 _WATCH_S = 240.0
 
@@ -33,6 +35,7 @@ class _Section:
     lost: Floats = field(default_factory=lambda: np.zeros(3))  # counted in, and neither counted out nor on the road
     variance: Floats = field(default_factory=lambda: np.zeros(3))
     stored: float = math.nan
+    most_stored: float = 0.0  # of late
     age_s: float = 0.0
     balanced_s: float = math.nan
     probed_s: float = -math.inf  # when a probe was last here
@@ -71,11 +74,14 @@ class Balance:
         """Scaled up or down if the station miscounts, and None if it counts too little for that."""
         if (miscount := self._miscounts.get(sample.station)) is None:
             return sample
-        factor = miscount.factor
+        factor, lanes = miscount.factor, self._corridor.station[sample.station].lanes
+        if lanes > 1 and sample.speed < 0.7 * self._corridor.free_speed_km_h / 3.6:
+            # A queue fills all lanes alike, however unevenly free traffic used them.
+            factor = min(factor, 1.15 * lanes / (lanes - 1))
         if not 0.3 < factor < 5.0:
             return None
         unseen_variance = abs(factor - 1.0) * factor * max(sample.flow, 0.1) / sample.interval_s
-        variance = factor**2 * sample.flow_variance + UNSEEN * unseen_variance
+        variance = factor**2 * sample.flow_variance + 0.5 * unseen_variance
         return sample._replace(flow=factor * sample.flow, flow_variance=variance, factor=factor)
 
     def add(
@@ -102,7 +108,7 @@ class Balance:
             if not self._miscounts.keys() & section.signs.keys() and self._is_off(section, time_s):
                 self._blame(section, lengths)
         for station, miscount in list(self._miscounts.items()):
-            if miscount.section.age_s > _MEMORIES_S[_SHORT]:
+            if miscount.section.counted[_MIDDLE].max() > _LEAST_VEHICLES:
                 miscount.factor = miscount.section.factor(station)
                 sound = abs(miscount.factor - 1.0) < _SOUND_SHARE
                 miscount.sound_s = sound * (miscount.sound_s + self._corridor.step_s)
@@ -132,8 +138,9 @@ class Balance:
             variance += (last.flow_variance + 2.0 * overdue * self._jumps[station]) * step_s * last.interval_s
         section.age_s += step_s
         change, section.stored = stored - section.stored, stored
+        section.most_stored = max(stored, self._keep[_MIDDLE] * section.most_stored)
         # Until the first vehicles have come through, the estimate of those on the road is a guess.
-        if section.age_s <= step_s + 3.6 * (section.end_m - section.start_m) / self._corridor.free_speed_km_h:
+        if section.age_s <= _SETTLING_S + 3.6 * (section.end_m - section.start_m) / self._corridor.free_speed_km_h:
             section.balanced_s = time_s - section.age_s
             return
         section.counted = self._keep[:, None] * section.counted + flows
@@ -144,11 +151,14 @@ class Balance:
 
     def _is_off(self, section: _Section, time_s: float) -> bool:
         lost, passed = section.lost[_MIDDLE], section.counted[_MIDDLE, :2].max()
-        limit = max(_LEAST_VEHICLES + 3.0 * math.sqrt(section.variance[_MIDDLE]), _LEAST_SHARE * passed)
+        doubt = _LEAST_VEHICLES + 3.0 * math.sqrt(section.variance[_MIDDLE]) + _STORAGE_DOUBT * section.most_stored
+        limit = max(doubt, _LEAST_SHARE * passed)
         if lost < 0.0:  # those of an unseen queue would have been missed before
             return bool(max(lost, section.lost[_LONG]) < -limit)
         if section.probed_s > time_s - _WATCH_S:
-            return bool(lost > limit * (2.5 if section.held_up_s > time_s - _WATCH_S else 1.0))
+            return bool(
+                min(lost, section.lost[_LONG]) > limit * (2.5 if section.held_up_s > time_s - _WATCH_S else 1.0)
+            )
         # With no probe to look, the vehicles may stand behind an incident, as long as there is room.
         room = 0.4 * self._corridor.jam_density_veh_km_lane * section.lane_km.sum()
         return bool(lost > limit and section.lost[_LONG] > limit + room)
@@ -174,9 +184,6 @@ class Balance:
         )
         # What was counted before the fault would water the factor down.
         section.counted[_MIDDLE], section.lost[_MIDDLE] = section.counted[_SHORT], section.lost[_SHORT]
-
-
-UNSEEN = 0.5
 
 
 def _sections(corridor: Corridor) -> list[_Section]:

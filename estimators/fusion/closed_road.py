@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.fusion.layout import Layout
 from estimators.fusion.samples import LoopSample
-from estimators.fusion.settings import FusionSettings
+from estimators.fusion.settings import TUNING, FusionSettings
 from estimators.fusion.timeline import Timeline
 from estimators.fusion.tracker import Tracker
 from estimators.fusion.witnesses import Witnesses
@@ -31,4 +32,16 @@ class ClosedRoad:
         if len(probes) and self._layout.settings.weigh_probes and not self._layout.corridor.step_means:
             cell_speed = 3.6 * self._timeline.tracker.members.speeds().mean(axis=1)
             speed = np.maximum(speed + self._witnesses.correction(time_s, probes, cell_speed, speed, vehicles), 0.0)
-        return Estimate(density, speed, flow, segments.density.std(axis=1), speeds.std(axis=1))
+        return Estimate(
+            density, speed, flow, *self._spreads(segments.density.std(axis=1), speeds.std(axis=1), speed, vehicles)
+        )
+
+    def _spreads(self, density_sd: Floats, speed_sd: Floats, speed: Floats, vehicles: Floats) -> tuple[Floats, Floats]:
+        """The members hold a smooth flow. The truth is made of single vehicles, whose number and speeds scatter."""
+        queued = ((0.85 - speed / self._layout.corridor.free_speed_km_h) / 0.3).clip(0.0, 1.0)
+        count_variance = (TUNING.count_scatter + queued * TUNING.queue_count_scatter) * (vehicles + 1.0)
+        shares = TUNING.own_speed_sd**2 / (vehicles + 1.0) + (queued * TUNING.queue_speed_sd) ** 2 + TUNING.speed_sd**2
+        return (
+            np.sqrt((TUNING.density_spread * density_sd) ** 2 + count_variance / self._lane_km**2),
+            np.sqrt((TUNING.speed_spread * speed_sd) ** 2 + shares * speed**2 + 0.01),
+        )

@@ -71,9 +71,9 @@ class Counters:
         self._follow_flows(measured, flow)
 
         imposed = self._gap_s <= _LONGEST_BRIDGE_S
+        # In free flow the model knows better than a guess what comes up to a station inside the road.
+        imposed[:gates] &= (measured[:gates] & ~rescaled) | held | (layout.gates == 0)
         if not measured.all():
-            # In free flow the model knows better than a guess what comes up to a station inside the road.
-            imposed[:gates] &= measured[:gates] | held | (layout.gates == 0)
             likeness = (self._covariance / (self._variance + 1e-9)).clip(0.0, 0.95) ** (self._gap_s / layout.slot_s)
             flow = np.where(measured, flow, self._mean + likeness * (self._last - self._mean))
             variance = np.maximum(self._variance, self._mean / (2.0 * layout.slot_s)) * (1.0 - likeness**2)

@@ -28,6 +28,9 @@ class Layout:
 
         self.to_density = csr_array(1000.0 * grid.density_weights / grid.lanes)
         self.to_speed, self.to_flow = csr_array(grid.speed_weights), csr_array(3600.0 * grid.flow_weights)
+        members = np.arange(settings.members)
+        cells = np.add.outer(np.arange(self.cell_count), np.array([-1, 0, 0, 1])[members % 4])
+        self.read_from = cells.clip(0, self.cell_count - 1) * settings.members + members
         self._place_counters(grid)
         self._shape_merges(grid)
         self._guess_diagram()
@@ -45,6 +48,10 @@ class Layout:
         for station in self.corridor.stations:
             if station.ramp is not None:
                 self.counter_of[station.name] = len(self.gates) + ramps.index(self.corridor.ramp[station.ramp])
+        # The gates before which every vehicle has been counted in.
+        counted = {station.ramp for station in self.corridor.stations}
+        uncounted = np.sort(self.ramp_cells[[ramp.name not in counted for ramp in ramps]])
+        self.is_balanced = np.diff(uncounted.searchsorted(self.gates), prepend=-1) == 0
         self.is_open = np.ones(self.cell_count + 1)
         self.is_open[self.gates] = 0.0
 

@@ -45,17 +45,19 @@ class Members:
         self.gain = TUNING.gain_sd * noise.rows(len(layout.gates))
         # Counted vehicles that corrections have lately removed before each gate. A queue there shows them to be real.
         self.written_off = np.zeros(len(layout.gates))
+        self._watched = np.zeros(cells)  # 1 near a probe, fading once it has gone
         # What holds when nothing is counted: veh/s at the entry and on an on-ramp, the share that takes an off-ramp.
         self.inflow = 0.2 * lanes[0] * (1.0 + 0.5 * noise.rows(1))
         self.ramp_rates = 0.1 * (1.0 + 0.6 * noise.rows(len(layout.ramps_m)))
         self.diagram = self._diagram()
 
-    def start_from(self, places_m: Floats, speed: Floats, flow: float) -> None:
+    def start_from(self, places_m: Floats, speed: Floats, flow: float | None) -> None:
         """A first guess from some speeds and a flow per lane, as a run may begin inside a queue."""
         layout, order = self.layout, places_m.argsort()
         speed = np.interp(layout.centres_m, places_m[order], speed[order])
         queued = layout.jam_density * layout.wave_speed / (speed + layout.wave_speed)
-        per_lane = np.where(speed < 0.6 * layout.free_speed, queued, np.minimum(flow / (speed + 1e-3), queued))
+        slow = speed < (0.25 if flow is not None else 0.6) * layout.free_speed
+        per_lane = np.where(slow, queued, np.minimum((0.2 if flow is None else flow) / (speed + 1e-3), queued))
         spread = np.minimum(0.7 * per_lane + 0.001, 0.01)[:, None] * self._noise.field(layout.cell_count, 0.9)
         self.density = layout.lanes[:, None] * (per_lane[:, None] + spread)
 
@@ -119,21 +121,18 @@ class Members:
         self.blocked_capacity.clip(-4.0, 1.0, out=self.blocked_capacity)
         jam = self.diagram.jam_density
         self.density.clip(-0.1 * jam, 1.15 * jam, out=self.density)
-        self.written_off = (self.written_off - self._accounted()) * (layout.gates > 0)
+        self.written_off = (self.written_off - self._accounted()) * layout.is_balanced
 
     def confirm(self, positions_m: Floats) -> None:
         """Where probes drive, they know better than old counts."""
         seen = np.bincount(self.layout.gates_m.searchsorted(positions_m), minlength=len(self.debt) + 1)[:-1] > 0
+        self._watched[self._cover(np.stack([positions_m - 300.0, positions_m + 300.0])) > 0] = 1.0
         self.written_off[seen] *= math.exp(-self.layout.slot_s / TUNING.confirm_s)
 
-    def learn_sites(self, stretches_m: Floats, excess: Floats) -> None:
+    def learn_sites(self, stretches_m: Floats, excess: Floats, scatter: float) -> None:
         """Probes have driven the stretches (2, probes) faster than predicted, by the share `excess`."""
-        first, beyond = self.layout.centres_m.searchsorted(stretches_m)
-        size = self.layout.cell_count + 1
-        count, total = (
-            (np.bincount(first, w, size) - np.bincount(beyond, w, size)).cumsum()[:-1] for w in (None, excess)
-        )
-        self._site_probes = np.minimum(self._site_probes, TUNING.site_memory) + count
+        count, total = self._cover(stretches_m), self._cover(stretches_m, excess)
+        self._site_probes = np.minimum(self._site_probes, TUNING.site_prior + TUNING.site_memory * scatter**4) + count
         lasting = total + count * (self.pace.mean(axis=1) - 1.0)
         self.site = (self.site * (1.0 + lasting / self._site_probes)).clip(0.5, 1.4)
 
@@ -149,6 +148,12 @@ class Members:
         levels = level + TUNING.blockage_sd * self._noise.rows(1)
         self.blocked_faces = np.insert(self.blocked_faces[~near], place, face)
         self.blocked_capacity = np.insert(self.blocked_capacity[~near], place, levels, axis=0)
+
+    def _cover(self, stretches_m: Floats, weights: Floats | None = None) -> Floats:
+        """The sum, in each cell, of the weights of the stretches that hold it."""
+        size = self.layout.cell_count + 1
+        starts, ends = (np.bincount(cells, weights, size) for cells in self.layout.centres_m.searchsorted(stretches_m))
+        return (starts - ends).cumsum(dtype=float)[:-1]
 
     def _accounted(self) -> Floats:
         """The vehicles on the road up to each gate from the one before, and those owed there."""
@@ -189,17 +194,11 @@ class Members:
         queue_sd = root * TUNING.queue_shuffle * layout.is_open[:-1] * (1.0 + TUNING.merge_shuffle * layout.merging)
         moves = noise.field(cells, math.exp(-cell_m / TUNING.shuffle_m))
         leaks = root * noise.field(cells, 0.6)
+        self._watched *= math.exp(-slot_s / TUNING.watch_s)
+        tails = TUNING.tail_leak * self._watched, root**2 * TUNING.tail_drift * self._watched
         shuffle(
-            self.density,
-            critical,
-            self.diagram.jam_density,
-            layout.lengths_m,
-            free_sd,
-            queue_sd,
-            moves,
-            leaks,
-            TUNING.leak,
-            TUNING.tail_leak * layout.corridor.has_probes,
+            *(self.density, critical, self.diagram.jam_density, layout.lengths_m),
+            *(free_sd, queue_sd, moves, leaks, TUNING.leak, *tails),
         )
 
         if layout.settings.track_pace:

@@ -62,12 +62,14 @@ def shuffle(
     moves: Floats,
     leaks: Floats,
     leak_sd: float,
-    tail_sd: float,
+    tail_sd: Floats,
+    tail_drift: Floats,
 ) -> None:
     """Move vehicles at random across the faces, and add or remove a few. `moves` and `leaks` are random fields.
 
     In free flow the variance grows with the vehicles near a face. In a queue it grows with the lanes, and all but
     vanishes at a standstill. Every error in what a queue holds ends up at its tail, so most vehicles leak there.
+    More leave than come, as probes in the slower lane keep pushing the tail upstream.
     """
     cells, members = density.shape
     moved = np.zeros((cells + 1, members))
@@ -85,5 +87,7 @@ def shuffle(
         far = max(i - 2, 0)
         for m in range(members):
             tail = density[i, m] > 1.5 * critical[i, m] and density[far, m] < 0.8 * critical[far, m]
-            leaked = leaks[i, m] * (leak_sd + tail * tail_sd) * np.sqrt(max(density[i, m], 0.0) * lengths[i])
+            leaked = (leaks[i, m] * (leak_sd + tail * tail_sd[i]) - tail * tail_drift[i]) * np.sqrt(
+                max(density[i, m], 0.0) * lengths[i]
+            )
             density[i, m] += (moved[i, m] - moved[i + 1, m] + leaked) / lengths[i]

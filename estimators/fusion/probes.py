@@ -54,7 +54,9 @@ class ProbeModel:
             usual, critical = speed.mean(axis=1), members.critical_speed[cell]
             free = (usual > TUNING.site_free * critical) & (probes.speed > 0.8 * TUNING.site_free * critical)
             stretches_m = np.stack([probes.first_position_m, probes.last_position_m + probes.speed])
-            members.learn_sites(stretches_m[:, free], (probes.speed[free] / usual[free] - 1.0).clip(-0.3, 0.3))
+            members.learn_sites(
+                stretches_m[:, free], (probes.speed[free] / usual[free] - 1.0).clip(-0.3, 0.3), self.scatter[0]
+            )
         if layout.settings.find_bottlenecks:
             self._find_bottlenecks(members, probes, surprise, end_s)
         variance = (noise + (free_sd + queued * (queue_sd - free_sd)) ** 2) * max(10.0 / layout.slot_s, 1.0)

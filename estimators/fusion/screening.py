@@ -13,7 +13,7 @@ _MISSING_VEHICLES = 40.0  # so many would have come while it counted none
 _CALM_S = 180.0
 _MOST_FLOW_VEH_H_LANE = 3000.0
 _OUTLIER_MEMORY, _OUTLIERS_TO_SUSPECT = 300.0, 4.0  # readings
-_OFFSET_MEMORY, _FEWEST_PASSES, _LEAST_OFFSET_KM_H = 60.0, 15.0, 10.0  # probes
+_OFFSET_MEMORY, _FEWEST_PASSES, _LEAST_OFFSET_KM_H = 60.0, 15.0, 12.0  # probes
 
 
 class Screen:

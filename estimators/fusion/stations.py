@@ -16,7 +16,7 @@ _DIAGRAM_REACH_M = 8000.0
 def debt_readings(members: Members, counted: Counted) -> Readings:
     """A member should have let go as many vehicles as were counted."""
     layout = members.layout
-    owing = counted.measured[: len(layout.gates)] & (layout.gates > 0)
+    owing = (counted.measured & counted.imposed)[: len(layout.gates)] & (layout.gates > 0)
     return readings(members.debt[owing], 0.0, TUNING.debt_sd**2, layout.gates_m[owing], TUNING.debt_reach_m)
 
 

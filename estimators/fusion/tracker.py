@@ -64,16 +64,19 @@ class Tracker:
             flows = (counted.usual_flow[: len(known)] / layout.face_lanes[layout.gates])[counted.measured[: len(known)]]
             places_m = np.append(layout.gates_m[known], reports.position_m)
             speeds = np.append(counted.speed[known], reports.speed_km_h / 3.6)
-            self.members.start_from(places_m, speeds, float(flows.mean()) if len(flows) else 0.2)
+            self.members.start_from(places_m, speeds, float(flows.mean()) if len(flows) else None)
             self._started = True
 
     def segments(self) -> Segments:
         layout, members = self.layout, self.members
         present = np.maximum(members.density, _TRACE_VEH_M)
+        moving = 3.6 * present * members.speeds()
+        # A queue's tail is less certain than the members agree it is, so half of them are read one cell off.
+        present, moving = present.take(layout.read_from), moving.take(layout.read_from)
         return Segments(
             layout.to_density @ members.density,
             layout.to_speed @ present,
-            layout.to_speed @ (3.6 * present * members.speeds()),
+            layout.to_speed @ moving,
             layout.to_flow @ members.flow,
         )
 

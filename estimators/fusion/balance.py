@@ -19,6 +19,7 @@ _SHORT, _MIDDLE, _LONG = range(3)
 _LEAST_VEHICLES, _LEAST_SHARE, _SOUND_SHARE = 20.0, 0.12, 0.06
 _STORAGE_DOUBT = 0.1
 _SETTLING_S = 180.0
+_SOUND_S = 400.0
 _STALE_S = 90.0
 _WATCH_S = 240.0
 
@@ -110,9 +111,9 @@ class Balance:
         for station, miscount in list(self._miscounts.items()):
             if miscount.section.counted[_MIDDLE].max() > _LEAST_VEHICLES:
                 miscount.factor = miscount.section.factor(station)
-                sound = abs(miscount.factor - 1.0) < _SOUND_SHARE
+                sound = abs(miscount.factor - 1.0) < 1.5 * _SOUND_SHARE
                 miscount.sound_s = sound * (miscount.sound_s + self._corridor.step_s)
-            if miscount.sound_s > _MEMORIES_S[_MIDDLE]:
+            if miscount.sound_s > _SOUND_S:
                 del self._miscounts[station]
                 for section in self._sections:
                     if station in section.signs:

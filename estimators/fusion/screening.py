@@ -29,6 +29,7 @@ class Screen:
         self.length_km, self._lengths_seen = 1.0 / density_per_occupancy(corridor), 0
         self._speed_km_h, self._slow_s = math.nan, -math.inf
         self._passes, self._offset_km_h, self._offset_since_s = 0.0, 0.0, math.nan
+        self._agreed_s = math.inf
 
     @property
     def speed_offset_km_h(self) -> float:
@@ -57,15 +58,17 @@ class Screen:
 
     def compare(self, probe_speed_km_h: float, time_s: float) -> None:
         """With a probe that has just passed. Only free flow tells, since lanes differ too much in a queue."""
-        if time_s < self._slow_s + _CALM_S or not min(self._speed_km_h, probe_speed_km_h) > 0.5 * self._free_speed_km_h:
+        slow_km_h = 0.5 * self._free_speed_km_h
+        if time_s < self._slow_s + _CALM_S or not (self._speed_km_h > slow_km_h and probe_speed_km_h > slow_km_h):
             return
         self._passes = min(self._passes + 1.0, _OFFSET_MEMORY)
         self._offset_km_h += (self._speed_km_h - probe_speed_km_h - self._offset_km_h) / self._passes
+        self._speed_km_h = math.nan  # its noise must count only once
         doubt_km_h = 4.0 * math.hypot(self._station.speed_sd_km_h, 10.0) / math.sqrt(self._passes)
         if abs(self._offset_km_h) < 0.5 * _LEAST_OFFSET_KM_H:
-            self._offset_since_s = math.nan
+            self._offset_since_s, self._agreed_s = math.nan, time_s
         elif math.isnan(self._offset_since_s) and abs(self._offset_km_h) > max(doubt_km_h, _LEAST_OFFSET_KM_H):
-            self._offset_since_s = time_s if self._passes >= _FEWEST_PASSES else math.nan
+            self._offset_since_s = min(time_s, self._agreed_s) if self._passes >= _FEWEST_PASSES else math.nan
 
     def suspect(self, time_s: float) -> Suspect | None:
         name = self._station.name

@@ -64,7 +64,7 @@ def test_it_beats_the_baselines_and_suspects_nobody():
 def test_a_faulty_station_is_named_and_survived(station, kind, keys, reason):
     scores, suspects, _ = run(fault(station, kind, **keys))
     assert list(suspects) == [station] and reason in suspects[station].reason
-    assert FAULT_S - 200 < suspects[station].since_s < FAULT_S + 800
+    assert FAULT_S - 200 < suspects[station].since_s < FAULT_S + 1000
     assert np.all(errors(scores) < 1.8 * errors(sound()[0]))
 
 

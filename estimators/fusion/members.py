@@ -195,11 +195,9 @@ class Members:
         moves = noise.field(cells, math.exp(-cell_m / TUNING.shuffle_m))
         leaks = root * noise.field(cells, 0.6)
         self._watched *= math.exp(-slot_s / TUNING.watch_s)
-        tails = TUNING.tail_leak * self._watched, root**2 * TUNING.tail_drift * self._watched
-        shuffle(
-            *(self.density, critical, self.diagram.jam_density, layout.lengths_m),
-            *(free_sd, queue_sd, moves, leaks, TUNING.leak, *tails),
-        )
+        tail_sd, tail_drift = TUNING.tail_leak * self._watched, root**2 * TUNING.tail_drift * self._watched
+        density, jam, lengths_m = self.density, self.diagram.jam_density, layout.lengths_m
+        shuffle(density, critical, jam, lengths_m, free_sd, queue_sd, moves, leaks, TUNING.leak, tail_sd, tail_drift)
 
         if layout.settings.track_pace:
             busy = (2.0 * load - 1.0).clip(0.0, 1.0)

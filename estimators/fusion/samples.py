@@ -95,7 +95,7 @@ def probe_samples(probes: ProbeReports, corridor: Corridor, memory_s: float) -> 
     last_m = np.empty(len(vehicle))
     lane[index], last_m[index] = probes.lane, probes.position_m
     time_s, position_m, speed, repetition = (
-        np.bincount(index, weight * values)
+        np.bincount(index, weight * values).astype(float)
         for values in (probes.time_s, probes.position_m, probes.speed_km_h / 3.6, weight)
     )
     # Noise that is cut off at zero makes a standing vehicle seem to creep.

@@ -45,7 +45,7 @@ TABLE_1 = (
 _CAUSES = {
     PAPERS: "The paper's weights move the mean away from every bound that a sigma point touches, in each step.",
     BALANCED: "Where readings keep the errors small the model is nearly linear, and the two filters nearly agree.",
-    CALIBRATED: "With equal tuning, what remains is METANET's own error, which both filters share.",
+    CALIBRATED: "With equal tuning and the right diagram, what remains is METANET's own error, which both share.",
 }
 
 
@@ -133,7 +133,7 @@ def _judge_sumo(findings: Findings, runs: Sequence[Outcomes], metanet: Sequence[
             _both(papers, " points", "+.0f"),
             _both(extra, " points", "+.0f"),
             all(each.low > 0 for each in extra),
-            "The paper's EKF gets worse when it estimates the diagram; it gives no noise for the parameters.",
+            "The EKF suffers more from a wrong diagram, so it has more to gain from estimating it.",
         )
 
     own, foreign = (

@@ -22,9 +22,7 @@ ENDLESS = "--duration", "800000", "--estimators", "interp", "--no-report"
 def under_way(road, out, backend):
     """A run that has passed its warm-up, and its child processes."""
     command = [*COSIM, "run", str(road), "--out", str(out), "--backend", backend, *ENDLESS]
-    # A test runner in the background passes SIGINT on as ignored.
-    hearing = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **hearing) as run:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as run:
         try:
             while not (out / "steps.csv").exists() or (out / "steps.csv").read_text().count("\n") < 15:
                 assert run.poll() is None, run.stdout.read()

@@ -14,6 +14,7 @@ from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.filters.kriging import DURATION, PLACE, ROUGHNESS, SOURCE, TIME, krige
 from estimators.fusion.history import History, Samples
+from estimators.fusion.jam_waves import LONGEST_STEP_S, JamWaves
 from estimators.fusion.samples import LoopSample
 from estimators.fusion.waves import DENSITY_FIELD, FLOW_FIELD, SPEED_FIELD, Field
 from estimators.macro.grid import flow_points_m
@@ -47,7 +48,7 @@ class OpenRoad:
         self._speed_scatter = np.median([s.speed_sd_km_h for s in stations] or [0.0]) / corridor.free_speed_km_h
         flow_sd = np.median([s.flow_sd_veh_h_lane for s in stations] or [0.0])
         self._flow_scatter = flow_sd * corridor.lane_counts / self._capacities
-        self._stretches = self._cut()
+        self._stretches, self._jam_waves = self._cut(), JamWaves()
 
     def step(self, time_s: float, loops: Sequence[LoopSample], probes: ProbeReports) -> Estimate:
         corridor, history = self._corridor, self._history
@@ -102,7 +103,9 @@ class OpenRoad:
         """On a logarithmic scale, so that a queue reaches further from its station than free flow does."""
         unit, shifted = 1.0 + _SPEED_SHIFT, samples.values + _SPEED_SHIFT
         logarithms = Samples(samples.table, unit * np.log(shifted / unit), samples.weights * (shifted / unit) ** 2)
-        mean, variance = self._krige(SPEED_FIELD, logarithms, targets)
+        mean, variance = self._krige(self._jam_waves.field, logarithms, targets)
+        if self._corridor.step_s <= LONGEST_STEP_S:
+            self._jam_waves.learn(logarithms, self._history.roughness[: len(self._corridor.mainline_stations)])
         slope = np.exp(np.minimum(mean / unit, 1.0))
         return unit * slope - _SPEED_SHIFT, variance * (1.0 + _ROUGH_DOUBT * targets[:, ROUGHNESS])
 

@@ -8,7 +8,7 @@ from estimators.settings import setting
 @dataclass(frozen=True)
 class FusionSettings:
     members: int = setting(96, 8, 1000)
-    cell_m: float = setting(105.0, 50.0, 1000.0)  # the longest cell of the model
+    cell_m: float = setting(85.0, 50.0, 1000.0)  # the longest cell of the model
     # Each part can be switched off, to see what it contributes.
     sharp_waves: bool = True
     merge_zones: bool = True
@@ -41,14 +41,14 @@ class Tuning:
     shuffle_m: float = 100.0  # the length over which the noise is alike
     leak: float = 0.012
     tail_leak: float = 0.35
-    tail_drift: float = 0.15  # removed at a queue's tail
+    tail_drift: float = 0.12  # removed at a queue's tail
     watch_s: float = 100.0  # how long after a probe a tail may still leak
 
     # Pace
     driver_sd: float = 0.1  # of one driver who enters
     free_pace: float = 0.01
     sparse_pace: float = 0.003  # over the root of the load
-    queue_pace_noise: float = 0.05
+    queue_pace_noise: float = 0.035
     merge_pace: float = 0.02
     pace_m: float = 200.0
     free_pace_s: float = 200.0
@@ -102,8 +102,8 @@ class Tuning:
     diagram_unrest: float = 2.0
 
     # Probes' speeds, likewise
-    probe_free_sd: float = 0.12
-    probe_queue_sd: float = 0.15
+    probe_free_sd: float = 0.1
+    probe_queue_sd: float = 0.125
     probe_memory_s: float = 5.0
     free_scatter: float = 0.075  # the misfit at which the two sds above hold
     queue_scatter: float = 0.22

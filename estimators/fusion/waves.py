@@ -18,6 +18,7 @@ class Field(NamedTuple):
     grows_with_level: bool
 
 
+# The first wave is stop-and-go traffic, for which these are only the starting values.
 SPEED_FIELD = Field(
     waves=np.array(
         [

@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # A letter typed into a UTF-8 file by an editor that took it for cp1252.
-codecs.register_error("stray", lambda fault: (fault.object[fault.start : fault.end].decode("cp1252"), fault.end))  # type: ignore[attr-defined]
+codecs.register_error("stray", lambda fault: (fault.object[fault.start : fault.end].decode("cp1252"), fault.end))  # type: ignore[union-attr]
 
 
 def read_text(path: Path, max_bytes: int) -> str:

@@ -124,7 +124,7 @@ class Corridor:
 
     def segment_at(self, position_m: ArrayLike) -> Ints:
         """The segment holding each position. A boundary belongs downstream; positions outside go to the nearest end."""
-        return np.searchsorted(self._inner_boundaries_m, position_m, side="right")  # type: ignore[call-overload]
+        return np.searchsorted(self._inner_boundaries_m, position_m, side="right")
 
     def ramp_segment(self, ramp: Ramp) -> int:
         """The segment that a ramp feeds or drains. On a boundary, that is the one whose vehicles use the ramp."""

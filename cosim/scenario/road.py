@@ -20,14 +20,14 @@ class RoadSection(Section):
     start_m: Number = 0.0
     end_m: Number | None = None
     segment_length_m: Positive = 500.0
-    boundaries_m: list[Number] | None = Field(None, min_length=2, max_length=limits.SEGMENTS + 1)
+    boundaries_m: list[Number] | None = Field(default=None, min_length=2, max_length=limits.SEGMENTS + 1)
     lanes: Lanes | list[Lanes] | None = None
     ramps: list[RampSection] = []
-    scored_from: Whole = Field(1, ge=1)
-    scored_to: Whole | None = Field(None, ge=1)
-    free_speed_km_h: Positive | None = Field(None, ge=10, le=300)
-    capacity_veh_h_lane: Positive = Field(2000.0, ge=100, le=5000)
-    jam_density_veh_km_lane: Positive = Field(133.3, ge=40, le=500)
+    scored_from: Whole = Field(default=1, ge=1)
+    scored_to: Whole | None = Field(default=None, ge=1)
+    free_speed_km_h: Positive | None = Field(default=None, ge=10, le=300)
+    capacity_veh_h_lane: Positive = Field(default=2000.0, ge=100, le=5000)
+    jam_density_veh_km_lane: Positive = Field(default=133.3, ge=40, le=500)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

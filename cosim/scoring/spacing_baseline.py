@@ -16,7 +16,7 @@ def calibrated_counts(gaps_m: Floats, true_counts: Floats, repeats: Floats) -> F
     The spacing and the offset are those with the least absolute error on these very gaps, so no calibration made
     beforehand would do better.
     """
-    usual = gaps_m * (repeats @ true_counts) / max(repeats @ gaps_m, 1.0)
+    usual = gaps_m * (repeats @ true_counts) / max(float(repeats @ gaps_m), 1.0)
     best, least = usual, np.inf
     for offset in _OFFSETS:
         counts = np.maximum(np.rint(_FACTORS[:, None] * usual - offset), 0.0)

@@ -45,5 +45,5 @@ def column_cells(values: np.ndarray | Sequence[Any]) -> list[str]:
 def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], first_columns: Iterable[str] = ()) -> None:
     """Writes a small table whole. Its columns are `first_columns`, then any others that the rows have."""
     columns = list(dict.fromkeys([*first_columns, *(column for row in rows for column in row)]))
-    lines = [columns, *([row.get(column) for column in columns] for row in rows)]
+    lines: list[Any] = [columns, *([row.get(column) for column in columns] for row in rows)]
     replace_file(path, "".join(",".join(map(cell, line)) + "\n" for line in lines))

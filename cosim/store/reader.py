@@ -78,8 +78,11 @@ class RunFolder:
         parts = self._by_step("loops", READING), self._by_step("probes", REPORT), self._by_step("true_vehicles", REPORT)
         for row, (time_s, loops, probes, vehicles) in enumerate(zip(self.times_s.tolist(), *parts, strict=True)):
             readings = tuple(LoopReading(*values) for values in zip(*(c.tolist() for c in loops), strict=True))
+            density, speed, flow = (truth[column][row] for column in QUANTITIES)
             state = Truth(
-                *(truth[column][row] for column in QUANTITIES),  # type: ignore[arg-type]
+                density,
+                speed,
+                flow,
                 {name: grid[row] for name, grid in classes.items()},
                 Vehicles(*vehicles[1:]) if has_vehicles else None,
             )

@@ -177,4 +177,4 @@ def _systematic(weights: Floats, draws: int, rng: np.random.Generator) -> Ints:
     """How many of `draws` evenly spaced points fall to each weight along the last axis."""
     cumulative = np.cumsum(weights, axis=-1)
     reached = np.ceil(cumulative / cumulative[..., -1:] * draws - rng.random((*weights.shape[:-1], 1)))
-    return np.diff(reached.astype(np.int64), axis=-1, prepend=0)
+    return np.diff(reached, axis=-1, prepend=0).astype(np.int64)

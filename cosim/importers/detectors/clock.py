@@ -69,7 +69,7 @@ class Clock:
 def choose_clock(columns: Sequence[tuple[str, Times]], zone_name: str | None, summary: Summary) -> Clock:
     """`columns` holds each file's name and the times of its good rows."""
     by_kind = {times.kind: name for name, times in columns}
-    dated, undated = ([by_kind[k] for k in kinds if k in by_kind] for kinds in (("local", "utc"), ("seconds", "day")))  # type: ignore[index]
+    dated, undated = ([by_kind[k] for k in kinds if k in by_kind] for kinds in (("local", "utc"), ("seconds", "day")))
     if dated and undated:
         raise InputError(f"{dated[0]} has dates and {undated[0]} has none; choose like times with --column time=NAME")
     zone = None if zone_name is None else _zone(zone_name)
@@ -171,4 +171,4 @@ def _midnights_passed(seconds: Floats, series: Ints) -> Floats:
     wraps = steps < -0.9 * DAY_S
     if (steps < 0).sum() > wraps.sum():
         return np.zeros(len(seconds))
-    return wraps.groupby(series).cumsum().to_numpy(dtype=float)
+    return np.asarray(wraps.groupby(series).cumsum(), float)

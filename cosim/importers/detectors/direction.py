@@ -45,7 +45,7 @@ def evidence_of_rising(readings: pd.DataFrame, positions_m: Mapping[int, float])
     ]
     if max(votes) > CONVINCING and min(votes) < -CONVINCING:
         return 0.0
-    return sum(votes) / math.sqrt(max(np.count_nonzero(votes), 1))
+    return sum(votes) / math.sqrt(int(np.count_nonzero(votes)) or 1)
 
 
 def _tamed(changes: Floats) -> Floats:

@@ -41,7 +41,7 @@ def place_in_time(
 
     placed = []
     for part, stamp in zip(parts, stamps, strict=True):
-        interval_s = pd.Series(part.stations).map({} if stated_s else usual).fillna(otherwise).to_numpy(dtype=float)
+        interval_s = np.asarray(pd.Series(part.stations).map({} if stated_s else usual).fillna(otherwise), np.float64)
         if stated_s is None:
             # A wall clock's end less its start is an hour out at a clock change.
             own = (np.abs(part.interval_s - interval_s) > 1) & (np.abs(part.interval_s - interval_s - 3600) > 1)

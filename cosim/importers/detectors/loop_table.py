@@ -139,7 +139,7 @@ def _converted(part: LoopTable, role: str, lane: str, interval_s: Floats, lanes:
         if np.isnan(lanes[layout.table.kept]).any():
             raise InputError(f"{layout.table.name}: {found.column.name} is per lane, so --lanes N is needed")
         values = values * lanes
-    limit = {"occupancy": 1.0 + 1e-9, "flow": _most_flow(interval_s, lanes)}.get(role, _FASTEST_KM_H)
+    limit = _most_flow(interval_s, lanes) if role == "flow" else 1.0 + 1e-9 if role == "occupancy" else _FASTEST_KM_H
     quantity = "speed" if role == "harmonic" else role
     cause = f"is impossibly high in {unit.label}; if the unit is another, add --unit {quantity}=UNIT"
     layout.table.reject(values > limit, found.column, cause)

@@ -1,5 +1,6 @@
 """From all tables of loop readings to one reading per station and interval, on the run's clock."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -49,7 +50,7 @@ def read_loops(
         raise InputError(
             f"{parts[0].layout.table.name}: holds no measured value; {listed(summary.suspects, 2) or 'all are empty'}"
         )
-    sites = _one_at_a_place(sites, readings["station"].value_counts().to_dict(), summary)
+    sites = _one_at_a_place(sites, Counter(readings["station"].tolist()), summary)
     readings = readings.loc[readings["station"].isin(sites), list(LOOP_COLUMNS)].round(_DIGITS)
     return readings.sort_values("time_s", kind="stable", ignore_index=True), sites, clock
 

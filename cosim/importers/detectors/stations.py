@@ -131,7 +131,7 @@ class Stations(Register):
         shares = pd.Series(astray[table.kept]).groupby(numbers[table.kept]).mean()
         if len(shares) and shares.max() > 0.25:
             raise InputError(
-                f"{table.name}: the station {self.name(int(shares.idxmax()))!r} has several positions; name the column "
+                f"{table.name}: the station {self.name(shares.index[shares.argmax()])!r} has several positions; name the column "
                 "that tells the stations apart with --column station=NAME, or use --column station=none"
             )
         table.reject(astray, position.column, "is not where this station lies on other lines")

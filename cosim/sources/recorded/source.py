@@ -110,7 +110,7 @@ class RecordedSource:
     def _truth(self) -> tuple[Ints, Ints, Floats]:
         """Steps in order, segments, and density, speed and flow. A reading holds for each step of its interval."""
         rows = self._held_out
-        segments = rows["station"].map(self.segment_of).to_numpy(dtype=np.int64)
+        segments: Ints = rows["station"].map(self.segment_of).to_numpy(dtype=np.int64)
         flow, speed = rows["flow_veh_h"].to_numpy(), best_speed(rows).to_numpy()
         density = flow / np.where(speed > 0, speed, np.nan) / self.corridor.lane_counts[segments]
         # With no vehicle counted, only the occupancy tells an empty road from a standstill.
@@ -149,7 +149,7 @@ class RecordedSource:
             fit_starting_values(loops[~loops["station"].isin(without)], lanes, probes)
             for without in (section.fitted_without, hidden)
         )
-        changes = []
+        changes: list[str] = []
 
         def refit(table: str, stated: Part) -> Part:
             keys = [key for key in StartingValues._fields if getattr(stated, key, None) == getattr(old, key)]

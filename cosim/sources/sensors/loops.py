@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import replace
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,7 @@ class LoopStation:
             harmonic_speed_km_h=count / pace_sum + speed_error if count and pace_sum else math.nan,
         )
 
-    def _with_faults(self, reading: LoopReading, faults: dict[str, FaultSection], draws: list[float]) -> LoopReading:
+    def _with_faults(self, reading: LoopReading, faults: dict[Any, FaultSection], draws: list[float]) -> LoopReading:
         if bias := faults.get("bias"):
             reading = replace(
                 reading,

@@ -64,4 +64,4 @@ class Incident:
 
     def _is_in_lane(self, api: Any, name: str) -> bool:
         place = self._mainline.lane_places.get(api.vehicle.getLaneID(name))
-        return (place.index if place else api.vehicle.getLaneIndex(name)) == self._section.lane
+        return (place.number if place else api.vehicle.getLaneIndex(name)) == self._section.lane

@@ -23,7 +23,7 @@ class LanePlace(NamedTuple):
 
     start_m: float
     scale: float
-    index: int  # among the lanes for cars, from the right
+    number: int  # among the lanes for cars, from the right
 
 
 @dataclass(frozen=True)

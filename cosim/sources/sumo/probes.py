@@ -33,7 +33,7 @@ class Tracks:
             if place := self._places.get(lane):
                 position_m = place.start_m + place.scale * lane_position_m
                 if self._start_m <= position_m < self._end_m:
-                    self._rows.append((time_s, name, position_m, 3.6 * speed_m_s, place.index, self._keys[name]))
+                    self._rows.append((time_s, name, position_m, 3.6 * speed_m_s, place.number, self._keys[name]))
 
     def take(self) -> tuple[ProbeReports, np.ndarray]:
         """The reports since they were last taken, and their vehicles' keys."""

@@ -49,7 +49,7 @@ class TruthLog:
     def take(self, states: list[VehicleState]) -> Truth:
         places, cells = self._mainline.lane_places, self._cells
         found = sorted(
-            (round(place.start_m + place.scale * position_m, 2), name, speed_m_s, place.index)
+            (round(place.start_m + place.scale * position_m, 2), name, speed_m_s, place.number)
             for name, lane, position_m, speed_m_s in states
             if (place := places.get(lane))
         )

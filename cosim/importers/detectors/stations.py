@@ -130,8 +130,9 @@ class Stations(Register):
         astray = np.abs(markers - pd.Series(numbers).map(usual).to_numpy()) * unit.factor > _SAME_PLACE_M
         shares = pd.Series(astray[table.kept]).groupby(numbers[table.kept]).mean()
         if len(shares) and shares.max() > 0.25:
+            worst = self.name(shares.index[int(shares.argmax())])
             raise InputError(
-                f"{table.name}: the station {self.name(shares.index[shares.argmax()])!r} has several positions; name the column "
+                f"{table.name}: the station {worst!r} has several positions; name the column "
                 "that tells the stations apart with --column station=NAME, or use --column station=none"
             )
         table.reject(astray, position.column, "is not where this station lies on other lines")

@@ -110,7 +110,7 @@ class RecordedSource:
     def _truth(self) -> tuple[Ints, Ints, Floats]:
         """Steps in order, segments, and density, speed and flow. A reading holds for each step of its interval."""
         rows = self._held_out
-        segments: Ints = rows["station"].map(self.segment_of).to_numpy(dtype=np.int64)
+        segments = np.asarray(rows["station"].map(self.segment_of), np.int64)
         flow, speed = rows["flow_veh_h"].to_numpy(), best_speed(rows).to_numpy()
         density = flow / np.where(speed > 0, speed, np.nan) / self.corridor.lane_counts[segments]
         # With no vehicle counted, only the occupancy tells an empty road from a standstill.

@@ -119,6 +119,7 @@ def test_any_values_give_a_source_or_a_clear_error(overrides):
 
 @settings(max_examples=200)
 @given(st.integers(0, len(FREEWAY)), st.integers(0, 30), st.binary(max_size=6))
+@pytest.mark.filterwarnings("ignore::cosim.errors.InputWarning")
 def test_any_damage_gives_a_scenario_or_a_clear_error(tmp_path_factory, start, length, inserted):
     damaged = FREEWAY.encode()[:start] + inserted + FREEWAY.encode()[start + length :]
     with contextlib.suppress(InputError):

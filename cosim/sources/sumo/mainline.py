@@ -1,18 +1,22 @@
 """Lays the corridor's coordinate over a compiled SUMO network, the lanes inside junctions included."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
+from itertools import pairwise, repeat
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 from xml.sax import SAXException
 
+import numpy as np
 import sumolib
 
 from cosim.errors import InputError, suggestion
 from cosim.sources.sumo.xml_file import check_xml
 from cosim.sources.traffic import Site
+from estimators.arrays import Floats, Ints
 from estimators.corridor import Ramp
 
 _LANE_END_MARGIN_M = 0.1
@@ -65,6 +69,17 @@ class Mainline:
         offset_m = min(max(site.position_m, _LANE_END_MARGIN_M), max(edge.length_m / 2, edge.length_m - 20))
         joins = next(ramp.kind for ramp in self.ramps if ramp.name == site.ramp) == "on"
         return edge, edge.length_m - offset_m if joins else offset_m
+
+    def locate(self, lanes: Sequence[str], lane_positions_m: Sequence[float]) -> tuple[Floats, Ints]:
+        """Places on SUMO's lanes as positions on the corridor, which are NaN off the mainline, and lane numbers."""
+        columns, places = self._place_table
+        start_m, scale, number = places[:, np.fromiter(map(columns.get, lanes, repeat(-1)), int, len(lanes))]
+        return start_m + scale * np.array(lane_positions_m, float), number.astype(np.int64)
+
+    @cached_property
+    def _place_table(self) -> tuple[dict[str, int], Floats]:
+        places = np.array([*self.lane_places.values(), LanePlace(np.nan, 1.0, -1)]).T
+        return {lane: column for column, lane in enumerate(self.lane_places)}, places
 
     def lanes_between(self, start_m: float, end_m: float) -> int:
         """The mean number of lanes along a stretch, rounded."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cosim.sources.sumo.mainline import Mainline
-from cosim.sources.sumo.readers import Reader
+from cosim.sources.sumo.readers import Reader, VehicleStates
 from cosim.sources.traffic import SensorPlan, key_limit, probe_key, report_ticks
 from estimators.corridor import Corridor
 from estimators.observations import ProbeReports
@@ -13,12 +13,12 @@ from estimators.observations import ProbeReports
 
 class Tracks:
     def __init__(self, reader: Reader, mainline: Mainline, road: Corridor, plan: SensorPlan, seed: int, tick_s: float):
-        self._reader, self._places, self._seed = reader, mainline.lane_places, seed
+        self._reader, self._mainline, self._seed = reader, mainline, seed
         self._start_m, self._end_m = road.boundaries_m[0], road.boundaries_m[-1]
         self._key_limit = key_limit(plan.probe_share) if plan.probe_share else -1
         self._periods = [report_ticks(interval_s, tick_s) for interval_s in plan.probe_intervals_s]
         self._keys: dict[str, int] = {}
-        self._rows: list[tuple[float, str, float, float, int, int]] = []
+        self._start_afresh()
 
     def observe(self, departed: Sequence[str], arrived: Sequence[str], tick: int, time_s: float) -> None:
         for name in departed:
@@ -27,18 +27,25 @@ class Tracks:
                 self._reader.follow(name)
         for name in arrived:
             self._keys.pop(name, None)
-        if all(tick % period for period in self._periods):
+        if not self._keys or all(tick % period for period in self._periods):
             return
-        for name, lane, lane_position_m, speed_m_s in self._reader.states(self._keys):
-            if place := self._places.get(lane):
-                position_m = place.start_m + place.scale * lane_position_m
-                if self._start_m <= position_m < self._end_m:
-                    self._rows.append((time_s, name, position_m, 3.6 * speed_m_s, place.number, self._keys[name]))
+        states = self._reader.states(self._keys)
+        self._times_s += [time_s] * len(states.names)
+        self._report_keys += map(self._keys.__getitem__, states.names)
+        for column, more in zip(self._states, states, strict=True):
+            column += more
 
     def take(self) -> tuple[ProbeReports, np.ndarray]:
         """The reports since they were last taken, and their vehicles' keys."""
-        rows, self._rows = self._rows, []
-        if not rows:
-            return ProbeReports(), np.empty(0, np.uint64)
-        *columns, keys = zip(*rows, strict=True)
-        return ProbeReports(*(np.array(column) for column in columns)), np.array(keys, np.uint64)
+        states, keys = self._states, np.array(self._report_keys, np.uint64)
+        position_m, lane = self._mainline.locate(states.lanes, states.lane_positions_m)
+        speed_km_h = 3.6 * np.array(states.speeds_m_s, float)
+        reports = ProbeReports(np.array(self._times_s), np.array(states.names, np.str_), position_m, speed_km_h, lane)
+        self._start_afresh()
+        on_road = (self._start_m <= position_m) & (position_m < self._end_m)
+        return reports[on_road], keys[on_road]
+
+    def _start_afresh(self) -> None:
+        self._states = VehicleStates([], [], [], [])
+        self._times_s: list[float] = []
+        self._report_keys: list[int] = []

@@ -11,8 +11,11 @@ from contextlib import chdir, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+from traci.connection import FatalTraCIError, TraCIException
+
 from cosim.errors import CosimError, InputError, WindowClosed, suggestion
 from cosim.sources.children import describe_exit, end_child, start_child
+from cosim.sources.sumo.connection import QuickConnection
 
 BACKENDS = ("auto", "libsumo", "traci")
 SYSTEM_PACKAGES = "libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1"
@@ -85,9 +88,6 @@ def _in_process(libsumo: Any, config: Path) -> Iterator[Any]:
 
 
 def _over_socket(config: Path, gui_options: list[str] | None) -> Iterator[Any]:
-    # Imported by module: LIBSUMO_AS_TRACI swaps what the package itself exports.
-    from traci.connection import Connection, FatalTraCIError, TraCIException
-
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -102,7 +102,7 @@ def _over_socket(config: Path, gui_options: list[str] | None) -> Iterator[Any]:
     try:
         while connection is None:
             try:
-                connection = Connection("127.0.0.1", port, None, None, False)
+                connection = QuickConnection(port)
             except OSError:
                 if child.poll() is not None:
                     raise

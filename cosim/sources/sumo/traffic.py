@@ -80,7 +80,7 @@ class SumoTraffic:
     def _drive(self, api: Any, loops: Loops, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
         reader = reader_for(api, loops.names, list(self.mainline.lane_places))
         tracks = Tracks(reader, self.mainline, self.road, plan, self._scenario.seed, self.tick_s)
-        truth = TruthLog(api, self.mainline, self.road)
+        truth = TruthLog(api, reader, self.mainline, self.road)
         incidents = [Incident(section, self.mainline) for section in self._section.incidents]
         tick, time_s, collided, backlog = 0, self.frame.begin_s, 0, (0, 0.0)
         for _ in range(self.frame.step_count or limits.STEPS):

@@ -3,13 +3,15 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from cosim.records import Truth, Vehicles
 from cosim.sources.sumo.mainline import Mainline
-from cosim.sources.sumo.readers import VehicleState
+from cosim.sources.sumo.readers import Reader, VehicleStates
+from estimators.arrays import Ints
 from estimators.corridor import Corridor
 
 # Where a route joins the mainline and leaves it, as cells: 0 lies before the corridor, 1 is its first segment.
@@ -19,8 +21,8 @@ Visit = tuple[int, int]
 class TruthLog:
     """Counts each vehicle across every boundary between where it was last seen and where it is, or where it left."""
 
-    def __init__(self, api: Any, mainline: Mainline, road: Corridor) -> None:
-        self._api, self._mainline, self._road = api, mainline, road
+    def __init__(self, api: Any, reader: Reader, mainline: Mainline, road: Corridor) -> None:
+        self._api, self._reader, self._mainline, self._road = api, reader, mainline, road
         self._edge_numbers = {edge.name: number for number, edge in enumerate(mainline.edges)}
         self._visits_of = lru_cache(maxsize=4096)(self._find_visits)
         self._visits: dict[str, list[Visit]] = {}  # those that each vehicle has not finished
@@ -30,10 +32,8 @@ class TruthLog:
         self._changes = [0] * (road.segment_count + 2)  # their running sum is the crossings of each boundary
 
     def observe(self, departed: Sequence[str], arrived: Sequence[str]) -> None:
-        for name in departed:
-            if name in arrived:
-                continue
-            route = tuple(self._api.vehicle.getRoute(name))
+        departed = [name for name in departed if name not in arrived]
+        for name, route in zip(departed, self._reader.routes(departed), strict=True):
             self._visits[name] = list(self._visits_of(route))
             if route[0] in self._edge_numbers:
                 start_m = self._mainline.edges[self._edge_numbers[route[0]]].start_m
@@ -46,34 +46,36 @@ class TruthLog:
                 self._cross(first, last)
             self._classes.pop(name, None)
 
-    def take(self, states: list[VehicleState]) -> Truth:
-        places, cells = self._mainline.lane_places, self._cells
-        found = sorted(
-            (round(place.start_m + place.scale * position_m, 2), name, speed_m_s, place.number)
-            for name, lane, position_m, speed_m_s in states
-            if (place := places.get(lane))
-        )
-        columns = list(zip(*found, strict=True)) or [(), (), (), ()]
-        positions_m, names = np.array(columns[0], float), columns[1]
-        now = np.searchsorted(self._road.boundaries_m, positions_m, side="right")
-        for name in cells.keys() - set(names):
-            if self._api.vehicle.getLaneID(name):  # on no lane, it is teleporting or parked, and may be back
-                self._visits[name] = self._current_visits(name, cells[name])
+    def take(self, states: VehicleStates) -> Truth:
+        positions_m, lanes = self._mainline.locate(states.lanes, states.lane_positions_m)
+        positions_m, names = positions_m.round(2), np.array(states.names, np.str_)
+        found = np.lexsort((names, positions_m))[: np.isfinite(positions_m).sum()]  # NaN sorts last
+        cells = np.searchsorted(self._road.boundaries_m, positions_m[found], side="right")
+        self._move(list(map(states.names.__getitem__, found.tolist())), cells)
+        inside = (cells >= 1) & (cells <= self._road.segment_count)
+        found, speeds_km_h = found[inside], 3.6 * np.array(states.speeds_m_s, float)
+        vehicles = Vehicles(names[found], positions_m[found], speeds_km_h[found], lanes[found])
+        return self._summarise(vehicles, cells[inside] - 1)
+
+    def _move(self, names: list[str], now: Ints) -> None:
+        """`names` are the vehicles on the mainline, and `now` their cells."""
+        cells = self._cells
+        before = np.fromiter(map(cells.get, names, repeat(-1)), int, len(names))
+        if np.count_nonzero(before >= 0) < len(cells):
+            # On no lane, a vehicle is teleporting or parked, and may be back.
+            gone = [name for name in cells.keys() - names if self._api.vehicle.getLaneID(name)]
+            for name, route in zip(gone, self._reader.routes(gone), strict=True):
+                self._visits[name] = self._visits_from(cells[name], route)
                 self._leave(name)
-        for name, cell in zip(names, now.tolist(), strict=True):
-            if name not in cells:
-                self._join(name, cell)
-            if cell > cells[name]:
-                self._cross(cells[name], cell)
-                cells[name] = cell
-        inside = (now >= 1) & (now <= self._road.segment_count)
-        vehicles = Vehicles(
-            np.array(names, np.str_)[inside],
-            positions_m[inside],
-            3.6 * np.array(columns[2], float)[inside],
-            np.array(columns[3], np.int64)[inside],
-        )
-        return self._summarise(vehicles, now[inside] - 1)
+        # Routes are read again, as they may have been changed.
+        joined = np.flatnonzero(before < 0).tolist()
+        for index, route in zip(joined, self._reader.routes([names[index] for index in joined]), strict=True):
+            self._visits[names[index]] = visits = self._visits_from(int(now[index]), route)
+            cells[names[index]] = before[index] = min(visits[0][0], int(now[index]))
+        moved = np.flatnonzero(now > before)
+        for index, first, last in zip(moved.tolist(), before[moved].tolist(), now[moved].tolist(), strict=True):
+            self._cross(first, last)
+            cells[names[index]] = last
 
     def _summarise(self, vehicles: Vehicles, segments: np.ndarray) -> Truth:
         road, size = self._road, self._road.segment_count
@@ -97,13 +99,9 @@ class TruthLog:
             self._classes[name] = self._class_numbers.get(self._api.vehicle.getTypeID(name).partition("@")[0], 0)
         return self._classes[name]
 
-    def _join(self, name: str, cell: int) -> None:
-        self._visits[name] = visits = self._current_visits(name, cell)
-        self._cells[name] = min(visits[0][0], cell)
-
-    def _current_visits(self, name: str, cell: int) -> list[Visit]:
-        """The visit that holds `cell`, and those after it. The route is read again, as it may have been changed."""
-        visits = self._visits_of(tuple(self._api.vehicle.getRoute(name)))
+    def _visits_from(self, cell: int, route: tuple[str, ...]) -> list[Visit]:
+        """The visit that holds `cell`, and those after it."""
+        visits = self._visits_of(route)
         for number, (first, last) in enumerate(visits):
             if first <= cell <= last:
                 return list(visits[number:])

@@ -1,0 +1,101 @@
+"""The traci socket, with short cuts for the two things that a run asks of every vehicle.
+
+traci takes a dozen Python calls to unpack each value, and a round trip for each question. Both short cuts build on its
+private methods, which is one reason why its version is pinned.
+"""
+
+from collections.abc import Sequence
+from struct import Struct
+from typing import Any
+
+from traci import constants as tc
+
+# Imported by module: LIBSUMO_AS_TRACI swaps what the package itself exports.
+from traci.connection import Connection, TraCIException
+
+VEHICLE_STATE = (tc.VAR_LANE_ID, tc.VAR_LANEPOSITION, tc.VAR_SPEED)
+
+_INTEGER, _LONG_HEAD = Struct("!i"), Struct("!xiBi")  # the head: a response's length, kind and length of name
+# In a response, each value follows three bytes: its variable, its status and its type.
+_LANE_HEAD, _POSITION_AND_SPEED = Struct("!3si"), Struct("!3sd3sd")
+_LANE, _POSITION, _SPEED = (
+    bytes([variable, tc.RTYPE_OK, kind])
+    for variable, kind in zip(VEHICLE_STATE, (tc.TYPE_STRING, tc.TYPE_DOUBLE, tc.TYPE_DOUBLE), strict=True)
+)
+_VEHICLE_CONTEXT = bytes([tc.CMD_GET_VEHICLE_VARIABLE, len(VEHICLE_STATE)])
+_ASK_ROUTE = Struct("!xiBBi")
+_ROUTES_AT_ONCE = 200  # traci takes a message to fit into one call of `send`
+
+
+class QuickConnection(Connection):
+    """The answers to subscriptions to `VEHICLE_STATE` go to `vehicle_states`, and all others where they always do."""
+
+    def __init__(self, port: int) -> None:
+        super().__init__("127.0.0.1", port, None, None, False)
+        self.vehicle_states: dict[str, tuple[str, float, float]] = {}  # at this tick
+
+    def simulationStep(self, step: float = 0.0) -> Any:
+        self.vehicle_states.clear()
+        return super().simulationStep(step)
+
+    def routes(self, vehicles: Sequence[str]) -> list[tuple[str, ...]]:
+        """`vehicle.getRoute` for many vehicles in one round trip."""
+        routes = []
+        for first in range(0, len(vehicles), _ROUTES_AT_ONCE):
+            names = [name.encode() for name in vehicles[first : first + _ROUTES_AT_ONCE]]
+            with self._lock:
+                self._string = b"".join(
+                    _ASK_ROUTE.pack(_ASK_ROUTE.size + len(name), tc.CMD_GET_VEHICLE_VARIABLE, tc.VAR_EDGES, len(name))
+                    + name
+                    for name in names
+                )
+                answers = self._sendExact()
+            routes += [_read_route(answers) for _ in names]
+        return routes
+
+    def _readSubscription(self, result: Any) -> tuple[str, int]:
+        content, start = result._content, result._pos
+        if content[start] == 0:  # SUMO gives every subscription's response the long form of the length
+            length, kind, name_length = _LONG_HEAD.unpack_from(content, start)
+            name_end = start + _LONG_HEAD.size + name_length
+            name, was_read = content[name_end - name_length : name_end].decode(), False
+            if kind == tc.RESPONSE_SUBSCRIBE_VEHICLE_VARIABLE and content[name_end] == len(VEHICLE_STATE):
+                was_read = self._read_state(name, content, name_end + 1) > 0
+            elif kind == tc.RESPONSE_SUBSCRIBE_SIM_CONTEXT and content.startswith(_VEHICLE_CONTEXT, name_end):
+                was_read = self._read_states(content, name_end + len(_VEHICLE_CONTEXT))
+            if was_read:
+                result._pos = start + length
+                return name, kind
+        return super()._readSubscription(result)
+
+    def _read_states(self, content: bytes, offset: int) -> bool:
+        (count,), offset = _INTEGER.unpack_from(content, offset), offset + _INTEGER.size
+        for _ in range(count):
+            name_end = offset + 4 + _INTEGER.unpack_from(content, offset)[0]
+            if not (offset := self._read_state(content[offset + 4 : name_end].decode(), content, name_end)):
+                return False
+        return True
+
+    def _read_state(self, name: str, content: bytes, offset: int) -> int:
+        """Returns where the three values end, or 0 if they are not those of `VEHICLE_STATE`."""
+        lane_head, lane_length = _LANE_HEAD.unpack_from(content, offset)
+        lane_end = offset + _LANE_HEAD.size + lane_length
+        if lane_head != _LANE or lane_end + _POSITION_AND_SPEED.size > len(content):
+            return 0
+        position_head, position_m, speed_head, speed_m_s = _POSITION_AND_SPEED.unpack_from(content, lane_end)
+        if position_head != _POSITION or speed_head != _SPEED:
+            return 0
+        self.vehicle_states[name] = content[lane_end - lane_length : lane_end].decode(), position_m, speed_m_s
+        return lane_end + _POSITION_AND_SPEED.size
+
+
+def _read_route(answers: Any) -> tuple[str, ...]:
+    answers.readLength()
+    (command, status), complaint = answers.read("!BB"), answers.readString()
+    if status != tc.RTYPE_OK:
+        raise TraCIException(complaint, command)
+    answers.readLength()
+    answers.read("!BB")  # the response and the variable
+    answers.readString()  # the vehicle
+    answers.read("!B")  # the type
+    return answers.readStringList()

@@ -61,8 +61,7 @@ class Bench:
         scenario = load_scenario(self._name, {"seed": seed, "estimators": ["fusion"], **overrides})
         corridor, frame, steps = self._traffic[seed].serve(scenario)
         evaluation, named_s = Evaluation(scenario, corridor, frame, keep_grids=False), {}
-        for step in steps:
-            estimates = evaluation.advance(step)
+        for step, estimates in evaluation.through(steps):
             if evaluation.roster.failures:
                 raise SystemExit(f"seed {seed}, {overrides}: {evaluation.roster.failures}")
             for suspect in estimates["fusion"].suspects:

@@ -30,11 +30,9 @@ def _step_seconds(scratch: Path, segments: int, duration_s: float) -> dict[str, 
 
     def timed(name: str) -> float:
         roster = Roster(scenario.model_copy(update={"estimators": [name]}), source.corridor, 0.0)
-        for each in observations[:_UNTIMED_STEPS]:
-            roster.step(each)
+        roster.step_through(observations[:_UNTIMED_STEPS])
         started = time.perf_counter()
-        for each in observations[_UNTIMED_STEPS:]:
-            roster.step(each)
+        roster.step_through(observations[_UNTIMED_STEPS:])
         assert roster.names and not roster.failures
         return (time.perf_counter() - started) / (len(observations) - _UNTIMED_STEPS)
 

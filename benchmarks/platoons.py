@@ -36,8 +36,8 @@ def score_seed(case: tuple[str, int, Sequence[float], str]) -> list[PlatoonScore
         corridor, frame, steps = traffic.serve(scenario)
         evaluation = Evaluation(scenario, corridor, frame, keep_grids=False)
         scoreboards.append(PlatoonScoreboard(corridor, frame))
-        for step in steps:
-            scoreboards[-1].add_step(step, evaluation.advance(step))
+        for moment in evaluation.through(steps):
+            scoreboards[-1].add_step(*moment)
         if evaluation.roster.failures:
             raise SystemExit(f"seed {seed}: {evaluation.roster.failures}")
     return scoreboards

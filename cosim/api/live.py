@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError, suggestion
+from cosim.runner.checks import checked_estimate
 from cosim.runner.plugins import estimator_class, name_of
-from cosim.runner.roster import checked_estimate
 from cosim.runner.settings import build_settings
 from cosim.scenario import load_scenario
 from cosim.sources.choose import open_source

@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,10 +12,10 @@ from typing import Any, Self
 from cosim.api.results import Results
 from cosim.errors import CosimError, InputError
 from cosim.records import Truth
-from cosim.runner.plugins import name_of
+from cosim.runner.plugins import Plugins, name_of
 from cosim.runner.session import Run
 from cosim.runner.window import Window
-from cosim.scenario import load_scenario
+from cosim.scenario import Scenario, load_scenario
 from cosim.sources.choose import open_source
 from cosim.sources.standby import traffic_process
 from estimators.corridor import Corridor
@@ -86,12 +87,12 @@ def run(
 
     Bad input raises InputError. An estimator that fails raises nothing: its `status` in the scores says so.
     """
-    with (
-        traffic_process("auto") as child,
-        _prepared(scenario, out, seed, duration_s, estimators, overrides, ahead_in=child) as prepared,
-    ):
-        for _ in prepared:
-            pass
+    loaded, plugins = _loaded(scenario, seed, duration_s, estimators, overrides)
+    with nullcontext() if loaded.sumo is None else traffic_process("auto") as child:
+        source = partial(open_source, loaded, ahead_in=child)
+        with Run(loaded, source, _folder(out), plugins, _script_command()) as prepared:
+            for _ in prepared:
+                pass
     results = Results(prepared.path)
     if report:
         results.write_report()
@@ -110,27 +111,29 @@ def start(
     gui: bool = False,
 ) -> Session:
     """Prepares a run to go through step by step. It takes the arguments of `run`, and `--backend` and `--gui`."""
-    return Session(_prepared(scenario, out, seed, duration_s, estimators, overrides, backend=backend, gui=gui))
+    loaded, plugins = _loaded(scenario, seed, duration_s, estimators, overrides)
+    source, window = partial(open_source, loaded, backend=backend, gui=gui), Window() if gui else None
+    return Session(Run(loaded, source, _folder(out), plugins, _script_command(), window, in_step=True))
 
 
-def _prepared(
+def _loaded(
     reference: str | Path,
-    out: str | Path | None,
     seed: int | None,
     duration_s: float | None,
     estimators: Sequence[str | type] | None,
     overrides: Mapping[str, Any] | None,
-    **source_options: Any,
-) -> Run:
+) -> tuple[Scenario, Plugins]:
     if isinstance(estimators, str | type):
         raise InputError(f"estimators: expected a list, such as [{estimators!r}]")
     plugins: dict[str, Any] = {}
     names = None if estimators is None else [name_of(each, plugins) for each in estimators]
     given = {"seed": seed, "duration_s": duration_s, "estimators": names}
     scenario = load_scenario(reference, {**(overrides or {}), **{k: v for k, v in given.items() if v is not None}})
-    folder = None if out is None else Path(out)
-    window = Window() if source_options.get("gui") else None
-    return Run(scenario, partial(open_source, scenario, **source_options), folder, plugins, _script_command(), window)
+    return scenario, plugins
+
+
+def _folder(out: str | Path | None) -> Path | None:
+    return None if out is None else Path(out)
 
 
 def _script_command() -> str | None:

@@ -1,5 +1,7 @@
 """Picks the command and turns errors into exit statuses. Only the command that is called gets imported."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -25,6 +27,9 @@ def main() -> NoReturn:
     # Set before NumPy loads: small matrices run slower on threaded BLAS.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # The libraries make a million objects that last, and Python would search them for garbage again and again.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), signal.default_int_handler)

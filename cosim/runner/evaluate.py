@@ -1,9 +1,11 @@
 """Runs a scenario's estimators on given steps and scores them, all in memory."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from cosim.records import Frame, Step
+from cosim.runner.batches import MOST_STEPS, in_batches
 from cosim.runner.plugins import Plugins
 from cosim.runner.roster import Roster
 from cosim.scenario import Scenario
@@ -14,6 +16,11 @@ from estimators.estimate import Estimate
 from estimators.observations import Observations
 
 _STEPS_SCORED_AT_ONCE = 128
+
+
+class Moment(NamedTuple):
+    step: Step
+    estimates: dict[str, Estimate]
 
 
 class Evaluation:
@@ -33,13 +40,10 @@ class Evaluation:
         self._history: list[tuple[Step, dict[str, Estimate]]] = []
         self._scored = 0
 
-    def advance(self, step: Step) -> dict[str, Estimate]:
-        estimates = self.roster.step(step.observations)
-        truth = step.truth and replace(step.truth, vehicles=None)
-        self._history.append((Step(Observations(step.time_s), truth), estimates))
-        if len(self._history) - self._scored == _STEPS_SCORED_AT_ONCE:
-            self._score_the_rest()
-        return estimates
+    def through(self, steps: Iterable[Step], most_at_once: int = MOST_STEPS) -> Iterator[Moment]:
+        """Advances as it is iterated over, up to `most_at_once` steps ahead of what it has yielded."""
+        for batch in in_batches(steps, most_at_once):
+            yield from map(Moment, batch, self._advance(batch))
 
     @property
     def scores(self) -> list[Score]:
@@ -51,6 +55,16 @@ class Evaluation:
         assert self._keep_grids
         return stack_grids(self._history, self.roster.names, self._segment_count)
 
+    def _advance(self, batch: Sequence[Step]) -> list[dict[str, Estimate]]:
+        """The estimates of each of these steps."""
+        estimates = self.roster.step_through([step.observations for step in batch])
+        for step, of_step in zip(batch, estimates, strict=True):
+            truth = step.truth and replace(step.truth, vehicles=None)
+            self._history.append((Step(Observations(step.time_s), truth), of_step))
+            if len(self._history) - self._scored == _STEPS_SCORED_AT_ONCE:
+                self._score_the_rest()
+        return estimates
+
     def _score_the_rest(self) -> None:
         self._scoreboard.add(stack_grids(self._history[self._scored :], self.roster.names, self._segment_count))
         if not self._keep_grids:
@@ -59,9 +73,14 @@ class Evaluation:
 
 
 def evaluate(
-    scenario: Scenario, corridor: Corridor, frame: Frame, steps: Iterable[Step], plugins: Plugins | None = None
+    scenario: Scenario,
+    corridor: Corridor,
+    frame: Frame,
+    steps: Iterable[Step],
+    plugins: Plugins | None = None,
+    keep_grids: bool = True,
 ) -> Evaluation:
-    evaluation = Evaluation(scenario, corridor, frame, plugins)
-    for step in steps:
-        evaluation.advance(step)
+    evaluation = Evaluation(scenario, corridor, frame, plugins, keep_grids)
+    for _ in evaluation.through(steps):
+        pass
     return evaluation

@@ -2,19 +2,18 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.runner.checks import checked_estimate
 from cosim.runner.plugins import Plugins, estimator_class, place_in
 from cosim.runner.settings import build_settings
 from cosim.scenario import Scenario
-from cosim.store.tables import QUANTITIES, SPREADS
-from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Estimator
 from estimators.failure import EstimatorFailure
@@ -93,34 +92,16 @@ class Roster:
             for name, member in self._members.items()
         }
 
-    def step(self, observations: Observations) -> dict[str, Estimate]:
-        for column in vars(observations.probes).values():
-            column.flags.writeable = False  # all estimators share these arrays
-        estimates = {}
+    def step_through(self, batch: Sequence[Observations]) -> list[dict[str, Estimate]]:
+        """Each estimator in turn gets the observations one step at a time. Returns the estimates of each step."""
+        for observations in batch:
+            for column in vars(observations.probes).values():
+                column.flags.writeable = False  # all estimators share these arrays
+        estimates: list[dict[str, Estimate]] = [{} for _ in batch]
         for name, member in self._members.items():
-            if member.estimator is not None:
-                with member.working(observations.time_s):
-                    estimate = member.estimator.step(observations)
-                    estimates[name] = checked_estimate(estimate, self._segment_count, member.partial)
+            for observations, of_step in zip(batch, estimates, strict=True):
+                if member.estimator is not None:
+                    with member.working(observations.time_s):
+                        estimate = member.estimator.step(observations)
+                        of_step[name] = checked_estimate(estimate, self._segment_count, member.partial)
         return estimates
-
-
-def checked_estimate(estimate: Any, segment_count: int, partial: bool) -> Estimate:
-    """A copy, as an estimator may go on using its own arrays."""
-    if not isinstance(estimate, Estimate):
-        raise EstimatorFailure(f"step returned a {type(estimate).__name__}, not an Estimate")
-
-    def per_segment(label: str, given: Any) -> Floats:
-        values = np.array(given, float)
-        if values.shape != (segment_count,):
-            raise EstimatorFailure(f"{label} has the shape {values.shape}, for {segment_count} segments")
-        wrong = np.isinf(values) if partial else ~np.isfinite(values)
-        if wrong.any():
-            raise EstimatorFailure(f"{label} is {values[wrong][0]} in segment {wrong.argmax() + 1}")
-        return values
-
-    columns = (*QUANTITIES, *(column for column in SPREADS if getattr(estimate, column) is not None))
-    layers: dict[str, Any] = {column: per_segment(column, getattr(estimate, column)) for column in columns}
-    by_class = {name: per_segment(name, values) for name, values in estimate.class_density_veh_km_lane.items()}
-    parameters = {name: float(value) for name, value in estimate.parameters.items()}
-    return replace(estimate, **layers, class_density_veh_km_lane=by_class, parameters=parameters)

@@ -5,13 +5,13 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 from threadpoolctl import threadpool_limits
 
 from cosim.errors import CosimError, InputError, WindowClosed
-from cosim.records import Step
-from cosim.runner.evaluate import Evaluation
+from cosim.runner.batches import MOST_STEPS
+from cosim.runner.evaluate import Evaluation, Moment
 from cosim.runner.plugins import Plugins
 from cosim.runner.window import Window
 from cosim.scenario import Scenario
@@ -22,20 +22,15 @@ from cosim.store import RunFolder
 from cosim.store.files import create_folder, reserve_folder
 from cosim.store.info import first_info, write_info
 from cosim.store.writer import StepWriter
-from estimators.estimate import Estimate
 
 _DEFAULT_PARENT = Path("runs")
 _CHECKPOINT_S = 5.0  # how stale a killed run's run.json may be
 
 
-class Moment(NamedTuple):
-    step: Step
-    estimates: dict[str, Estimate]
-
-
 class Run:
     """Iterate over it inside `with`. `open_source` gets the folder for SUMO's files.
 
+    With `in_step` or a `window`, the source never gets ahead of the iteration, so the traffic can be acted on.
     Bad input raises InputError and leaves no folder behind.
     """
 
@@ -47,6 +42,7 @@ class Run:
         plugins: Plugins | None = None,
         command: str | None = None,
         window: Window | None = None,
+        in_step: bool = False,
     ) -> None:
         if plugins and scenario.estimators is not None:  # a plugin runs whether it is listed or not
             scenario = scenario.model_copy(update={"estimators": list(dict.fromkeys([*scenario.estimators, *plugins]))})
@@ -69,6 +65,7 @@ class Run:
         self.scores: list[Score] = []
         self._platoons = PlatoonScoreboard(source.corridor, source.frame)
         self.finished_steps = 0
+        self._steps_at_once = 1 if in_step or window else MOST_STEPS
         self._moments = self._advance()
 
     def __enter__(self) -> Self:
@@ -92,8 +89,7 @@ class Run:
         try:
             # Small matrices run slower on threaded BLAS.
             with closing(writer), threadpool_limits(1), closing(self.source.steps()) as steps:
-                for step in steps:
-                    estimates = self._evaluation.advance(step)
+                for step, estimates in self._evaluation.through(steps, self._steps_at_once):
                     if self.roster.failures != self._saved_failures or time.monotonic() > self._next_checkpoint:
                         self._checkpoint()
                     writer.append(step, estimates)

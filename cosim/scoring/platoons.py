@@ -46,7 +46,9 @@ class PlatoonScoreboard:
         self._counted: defaultdict[tuple[str, int, int], Counter[tuple[str, int, int, int]]] = defaultdict(Counter)
 
     def add_step(self, step: Step, estimates: Mapping[str, Estimate]) -> None:
-        if step.truth is None or (vehicles := step.truth.vehicles) is None or not self._corridor.has_probes:
+        if not estimates or not self._corridor.has_probes or step.truth is None:
+            return
+        if (vehicles := step.truth.vehicles) is None:
             return
         equipped = self._equipped.among(vehicles, step.observations.probes)
         for name, estimate in estimates.items():
@@ -58,7 +60,7 @@ class PlatoonScoreboard:
         gaps = Gaps(vehicles, equipped)
         probe_km_h = dict(zip(vehicles.name[equipped].tolist(), vehicles.speed_km_h[equipped].tolist(), strict=True))
         segments = self._corridor.segment_at([platoon.position_m + platoon.gap_m / 2 for platoon in platoons])
-        true_states = list(zip(vehicles.position_m.tolist(), vehicles.speed_km_h.tolist(), strict=True))
+        true_states = vehicles.position_m.tolist(), vehicles.speed_km_h.tolist()
         for platoon, segment in zip(platoons, segments.tolist(), strict=True):
             if (between := gaps.between(platoon.follower, platoon.leader)) is None:
                 continue
@@ -73,7 +75,7 @@ class PlatoonScoreboard:
                 band = name, group.lanes, int(speed_km_h // SPEED_BAND_KM_H)
                 self._counted[band][traffic, length, round(platoon.gap_m), len(between)] += 1
                 _add_count(sums, platoon.count, platoon.confidence, len(between))
-                _add_vehicles(sums, platoon, [true_states[index] for index in between.tolist()], ends_km_h)
+                _add_vehicles(sums, platoon, between.tolist(), true_states, ends_km_h)
 
     def merge(self, other: "PlatoonScoreboard") -> None:
         """Pools another run's gaps with these."""
@@ -127,20 +129,30 @@ def _add_count(sums: defaultdict[str, float], count: int, confidence: float | No
 
 
 def _add_vehicles(
-    sums: defaultdict[str, float], platoon: Platoon, truth: list[tuple[float, float]], ends_km_h: tuple[float, float]
+    sums: defaultdict[str, float],
+    platoon: Platoon,
+    between: list[int],
+    true_states: tuple[list[float], list[float]],
+    ends_km_h: tuple[float, float],
 ) -> None:
     """Pairs each inferred vehicle with the true one at the same relative place in the order along the road."""
-    if not truth:
+    if not between:
         return
-    inferred = list(zip(np.ravel(platoon.positions_m).tolist(), np.ravel(platoon.speeds_km_h).tolist(), strict=False))
+    count = len(platoon.positions_m)
+    position = speed = even_position = even_speed = 0.0
+    inferred = zip(platoon.positions_m.tolist(), platoon.speeds_km_h.tolist(), strict=True)
     for place, (position_m, speed_km_h) in enumerate(inferred):
-        true_m, true_km_h = truth[(2 * place + 1) * len(truth) // (2 * len(inferred))]
-        along = (place + 1) / (len(inferred) + 1)
-        sums["position"] += abs(position_m - true_m)
-        sums["speed"] += abs(speed_km_h - true_km_h)
-        sums["even_position"] += abs(platoon.position_m + along * platoon.gap_m - true_m)
-        sums["even_speed"] += abs(ends_km_h[0] + along * (ends_km_h[1] - ends_km_h[0]) - true_km_h)
-    sums["vehicles"] += len(inferred)
+        index, along = between[(2 * place + 1) * len(between) // (2 * count)], (place + 1) / (count + 1)
+        true_m, true_km_h = true_states[0][index], true_states[1][index]
+        position += abs(position_m - true_m)
+        speed += abs(speed_km_h - true_km_h)
+        even_position += abs(platoon.position_m + along * platoon.gap_m - true_m)
+        even_speed += abs(ends_km_h[0] + along * (ends_km_h[1] - ends_km_h[0]) - true_km_h)
+    sums["position"] += position
+    sums["speed"] += speed
+    sums["even_position"] += even_position
+    sums["even_speed"] += even_speed
+    sums["vehicles"] += count
 
 
 def _means(total: Mapping[str, float]) -> dict[str, float]:

@@ -3,6 +3,7 @@
 SUMO then has one core and the estimators the other, and a crash inside libsumo ends the traffic, not the run.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -13,9 +14,11 @@ from importlib import import_module
 
 from cosim.errors import CosimError
 from cosim.sources.children import describe_exit, end_child
+from cosim.sources.inbox import Inbox, send
 from cosim.sources.traffic import SensorPlan, Site, Traffic, TrafficStep
 
-_PIPE_BYTES = 2**20  # how far the traffic may get ahead
+# How far the traffic may get ahead. It gains in free flow, and is the slower of the two in a long queue.
+_AHEAD_BYTES = 2**24
 
 
 class TrafficAhead:
@@ -31,48 +34,41 @@ class TrafficAhead:
     def steps(self, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
         child = self._child
         assert child.stdin and child.stdout
+        inbox = Inbox(child.stdout, _AHEAD_BYTES)
         try:
-            if sys.platform == "linux":
-                import fcntl
-
-                with suppress(OSError):
-                    fcntl.fcntl(child.stdout, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
             with child.stdin:
                 pickle.dump((self._traffic, plan), child.stdin)
             while True:
-                message, self.notes = pickle.load(child.stdout)
+                message, self.notes = inbox.receive()
                 if message is None:
+                    child.kill()  # SUMO has closed its files, and the rest of an orderly exit only takes time
                     return
                 if isinstance(message, Exception):
                     raise message
                 yield message
-        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+        except (EOFError, BrokenPipeError):
             end_child(child)
             raise CosimError(f"SUMO {describe_exit(child.returncode)}") from None
         finally:
-            child.stdout.close()
+            inbox.close()
             end_child(child)
 
 
 def _serve(backend: str) -> None:
+    gc.set_threshold(100_000)  # as in the command line's own process
     # Whatever SUMO prints must stay out of the pipe.
     with suppress(BrokenPipeError, EOFError), os.fdopen(os.dup(1), "wb") as pipe:
         os.dup2(2, 1)
         _preload(backend)
         traffic, plan = pickle.load(sys.stdin.buffer)
-
-        def send(message: object) -> None:
-            pickle.dump((message, traffic.notes), pipe)
-            pipe.flush()
-
         try:
             with closing(traffic.steps(plan)) as steps:
                 for step in steps:
-                    send(step)
+                    send(pipe, (step, traffic.notes))
         except (CosimError, OSError) as error:
-            send(error)
+            send(pipe, (error, traffic.notes))
         else:
-            send(None)
+            send(pipe, (None, traffic.notes))
 
 
 def _preload(backend: str) -> None:

@@ -1,5 +1,6 @@
 """Starts the process that `ahead` runs a traffic in. This imports little, so that the two can start up side by side."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -7,13 +8,16 @@ from contextlib import contextmanager
 
 from cosim.sources.children import start_child
 
+# SUMO chases pointers all over its heap, and runs a few per cent faster on huge pages. Idle BLAS threads slow it down.
+_ENVIRONMENT = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
 
 @contextmanager
 def traffic_process(backend: str) -> Iterator["subprocess.Popen[bytes]"]:
     """It loads SUMO and waits for a traffic. Leaving the block ends it, whether it got one or not."""
     # -P: a user's own folder called `estimators` must not stand in for the package.
     command = [sys.executable, "-P", "-m", "cosim.sources.ahead", backend]
-    with start_child(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+    with start_child(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=_ENVIRONMENT | os.environ) as child:
         try:
             yield child
         finally:

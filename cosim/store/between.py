@@ -1,5 +1,7 @@
 """Which vehicles are truly between two probes."""
 
+from bisect import bisect_left, bisect_right
+
 import numpy as np
 
 from cosim.records import Vehicles
@@ -16,7 +18,7 @@ class Equipped:
     def among(self, vehicles: Vehicles, reports: ProbeReports) -> Flags:
         names = vehicles.name.tolist()
         self._reported = self._reported.union(reports.vehicle.tolist()).intersection(names)
-        return np.array([name in self._reported for name in names], dtype=bool)
+        return np.fromiter(map(self._reported.__contains__, names), bool, len(names))
 
 
 class Gaps:
@@ -25,7 +27,7 @@ class Gaps:
     def __init__(self, vehicles: Vehicles, equipped: Flags) -> None:
         self._probe_m = dict(zip(vehicles.name[equipped].tolist(), vehicles.position_m[equipped].tolist(), strict=True))
         self._hidden = np.flatnonzero(~equipped)
-        self._hidden_m = vehicles.position_m[self._hidden]
+        self._hidden_m: list[float] = vehicles.position_m[self._hidden].tolist()
 
     def between(self, follower: str, leader: str) -> Ints | None:
         """The unequipped vehicles, in any lane, whose front bumper lies strictly between the two probes' own.
@@ -35,4 +37,4 @@ class Gaps:
         if follower not in self._probe_m or leader not in self._probe_m:
             return None
         back_m, front_m = sorted((self._probe_m[follower], self._probe_m[leader]))
-        return self._hidden[self._hidden_m.searchsorted(back_m, "right") : self._hidden_m.searchsorted(front_m)]
+        return self._hidden[bisect_right(self._hidden_m, back_m) : bisect_left(self._hidden_m, front_m)]

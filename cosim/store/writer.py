@@ -1,7 +1,7 @@
 """Appends steps to a run folder. A step is there whole or not at all."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from io import FileIO
 from itertools import repeat
@@ -43,10 +43,12 @@ class StepWriter:
         self._lines.clear()
         self._add_observations(time_s, step.observations)
         gaps = None if step.truth is None else self._add_truth(time_s, step.truth, step.observations)
+        if estimates:
+            self._add_segment_estimates(time_s, estimates)
         for name, estimate in estimates.items():
-            self._add_estimate(time_s, name, estimate)
-            for platoon in estimate.platoons:
-                self._add_platoon(time_s, name, platoon, gaps)
+            self._add_details(time_s, name, estimate)
+            if estimate.platoons:
+                self._add_platoons(time_s, name, estimate.platoons, gaps)
         self._add_row("steps", time_s)
         for table, lines in self._lines.items():
             if lines:
@@ -90,9 +92,16 @@ class StepWriter:
         self._add_rows("true_vehicles", time_s, vehicles.name, *state, equipped.astype(int))
         return Gaps(vehicles, equipped)
 
-    def _add_estimate(self, time_s: float, name: str, estimate: Estimate) -> None:
-        layers = (getattr(estimate, column) for column in (*QUANTITIES, *SPREADS))
-        self._add_rows("estimates", time_s, name, self._segments, *(v if v is None else stored(v) for v in layers))
+    def _add_segment_estimates(self, time_s: float, estimates: Mapping[str, Estimate]) -> None:
+        missing = np.full(len(self._segments), np.nan)
+        layers = [
+            [missing if (values := getattr(estimate, column)) is None else values for estimate in estimates.values()]
+            for column in (*QUANTITIES, *SPREADS)
+        ]
+        names, segments = np.repeat(list(estimates), len(missing)), np.tile(self._segments, len(estimates))
+        self._add_rows("estimates", time_s, names, segments, *stored(np.array(layers)).reshape(len(layers), -1))
+
+    def _add_details(self, time_s: float, name: str, estimate: Estimate) -> None:
         for vehicle_class, density in estimate.class_density_veh_km_lane.items():
             self._add_rows("class_estimates", time_s, name, vehicle_class, self._segments, stored(density))
         for parameter, value in estimate.parameters.items():
@@ -102,18 +111,21 @@ class StepWriter:
                 self._add_row("suspects", time_s, name, suspect.station, suspect.since_s, suspect.reason)
         self._suspects[name] = estimate.suspects
 
-    def _add_platoon(self, time_s: float, name: str, platoon: Platoon, gaps: Gaps | None) -> None:
-        between = None if gaps is None else gaps.between(platoon.follower, platoon.leader)
-        self._add_row(
-            "platoons",
-            *(time_s, platoon.follower, platoon.leader, round(platoon.position_m, 2), round(platoon.gap_m, 2)),
-            platoon.count,
-            None if platoon.confidence is None else round(platoon.confidence, DECIMALS),
-            None if between is None else len(between),
-            name,
-        )
-        state = np.round(platoon.positions_m, 2), np.round(platoon.speeds_km_h, 2)
-        self._add_rows("inferred_vehicles", time_s, name, platoon.follower, *state)
+    def _add_platoons(self, time_s: float, name: str, platoons: Sequence[Platoon], gaps: Gaps | None) -> None:
+        for platoon in platoons:
+            between = None if gaps is None else gaps.between(platoon.follower, platoon.leader)
+            self._add_row(
+                "platoons",
+                *(time_s, platoon.follower, platoon.leader, round(platoon.position_m, 2), round(platoon.gap_m, 2)),
+                platoon.count,
+                None if platoon.confidence is None else round(platoon.confidence, DECIMALS),
+                None if between is None else len(between),
+                name,
+            )
+        followers = np.repeat([each.follower for each in platoons], [len(each.positions_m) for each in platoons])
+        positions_m = np.concatenate([each.positions_m for each in platoons]).round(2)
+        speeds_km_h = np.concatenate([each.speeds_km_h for each in platoons]).round(2)
+        self._add_rows("inferred_vehicles", time_s, name, followers, positions_m, speeds_km_h)
 
 
 def _write_all(file: FileIO, text: str) -> None:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.vectorised import vector_kernel
+from estimators.compiled import vector_kernel
 
 
 class Readings(NamedTuple):

@@ -9,7 +9,7 @@ stay positive definite.
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.vectorised import vector_kernel
+from estimators.compiled import vector_kernel
 
 # Columns of a table of samples. Samples of one source, numbered from 0, share a constant error; -1 is no source.
 PLACE, TIME, DURATION, ROUGHNESS, SOURCE = range(5)

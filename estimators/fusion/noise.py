@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from estimators.arrays import Floats, Ints
-from estimators.vectorised import vector_kernel
+from estimators.compiled import vector_kernel
 
 _POOL_ROWS = 4096
 

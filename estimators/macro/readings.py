@@ -1,6 +1,7 @@
 """What loop readings and probe reports say about flow, speed and density."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -68,8 +69,8 @@ def probe_speeds(probes: ProbeReports, boundaries_m: Floats) -> ProbeSpeeds:
     if not usable.all():
         position_m, speed_km_h, vehicle = position_m[usable], speed_km_h[usable], vehicle[usable]
     cell = boundaries_m[1:-1].searchsorted(position_m, side="right")
-    ordered = np.sort(vehicle)
-    own_reports = ordered.searchsorted(vehicle, side="right") - ordered.searchsorted(vehicle, side="left")
+    names = vehicle.tolist()  # NumPy is slow to sort text
+    own_reports = np.fromiter(map(Counter(names).__getitem__, names), float, len(names))
     reports = np.bincount(cell).astype(float)
     cells = reports.nonzero()[0]
     mean_speed = np.bincount(cell, speed_km_h)[cells] / reports[cells]

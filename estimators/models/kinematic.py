@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Floats, Ints
-from estimators.vectorised import vector_kernel
+from estimators.compiled import vector_kernel
 
 _MOST_CRITICAL = 0.3  # of the jam density
 

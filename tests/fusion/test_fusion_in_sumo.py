@@ -23,8 +23,8 @@ def run(overrides, base=SHORT, name="freeway14"):
     scenario = load_scenario(name, base | overrides)
     corridor, frame, steps = traffic(name, seed=base["seed"], duration_s=base["duration_s"]).serve(scenario)
     evaluation, suspects = Evaluation(scenario, corridor, frame), {}
-    for step in steps:
-        now = evaluation.advance(step)["fusion"].suspects
+    for _, estimates in evaluation.through(steps):
+        now = estimates["fusion"].suspects
         suspects |= {suspect.station: suspect for suspect in now}
     return {score["estimator"]: score for score in evaluation.scores}, suspects, now
 

@@ -50,7 +50,7 @@ def truths(**model):
 def estimated(scenario):
     source = open_source(scenario, Path())
     evaluation = Evaluation(scenario, source.corridor, source.frame)
-    estimates = [evaluation.advance(step)["dekf"] for step in source.steps()]
+    estimates = [moment.estimates["dekf"] for moment in evaluation.through(source.steps())]
     return estimates, evaluation.scores
 
 

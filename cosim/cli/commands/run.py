@@ -42,5 +42,7 @@ def run(
         window = Window(gui_estimator, gui_quantity or "speed") if gui else None
         flags = {"seed": seed, "duration_s": duration, "probes.share": probes}
         loaded = load_scenario(scenario, options.overrides_from(assignments, estimators, **flags))
+        if child is not None and loaded.sumo is None:
+            child.kill()  # it was started before the scenario was known, to save a SUMO run that time
         source = partial(open_source, loaded, backend=backend, gui=gui, ahead_in=child)
         drive(Run(loaded, source, out, load_plugins(plugin or []), options.typed_command(), window), not no_report)

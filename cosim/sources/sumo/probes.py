@@ -32,8 +32,7 @@ class Tracks:
         states = self._reader.states(self._keys)
         self._times_s += [time_s] * len(states.names)
         self._report_keys += map(self._keys.__getitem__, states.names)
-        for column, more in zip(self._states, states, strict=True):
-            column += more
+        self._states.extend(states)
 
     def take(self) -> tuple[ProbeReports, np.ndarray]:
         """The reports since they were last taken, and their vehicles' keys."""

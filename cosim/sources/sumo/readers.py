@@ -20,6 +20,12 @@ class VehicleStates(NamedTuple):
     lane_positions_m: list[float]
     speeds_m_s: list[float]
 
+    def extend(self, more: "VehicleStates") -> None:
+        self.names.extend(more.names)
+        self.lanes.extend(more.lanes)
+        self.lane_positions_m.extend(more.lane_positions_m)
+        self.speeds_m_s.extend(more.speeds_m_s)
+
 
 class Reader(Protocol):
     def events(self) -> tuple[Sequence[str], Sequence[str], int]:

@@ -89,9 +89,9 @@ def try_settings(trial: Trial, scenario: Scenario, with_probes: bool, plugins: P
     corridor = trial.corridor if with_probes else replace(trial.corridor, has_probes=False)
     scenario = scenario.model_copy(update={"seed": trial.seed})
     evaluation = Evaluation(scenario, corridor, trial.frame, plugins.load(), keep_grids=False)
-    for done, step in enumerate(trial.steps):
-        evaluation.advance(step if with_probes else Step(replace(step.observations, probes=ProbeReports()), step.truth))
-        if evaluation.roster.failures:
+    without_probes = (Step(replace(step.observations, probes=ProbeReports()), step.truth) for step in trial.steps)
+    for done, (_, estimates) in enumerate(evaluation.through(trial.steps if with_probes else without_probes)):
+        if not estimates:
             return failure(done / len(trial.steps))
     scores = evaluation.scores
     errors = [scores[0]["density_rmse"], scores[0]["speed_rmse"]] if scores else []

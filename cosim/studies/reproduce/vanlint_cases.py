@@ -113,7 +113,7 @@ def _trial(scenario: Scenario, corridor: Corridor, frame: Frame, steps: list[Ste
             settings = settings | {"measurements": setup.measurements, "estimate_parameters": setup.estimated}
         only = scenario.model_copy(update={"estimators": [name], "settings": {name: settings}})
         evaluation = Evaluation(only, road, frame)
-        estimates = [evaluation.advance(step).get(name) for step in steps]
+        estimates = [moment.estimates.get(name) for moment in evaluation.through(steps)]
         capacity = np.array([e.parameters.get("capacity_pce_h_lane", math.nan) if e else math.nan for e in estimates])
         (score,), grids = evaluation.scores, evaluation.grids
         speed, flow = (grids.estimates[name][column][scored, detector] for column in (SPEED, FLOW))

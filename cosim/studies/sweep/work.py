@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.runner.evaluate import Evaluation
+from cosim.runner.evaluate import evaluate
 from cosim.scenario import Scenario
 from cosim.sources.choose import open_source
 from cosim.studies.packed import PackedPlugins, PackedScenario
@@ -33,10 +33,7 @@ def _fits(scenario: Scenario) -> bool:
 
 def score_case(packed: PackedScenario, traffic: SharedTraffic, case: Scenario, plugins: PackedPlugins) -> CaseResult:
     with packed.unpacked_for([case]) as (scenario,):
-        corridor, frame, steps = traffic.serve(scenario)
-        evaluation = Evaluation(scenario, corridor, frame, plugins.load(), keep_grids=False)
-        for step in steps:
-            evaluation.advance(step)
+        evaluation = evaluate(scenario, *traffic.serve(scenario), plugins.load(), keep_grids=False)
     roster = evaluation.roster
     causes = {name: f"at {failure['time_s']:g} s: {failure['cause']}" for name, failure in roster.failures.items()}
     scores = [score | {"cause": causes.get(score["estimator"], "")} for score in evaluation.scores]

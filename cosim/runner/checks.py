@@ -1,0 +1,61 @@
+"""What an estimator returns is checked before anything relies on it, so that a wrong estimate fails only its maker."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cosim.store.tables import QUANTITIES, SPREADS
+from estimators.estimate import Estimate, Platoon, Suspect
+from estimators.failure import EstimatorFailure
+
+
+def checked_estimate(estimate: Any, segment_count: int, partial: bool) -> Estimate:
+    """A copy, as an estimator may go on using its own arrays."""
+    if not isinstance(estimate, Estimate):
+        raise EstimatorFailure(f"step returned a {type(estimate).__name__}, not an Estimate")
+    columns = [*QUANTITIES, *(column for column in SPREADS if getattr(estimate, column) is not None)]
+    by_class = estimate.class_density_veh_km_lane
+    labels, given = [*columns, *by_class], [*(getattr(estimate, column) for column in columns), *by_class.values()]
+    layers = np.empty((len(labels), segment_count))
+    for layer, label, values in zip(layers, labels, given, strict=True):
+        if np.shape(values) != layer.shape:
+            raise EstimatorFailure(f"{label} has the shape {np.shape(values)}, for {segment_count} segments")
+        layer[:] = values
+    if (wrong := np.isinf(layers) if partial else ~np.isfinite(layers)).any():
+        row, segment = np.argwhere(wrong)[0]
+        raise EstimatorFailure(f"{labels[row]} is {layers[row, segment]} in segment {segment + 1}")
+    copies: dict[str, Any] = dict(zip(columns, layers, strict=False))
+    return Estimate(
+        **copies,
+        parameters={name: float(value) for name, value in estimate.parameters.items()},
+        class_density_veh_km_lane=dict(zip(by_class, layers[len(columns) :], strict=True)),
+        platoons=tuple(map(_checked_platoon, estimate.platoons)),
+        suspects=tuple(map(_checked_suspect, estimate.suspects)),
+    )
+
+
+def _checked_platoon(platoon: Any) -> Platoon:
+    if not isinstance(platoon, Platoon):
+        raise EstimatorFailure(f"platoons holds a {type(platoon).__name__}, not a Platoon")
+    positions_m, speeds_km_h = np.array(platoon.positions_m, float), np.array(platoon.speeds_km_h, float)
+    if positions_m.ndim != 1 or positions_m.shape != speeds_km_h.shape:
+        raise EstimatorFailure(f"the platoon ahead of {platoon.follower} needs one speed for each of its positions")
+    if not math.isfinite(platoon.position_m + platoon.gap_m):
+        raise EstimatorFailure(f"the platoon ahead of {platoon.follower} has no finite position_m and gap_m")
+    return Platoon(
+        str(platoon.follower),
+        str(platoon.leader),
+        float(platoon.position_m),
+        float(platoon.gap_m),
+        None if platoon.count is None else int(platoon.count),
+        None if platoon.confidence is None else float(platoon.confidence),
+        positions_m,
+        speeds_km_h,
+    )
+
+
+def _checked_suspect(suspect: Any) -> Suspect:
+    if not isinstance(suspect, Suspect):
+        raise EstimatorFailure(f"suspects holds a {type(suspect).__name__}, not a Suspect")
+    return Suspect(str(suspect.station), float(suspect.since_s), str(suspect.reason))

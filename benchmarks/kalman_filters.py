@@ -10,8 +10,8 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 from estimators.arrays import Floats
 from estimators.corridor import Corridor, Ramp, Station
 from estimators.filters.gaussian import Linear
-from estimators.macro.metanet_kalman import MetanetKalman, Piukf, Ukf
-from estimators.macro.metanet_settings import MetanetSettings
+from estimators.macro.metanet.kalman import MetanetKalman, Piukf, Ukf
+from estimators.macro.metanet.settings import MetanetSettings
 
 STEPS, ROUNDS = 30, 7
 FREEWAY14 = Corridor(

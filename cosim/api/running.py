@@ -12,9 +12,9 @@ from typing import Any, Self
 from cosim.api.results import Results
 from cosim.errors import CosimError, InputError
 from cosim.records import Truth
+from cosim.runner.gui import GuiView
 from cosim.runner.plugins import Plugins, name_of
-from cosim.runner.session import Run
-from cosim.runner.window import Window
+from cosim.runner.run import Run
 from cosim.scenario import Scenario, load_scenario
 from cosim.sources.choose import open_source
 from cosim.sources.standby import traffic_process
@@ -112,8 +112,8 @@ def start(
 ) -> Session:
     """Prepares a run to go through step by step. It takes the arguments of `run`, and `--backend` and `--gui`."""
     loaded, plugins = _loaded(scenario, seed, duration_s, estimators, overrides)
-    source, window = partial(open_source, loaded, backend=backend, gui=gui), Window() if gui else None
-    return Session(Run(loaded, source, _folder(out), plugins, _script_command(), window, in_step=True))
+    source, view = partial(open_source, loaded, backend=backend, gui=gui), GuiView() if gui else None
+    return Session(Run(loaded, source, _folder(out), plugins, _script_command(), view, in_step=True))
 
 
 def _loaded(

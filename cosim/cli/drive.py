@@ -4,7 +4,7 @@ import typer
 
 from cosim.cli.display import progress_bar, say, show_outcome
 from cosim.errors import CosimError, WindowClosed, printable
-from cosim.runner.session import Run
+from cosim.runner.run import Run
 from cosim.store import RunFolder
 
 

@@ -11,10 +11,10 @@ from estimators.filters.extended import ExtendedFilter, linearise
 from estimators.filters.gaussian import Bounds, Gaussian, Linear, square_root
 from estimators.filters.interval import BalancedIntervalFilter, IntervalFilter, project
 from estimators.filters.unscented import UnscentedFilter
-from estimators.macro.metanet_kalman import Ekf, Iukf, Piukf, Pukf, Ukf
-from estimators.macro.metanet_noise import MetanetNoise
-from estimators.macro.metanet_settings import MetanetSettings
-from estimators.macro.metanet_state import MetanetStateSpace
+from estimators.macro.metanet.kalman import Ekf, Iukf, Piukf, Pukf, Ukf
+from estimators.macro.metanet.noise import MetanetNoise
+from estimators.macro.metanet.settings import MetanetSettings
+from estimators.macro.metanet.state import MetanetStateSpace
 
 seeded = settings(derandomize=True, max_examples=60, deadline=None)
 OURS, PAPERS = MetanetSettings(), MetanetSettings(sigma_spread=1.0, paper_weights=True)

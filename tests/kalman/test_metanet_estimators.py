@@ -14,7 +14,7 @@ from cosim.runner.evaluate import evaluate
 from cosim.scenario import Scenario
 from cosim.sources.choose import open_source
 from estimators.corridor import Corridor, Station
-from estimators.macro.metanet_settings import MetanetSettings
+from estimators.macro.metanet.settings import MetanetSettings
 from estimators.observations import LoopReading, Observations, ProbeReports
 from estimators.registry import built_in
 

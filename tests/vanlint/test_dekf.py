@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from estimators.corridor import Corridor, Ramp, Station, VehicleClass
-from estimators.macro.dekf import Dekf
-from estimators.macro.fastlane_settings import FastlaneSettings
-from estimators.macro.fastlane_state import FastlaneStateSpace
+from estimators.macro.fastlane.dekf import Dekf
+from estimators.macro.fastlane.settings import FastlaneSettings
+from estimators.macro.fastlane.state import FastlaneStateSpace
 from estimators.observations import LoopReading, Observations, ProbeReports
 
 CLASSES = (VehicleClass("car", 0.8), VehicleClass("truck", 0.2, 18.0, 1.8, 85.0))
@@ -88,7 +88,7 @@ def test_steady_traffic_is_found_at_any_interval(interval_s):
 
 @pytest.mark.parametrize("rewind_bytes", [1e9, 1e5], ids=["every tick kept", "every few kept"])
 def test_late_readings_end_in_the_same_estimate(monkeypatch, rewind_bytes):
-    monkeypatch.setattr("estimators.macro.dekf._REWIND_BYTES", rewind_bytes)
+    monkeypatch.setattr("estimators.macro.fastlane.dekf._REWIND_BYTES", rewind_bytes)
 
     def on_time(time_s):
         return steady(first=(1000 + 2 * time_s, 100), last=(900, 110 - time_s / 12))(time_s)

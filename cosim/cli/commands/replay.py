@@ -20,7 +20,7 @@ def replay(
     """Run estimators on the readings of an earlier run, without SUMO. By default they are the run's own."""
     from cosim.cli.drive import drive
     from cosim.runner.plugins import load_plugins
-    from cosim.runner.session import Run
+    from cosim.runner.run import Run
     from cosim.sources.replay import ReplaySource
     from cosim.store import RunFolder
 

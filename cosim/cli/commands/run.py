@@ -33,16 +33,16 @@ def run(
         raise InputError("--gui-estimator and --gui-quantity need --gui")
     with nullcontext() if gui else traffic_process(backend) as child:
         from cosim.cli.drive import drive
+        from cosim.runner.gui import GuiView
         from cosim.runner.plugins import load_plugins
-        from cosim.runner.session import Run
-        from cosim.runner.window import Window
+        from cosim.runner.run import Run
         from cosim.scenario import load_scenario
         from cosim.sources.choose import open_source
 
-        window = Window(gui_estimator, gui_quantity or "speed") if gui else None
+        view = GuiView(gui_estimator, gui_quantity or "speed") if gui else None
         flags = {"seed": seed, "duration_s": duration, "probes.share": probes}
         loaded = load_scenario(scenario, options.overrides_from(assignments, estimators, **flags))
         if child is not None and loaded.sumo is None:
             child.kill()  # it was started before the scenario was known, to save a SUMO run that time
         source = partial(open_source, loaded, backend=backend, gui=gui, ahead_in=child)
-        drive(Run(loaded, source, out, load_plugins(plugin or []), options.typed_command(), window), not no_report)
+        drive(Run(loaded, source, out, load_plugins(plugin or []), options.typed_command(), view), not no_report)

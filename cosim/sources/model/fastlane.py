@@ -9,7 +9,7 @@ from cosim.scenario.model import ModelSection
 from cosim.sources.model.dynamics import Demand, Layout, Moves, Parameter
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.macro.fastlane_road import PARAMETER_NAMES, usual_critical_speed
+from estimators.macro.fastlane.road import PARAMETER_NAMES, usual_critical_speed
 from estimators.macro.grid import ModelGrid
 from estimators.models import fastlane
 

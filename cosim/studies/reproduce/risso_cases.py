@@ -14,8 +14,8 @@ from cosim.studies.traffic import simulate
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.failure import EstimatorFailure
-from estimators.macro.metanet_settings import MetanetSettings
-from estimators.macro.metanet_state import model_parameters
+from estimators.macro.metanet.settings import MetanetSettings
+from estimators.macro.metanet.state import model_parameters
 from estimators.registry import built_in
 
 FILTERS = ("ekf", "piukf")

@@ -18,7 +18,7 @@ from cosim.studies.cases import Pool, Task
 from cosim.studies.lock import locked
 from cosim.studies.packed import PackedPlugins, PackedScenario, input_paths
 from cosim.studies.sweep.store import CaseResult, StudyFolder
-from cosim.studies.sweep.study import Setup, Study, blamed, cell
+from cosim.studies.sweep.study import Setup, Study, blamed, shown_value
 from cosim.studies.sweep.work import held, score_case, simulate_cases
 from cosim.studies.task import VERSION, Failure
 from cosim.studies.traffic import traffic_key
@@ -84,7 +84,7 @@ class Sweep:
         for number, (seed, setup) in self.study.cases():
             if (result := self.results.get(number)) is None:
                 continue
-            case = {"seed": seed} | {key: cell(value) for key, value in setup.values.items()}
+            case = {"seed": seed} | {key: shown_value(value) for key, value in setup.values.items()}
             scores = {score["estimator"]: score for score in result.scores}
             for name in self._estimators(setup):
                 rows.append(case | scores.get(name, {"estimator": name, "status": "failed", "cause": result.failure}))

@@ -100,7 +100,7 @@ def blamed(error: InputError, study_file: Path, scenario: Scenario) -> InputErro
     return InputError("\n".join(f"{study_file}: {line}" for line in lines))
 
 
-def cell(value: Any) -> Any:
+def shown_value(value: Any) -> Any:
     """A varied value in one cell of a table."""
     is_plain = isinstance(value, int | float | str) and not isinstance(value, bool)
     return value if is_plain else json.dumps(value, ensure_ascii=False, default=str)
@@ -127,5 +127,5 @@ def _check_varied(key: str, values: Any, fixed: Mapping[str, Any], path: Path) -
         raise InputError(f"{path}: vary: {key}: must be a list of values; a single value belongs under [set]")
     if key in fixed:
         raise InputError(f"{path}: vary: {key}: is under [set] as well")
-    if len({cell(value) for value in values}) < len(values):
+    if len({shown_value(value) for value in values}) < len(values):
         raise InputError(f"{path}: vary: {key}: lists a value twice")

@@ -19,10 +19,10 @@ from estimators.filters.gaussian import Bounds, Gaussian, KalmanFilter, Linear
 from estimators.filters.interval import BalancedIntervalFilter, IntervalFilter, Projected
 from estimators.filters.unscented import UnscentedFilter
 from estimators.macro.by_tick import REWIND_S, Measurements
-from estimators.macro.metanet_noise import MetanetNoise
-from estimators.macro.metanet_sensors import MetanetSensors
-from estimators.macro.metanet_settings import MetanetSettings
-from estimators.macro.metanet_state import DIAGRAM, MetanetStateSpace
+from estimators.macro.metanet.noise import MetanetNoise
+from estimators.macro.metanet.sensors import MetanetSensors
+from estimators.macro.metanet.settings import MetanetSettings
+from estimators.macro.metanet.state import DIAGRAM, MetanetStateSpace
 from estimators.observations import Observations
 
 # A state this far outside its bounds, in units of their distance, will not come back.

@@ -18,8 +18,8 @@ from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.filters.dual import DualBelief, Linearised, carried
 from estimators.filters.gaussian import Bounds, Gaussian
-from estimators.macro.fastlane_road import FastlaneRoad
-from estimators.macro.fastlane_settings import FastlaneSettings
+from estimators.macro.fastlane.road import FastlaneRoad
+from estimators.macro.fastlane.settings import FastlaneSettings
 from estimators.models import fastlane
 
 _NOISE_PERIOD_S = 10.0

@@ -22,7 +22,7 @@ from estimators.corridor import Corridor
 from estimators.failure import EstimatorFailure
 from estimators.filters.gaussian import Bounds, Gaussian
 from estimators.macro.grid import ModelGrid, interpolation_weights
-from estimators.macro.metanet_settings import MetanetSettings, model_grid
+from estimators.macro.metanet.settings import MetanetSettings, model_grid
 from estimators.models import metanet
 
 DIAGRAM = ("free_speed_km_h", "critical_density_veh_km_lane", "exponent")

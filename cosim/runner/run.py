@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from cosim.errors import CosimError, InputError, WindowClosed
 from cosim.runner.batches import MOST_STEPS
 from cosim.runner.evaluate import Evaluation, Moment
+from cosim.runner.gui import GuiView
 from cosim.runner.plugins import Plugins
-from cosim.runner.window import Window
 from cosim.scenario import Scenario
 from cosim.scoring.platoons import PlatoonScoreboard, write_platoon_scores
 from cosim.scoring.scoreboard import Score, score_folder, write_scores
@@ -30,7 +30,7 @@ _CHECKPOINT_S = 5.0  # how stale a killed run's run.json may be
 class Run:
     """Iterate over it inside `with`. `open_source` gets the folder for SUMO's files.
 
-    With `in_step` or a `window`, the source never gets ahead of the iteration, so the traffic can be acted on.
+    With `in_step` or a `view`, the source never gets ahead of the iteration, so the traffic can be acted on.
     Bad input raises InputError and leaves no folder behind.
     """
 
@@ -41,7 +41,7 @@ class Run:
         out: Path | None = None,
         plugins: Plugins | None = None,
         command: str | None = None,
-        window: Window | None = None,
+        view: GuiView | None = None,
         in_step: bool = False,
     ) -> None:
         if plugins and scenario.estimators is not None:  # a plugin runs whether it is listed or not
@@ -57,7 +57,7 @@ class Run:
             self.roster = self._evaluation.roster
             if scenario.estimators and not self.roster.names:
                 raise InputError("; ".join(f"{name} cannot run: {why}" for name, why in self.roster.skipped.items()))
-            self._overlay = window and window.overlay_on(source, self.roster, scenario.name)
+            self._overlay = view and view.overlay_on(source, self.roster, scenario.name)
         except BaseException:
             self._discard()
             raise
@@ -65,7 +65,7 @@ class Run:
         self.scores: list[Score] = []
         self._platoons = PlatoonScoreboard(source.corridor, source.frame)
         self.finished_steps = 0
-        self._steps_at_once = 1 if in_step or window else MOST_STEPS
+        self._steps_at_once = 1 if in_step or view else MOST_STEPS
         self._moments = self._advance()
 
     def __enter__(self) -> Self:

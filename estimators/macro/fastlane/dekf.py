@@ -17,9 +17,9 @@ from estimators.estimate import Estimate
 from estimators.failure import EstimatorFailure
 from estimators.filters import dual
 from estimators.macro.by_tick import REWIND_S, Measurements
-from estimators.macro.fastlane_sensors import FastlaneSensors
-from estimators.macro.fastlane_settings import FastlaneSettings
-from estimators.macro.fastlane_state import FastlaneStateSpace
+from estimators.macro.fastlane.sensors import FastlaneSensors
+from estimators.macro.fastlane.settings import FastlaneSettings
+from estimators.macro.fastlane.state import FastlaneStateSpace
 from estimators.models import fastlane
 from estimators.observations import Observations
 

@@ -14,7 +14,7 @@ _PREFERRED = ("fusion", "piukf", "dekf")
 
 
 @dataclass(frozen=True)
-class Window:
+class GuiView:
     estimator: str | None = None  # None: the user's own, or else a good one of those that run
     quantity: str = "speed"
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.filters.gaussian import Gaussian, narrowed
-from estimators.macro.metanet_state import NOISE_PERIOD_S, MetanetStateSpace
+from estimators.macro.metanet.state import NOISE_PERIOD_S, MetanetStateSpace
 
 # Vehicles may move where the model has them stand.
 _LEAST_FLOW_VEH_H = 100.0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from estimators.macro.by_tick import LEAST_VARIANCE, Measurements, TickSensors
-from estimators.macro.metanet_state import MetanetStateSpace
+from estimators.macro.metanet.state import MetanetStateSpace
 from estimators.macro.readings import counted_flow, density_per_occupancy, measured_speed, probe_speeds
 from estimators.observations import LoopReading, ProbeReports
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.macro.fastlane_settings import FastlaneSettings
+from estimators.macro.fastlane.settings import FastlaneSettings
 from estimators.macro.grid import ModelGrid
 from estimators.models import fastlane
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.macro.by_tick import LEAST_VARIANCE, Measurements, TickSensors
-from estimators.macro.fastlane_state import FastlaneStateSpace
+from estimators.macro.fastlane.state import FastlaneStateSpace
 from estimators.macro.readings import counted_flow, density_per_occupancy, measured_speed, probe_speeds
 from estimators.observations import LoopReading, ProbeReports
 

@@ -126,11 +126,6 @@ class Corridor:
         """The segment holding each position. A boundary belongs downstream; positions outside go to the nearest end."""
         return np.searchsorted(self._inner_boundaries_m, position_m, side="right")
 
-    def ramp_segment(self, ramp: Ramp) -> int:
-        """The segment that a ramp feeds or drains. On a boundary, that is the one whose vehicles use the ramp."""
-        side: Literal["left", "right"] = "right" if ramp.kind == "on" else "left"
-        return int(np.searchsorted(self._inner_boundaries_m, ramp.position_m, side=side))
-
     @cached_property
     def _inner_boundaries_m(self) -> Floats:
         return np.array(self.boundaries_m[1:-1], dtype=float)

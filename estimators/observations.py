@@ -40,6 +40,10 @@ class ProbeReports:
         )
 
 
+def joined_reports(first: ProbeReports, second: ProbeReports) -> ProbeReports:
+    return ProbeReports(*map(np.concatenate, zip(vars(first).values(), vars(second).values(), strict=True)))
+
+
 @dataclass(frozen=True)
 class Observations:
     """What arrived during the step that ends at `time_s`."""

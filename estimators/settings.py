@@ -3,6 +3,8 @@
 from dataclasses import Field, field, fields
 from typing import Any, TypeVar
 
+from estimators.corridor import Corridor
+
 Value = TypeVar("Value")
 
 
@@ -19,3 +21,8 @@ def valid_range(entry: Field[Any]) -> tuple[float | None, float | None]:
 
 def tunable(settings_class: Any) -> dict[str, tuple[float, float]]:
     return {entry.name: entry.metadata["tune"] for entry in fields(settings_class) if entry.metadata.get("tune")}
+
+
+def on_corridor(settings: Any, corridor: Corridor) -> Any:
+    """A default of None leaves the value to the road. Settings that have such defaults fill them in `for_corridor`."""
+    return settings.for_corridor(corridor) if hasattr(settings, "for_corridor") else settings

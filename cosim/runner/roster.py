@@ -19,6 +19,7 @@ from estimators.estimate import Estimate, Estimator
 from estimators.failure import EstimatorFailure
 from estimators.observations import Observations
 from estimators.registry import BUILT_IN, DEFAULTS
+from estimators.settings import on_corridor
 from estimators.streams import stream
 
 
@@ -37,10 +38,10 @@ class _Member:
         try:
             with np.errstate(all="ignore"):  # what matters of these shows as a value that is not finite
                 yield
+        except EstimatorFailure as error:
+            self.estimator, self.failure = None, {"time_s": time_s, "cause": str(error)}
         except (Exception, SystemExit) as error:
-            cause = str(error) if isinstance(error, EstimatorFailure) else f"{type(error).__name__}: {error}"
-            if not isinstance(error, EstimatorFailure):
-                cause += place_in(self.users_file, error)
+            cause = f"{type(error).__name__}: {error}{place_in(self.users_file, error)}"
             self.estimator, self.failure = None, {"time_s": time_s, "cause": cause}
         self.seconds += time.perf_counter() - started
 
@@ -69,6 +70,7 @@ class Roster:
             self._members[name] = member = _Member(settings, getattr(kind, "partial", False), users_file)
             with member.working(begin_s):
                 member.estimator = kind(corridor, settings, stream(scenario.seed, "estimator", name))
+                member.settings = on_corridor(settings, corridor)
 
     @property
     def names(self) -> list[str]:

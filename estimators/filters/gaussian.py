@@ -63,7 +63,7 @@ def square_root(covariance: Floats) -> Floats:
     if not failed:
         return root
     if not np.isfinite(covariance).all():
-        raise EstimatorFailure("the covariance is no longer finite")
+        raise EstimatorFailure("the covariance is not finite")
     # Repair the correlations, so that the outcome does not depend on the components' units.
     scale = np.sqrt(np.maximum(np.abs(covariance.diagonal()), 1e-30))
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))

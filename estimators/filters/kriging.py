@@ -40,13 +40,16 @@ def covariance(first: Floats, second: Floats, waves: Floats, lower: bool) -> Flo
 def krige(
     samples: Floats, values: Floats, variances: Floats, targets: Floats, waves: Floats, source_sd: float
 ) -> tuple[Floats, Floats]:
-    """The mean and variance at each target of a field with mean zero."""
+    """The mean and variance at each target of a field with mean zero. A target with a source includes its error."""
     root = covariance(samples, samples, waves, True)
     cross = covariance(targets, samples, waves, False)
     whitened = values.copy()
     mean, variance = np.zeros(len(targets)), np.zeros(len(targets))
     for target in range(len(targets)):
         variance[target] = covariance(targets[target : target + 1], targets[target : target + 1], waves, False)[0, 0]
+        if targets[target, SOURCE] >= 0:
+            variance[target] += source_sd**2
+            cross[target] += source_sd**2 * (samples[:, SOURCE] == targets[target, SOURCE])
     # Cholesky's factor row by row, with the forward substitutions alongside.
     for i in range(len(samples)):
         root[i, i] += variances[i]

@@ -10,7 +10,7 @@ from estimators.arrays import Flags, Floats, Ints
 from estimators.corridor import Corridor
 from estimators.filters.kriging import DURATION, PLACE, ROUGHNESS, SOURCE, TIME
 from estimators.fusion.samples import LoopSample
-from estimators.macro.readings import probe_speeds
+from estimators.macro.readings import interval_ages, probe_speeds, report_ages
 from estimators.observations import ProbeReports
 
 _PROBE_CELL_M = 250.0
@@ -62,8 +62,8 @@ class History:
         for sample in loops:
             if (place := self._place.get(sample.station)) is None:
                 continue
-            newest, steps = max(round((time_s - sample.end_s) / step_s), 0), max(round(sample.interval_s / step_s), 1)
-            rows, capacity = sums[newest : newest + steps, place], self._capacities[place]
+            ages = interval_ages(time_s, sample.end_s, sample.interval_s, step_s)
+            rows, steps, capacity = sums[ages.start : ages.stop, place], len(ages), self._capacities[place]
             if math.isfinite(sample.speed):
                 vehicles = max(sample.flow * sample.interval_s, 1.0) if math.isfinite(sample.flow) else 10.0
                 # The speed of a lone vehicle says little, unless it is slow.
@@ -101,7 +101,7 @@ class History:
 
     def _add_probes(self, time_s: float, probes: ProbeReports) -> None:
         corridor = self._corridor
-        ages = np.maximum((time_s - probes.time_s) / corridor.step_s + 1e-9, 0.0).astype(np.int64)
+        ages = report_ages(time_s, probes, corridor.step_s)
         for age in np.unique(ages[ages < len(self._sums)]).tolist():
             found = probe_speeds(probes[ages == age], self._cells_m)
             places, speed = len(self._place) + found.cells, found.speed_km_h / corridor.free_speed_km_h

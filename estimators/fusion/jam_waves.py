@@ -17,8 +17,6 @@ _FORGOTTEN = 0.001  # with each lesson
 _LESSONS_PER_STEP = 3
 _ROUGH = 0.3
 _FEWEST_SAMPLES = 4
-# A station's offset, as a wave that stands for ever and reaches no other station.
-_OFFSET = [SPEED_FIELD.station_sd, SPEED_FIELD.station_sd, 1.0, 1e9, 0.0, 1.0]
 
 
 class JamWaves:
@@ -58,6 +56,6 @@ def _waves(log_factors: Floats) -> Floats:
 
 
 def _foretell(past: Samples, newest: Samples, log_factors: Floats) -> tuple[float, float]:
-    level, waves = past.values.mean(), np.vstack([_waves(log_factors), _OFFSET])
-    mean, variance = krige(past.table, past.values - level, SPEED_FIELD.noise / past.weights, newest.table, waves, 0.0)
+    level, waves, variances = past.values.mean(), _waves(log_factors), SPEED_FIELD.noise / past.weights
+    mean, variance = krige(past.table, past.values - level, variances, newest.table, waves, SPEED_FIELD.station_sd)
     return level + mean[0], max(variance[0], 0.0) + SPEED_FIELD.noise / newest.weights[0]

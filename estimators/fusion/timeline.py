@@ -12,7 +12,8 @@ import numpy as np
 
 from estimators.fusion.samples import LoopSample
 from estimators.fusion.tracker import Segments, Tracker
-from estimators.observations import ProbeReports
+from estimators.macro.readings import interval_ages, report_ages
+from estimators.observations import ProbeReports, joined_reports
 
 _HORIZON_S = 900.0
 # Slots worked through again for each new one, on average. Late readings wait until that much is saved up.
@@ -67,20 +68,18 @@ class Timeline:
 
     def _file(self, time_s: float, loops: Iterable[LoopSample], probes: ProbeReports) -> None:
         for sample in loops:
-            newest = max(round((time_s - sample.end_s) / self._slot_s), 0)
-            for slot in self._reach(newest, newest + max(round(sample.interval_s / self._slot_s), 1)):
+            for slot in self._reach(interval_ages(time_s, sample.end_s, sample.interval_s, self._slot_s)):
                 slot.loops.append(sample)
         if len(probes):
-            ages = np.maximum((time_s - probes.time_s) / self._slot_s + 1e-9, 0.0).astype(np.int64)
+            ages = report_ages(time_s, probes, self._slot_s)
             for age in np.unique(ages).tolist():
-                for slot in self._reach(age, age + 1):
-                    columns = zip(vars(slot.probes).values(), vars(probes[ages == age]).values(), strict=True)
-                    slot.probes = ProbeReports(*(np.concatenate(pair) for pair in columns))
+                for slot in self._reach(range(age, age + 1)):
+                    slot.probes = joined_reports(slot.probes, probes[ages == age])
 
-    def _reach(self, newest: int, beyond: int) -> list[_Slot]:
+    def _reach(self, wanted: range) -> list[_Slot]:
         """The slots of these ages that are still held."""
-        self._kept = max(self._kept, min(beyond - self._per_step, math.ceil(_HORIZON_S / self._slot_s)))
-        ages = range(newest, min(beyond, len(self._slots)))
+        self._kept = max(self._kept, min(wanted.stop - self._per_step, math.ceil(_HORIZON_S / self._slot_s)))
+        ages = range(wanted.start, min(wanted.stop, len(self._slots)))
         if ages:
             self._stale = max(self._stale, ages.stop)
         return [self._slots[-1 - age] for age in ages]

@@ -22,7 +22,14 @@ from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.macro.grid import ModelGrid, flow_points_m
 from estimators.macro.interpolation import Interpolation, InterpolationSettings
-from estimators.macro.readings import counted_flow, density_from, probe_speeds, station_speed
+from estimators.macro.readings import (
+    counted_flow,
+    density_from,
+    interval_ages,
+    probe_speeds,
+    report_ages,
+    station_speed,
+)
 from estimators.observations import Observations
 from estimators.settings import setting
 
@@ -106,13 +113,12 @@ class AdaptiveSmoothing:
                 *((speed, 1.0) if math.isfinite(speed) else (0, 0)),
                 *((flow, 1.0) if math.isfinite(flow) else (0, 0)),
             ]
-            newest = max(round((observations.time_s - reading.time_s) / corridor.step_s), 0)
-            for slot in range(newest, min(newest + max(round(reading.interval_s / corridor.step_s), 1), self._slots)):
+            covered = interval_ages(observations.time_s, reading.time_s, reading.interval_s, corridor.step_s)
+            for slot in range(covered.start, min(covered.stop, self._slots)):
                 slots[slot][self._place[reading.station]] += data
 
         if len(observations.probes):
-            # Slots are closed at their end, as steps are.
-            ages = ((observations.time_s - observations.probes.time_s) / corridor.step_s + 1e-9).clip(0).astype(int)
+            ages = report_ages(observations.time_s, observations.probes, corridor.step_s)
             for slot in range(ages.min(), min(ages.max() + 1, self._slots)):
                 probes = probe_speeds(observations.probes[ages == slot], self._grid.boundaries_m)
                 places, weights = len(self._place) + probes.cells, self._settings.probe_weight * probes.vehicles

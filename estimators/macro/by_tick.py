@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from estimators.macro.readings import interval_ages, report_ages
 from estimators.observations import LoopReading, Observations, ProbeReports
 
 # How far before a step's start a reading may reach.
@@ -40,15 +41,14 @@ class TickSensors(ABC):
         """The measurements by how many ticks before the step's last one they hold."""
         found: dict[int, Measurements] = defaultdict(Measurements)
         for reading in observations.loops:
-            newest = max(round((observations.time_s - reading.time_s) / self.tick_s), 0)
-            ticks = max(round(reading.interval_s / self.tick_s), 1)
-            measurements = self.of_loop(reading, ticks)
-            for age in range(newest, min(newest + ticks, ticks_kept)):
+            covered = interval_ages(observations.time_s, reading.time_s, reading.interval_s, self.tick_s)
+            measurements = self.of_loop(reading, len(covered))
+            for age in range(covered.start, min(covered.stop, ticks_kept)):
                 found[age].extend(measurements)
 
         probes = observations.probes
         if len(probes):
-            ages = ((observations.time_s - probes.time_s) / self.tick_s + 1e-9).clip(0.0).astype(int)
+            ages = report_ages(observations.time_s, probes, self.tick_s)
             newest, oldest = int(ages.min()), int(ages.max())
             for age in range(newest, min(oldest + 1, ticks_kept)):
                 found[age].extend(self.of_probes(probes if newest == oldest else probes[ages == age]))

@@ -52,7 +52,7 @@ class ModelGrid:
         return np.searchsorted(self.boundaries_m[1:-1], np.asarray(position_m), side="right")
 
     def ramp_cell(self, ramp: Ramp) -> int:
-        """The cell that a ramp feeds or drains, as `Corridor.ramp_segment` has it."""
+        """The cell that a ramp feeds or drains. On a boundary, that is the one whose vehicles use the ramp."""
         if ramp.kind == "on":
             return int(self.cell_at(ramp.position_m))
         return int(np.searchsorted(self.boundaries_m[1:-1], ramp.position_m, side="left"))
@@ -68,6 +68,14 @@ class ModelGrid:
             return before if boundary == cell else after, abs(self.boundaries_m[boundary] - station.position_m)
 
         return min(cell + 1, cell, key=remoteness)
+
+    def shares_between(self, boundaries: list[int]) -> Floats:
+        """(gaps, cells): each cell's share of the length between each two of these rising boundaries."""
+        gaps = list(pairwise(boundaries))
+        shares = np.zeros((len(gaps), self.cell_count))
+        for share, (first, last) in zip(shares, gaps, strict=True):
+            share[first:last] = self.lengths_km[first:last] / self.lengths_km[first:last].sum()
+        return shares
 
     @cached_property
     def speed_weights(self) -> Floats:

@@ -11,9 +11,20 @@ from estimators.corridor import Corridor, Station
 from estimators.observations import LoopReading, ProbeReports
 
 # A stopping distance is a vehicle and this gap.
-_STANDSTILL_GAP_M = 2.5
+STANDSTILL_GAP_M = 2.5
 # Below this occupancy, flow over density is mostly noise.
 _TELLING_OCCUPANCY = 0.03
+
+
+def interval_ages(now_s: float, end_s: float, interval_s: float, tick_s: float) -> range:
+    """The ticks that an interval covers, at least one. An age counts back from 0, the tick that ends now."""
+    newest = max(round((now_s - end_s) / tick_s), 0)
+    return range(newest, newest + max(round(interval_s / tick_s), 1))
+
+
+def report_ages(now_s: float, probes: ProbeReports, tick_s: float) -> Ints:
+    """The age of the tick that holds each report. A tick is closed at its end, as a step is."""
+    return np.maximum((now_s - probes.time_s) / tick_s + 1e-9, 0.0).astype(np.int64)
 
 
 def counted_flow(reading: LoopReading, station: Station) -> tuple[float, float]:
@@ -33,7 +44,7 @@ def density_per_occupancy(corridor: Corridor) -> float:
     """The density, in veh/km/lane, at which a loop would always be covered."""
     shares = [vehicles.share for vehicles in corridor.classes]
     spacing_m = np.average([vehicles.stopping_distance_m for vehicles in corridor.classes], weights=shares)
-    return 1000.0 / max(float(spacing_m) - _STANDSTILL_GAP_M, 1.0)
+    return 1000.0 / max(float(spacing_m) - STANDSTILL_GAP_M, 1.0)
 
 
 def station_speed(reading: LoopReading, corridor: Corridor) -> float:

@@ -16,11 +16,8 @@ def count_likelihood(count: int, counted: float, counted_sd: float) -> float:
 
 
 @part
-def resample(weights: Floats, kinds: Ints, ancestors: Ints, rng: np.random.Generator) -> float:
-    """Systematic and kind by kind, so that each kind keeps its total weight to within one particle.
-
-    Returns the mean weight.
-    """
+def resample(weights: Floats, kinds: Ints, ancestors: Ints, rng: np.random.Generator) -> None:
+    """Systematic and kind by kind, so that each kind keeps its total weight to within one particle."""
     spacing, lowest, highest = 0.0, kinds[0], kinds[0]
     for particle in range(len(weights)):
         spacing += weights[particle] / len(weights)
@@ -37,4 +34,3 @@ def resample(weights: Floats, kinds: Ints, ancestors: Ints, rng: np.random.Gener
                     ancestors[drawn] = ancestors[place]
                     ancestors[place] = particle
                     point, drawn = point + spacing, drawn + 1
-    return spacing

@@ -7,12 +7,12 @@ Boundary j lies upstream of cell j. The caller draws the noise, so that particle
 
 import math
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from estimators.arrays import Floats, Ints
+from estimators.compiled import kernel, part
 
 
 @dataclass(frozen=True)
@@ -75,9 +75,11 @@ class CompositionalModel:
             np.empty((batch, cells + 1)),
             np.array(boundary.ramp_veh, dtype=float, order="C"),
         )
-        inflow, noise = np.ascontiguousarray(boundary.inflow_veh), np.ascontiguousarray(sending_noise)
         offset = np.zeros(cells) if boundary.speed_offset_km_h is None else boundary.speed_offset_km_h
-        _advance(self._cells, self._ramp_cells, self._tick_h, *outcome, noise, inflow, *boundary[2:6], offset)
+        # Each other layout of an array would be compiled anew.
+        inflow = np.ascontiguousarray(boundary.inflow_veh)
+        given = boundary._replace(inflow_veh=inflow, ramp_veh=outcome.ramp_veh, speed_offset_km_h=offset)
+        _advance(self._cells, self._ramp_cells, self._tick_h, outcome, given, np.ascontiguousarray(sending_noise))
         return outcome
 
     def disturb(self, outcome: Outcome, crossing_veh: Floats, ramp_veh: Floats, speed_km_h: Floats) -> None:
@@ -98,36 +100,26 @@ class CompositionalModel:
         return float(max(_most_vehicles(self._cells[-1], speed_km_h) - vehicles, 0.0) + leaving)
 
 
-@njit(cache=True)
+@kernel
 def _equilibrium_speed(cell: np.record, density: float) -> float:
     """v^e of eq. 24."""
     ratio = max(density, 0.0) / cell.critical_density_veh_km_lane
     return cell.free_speed_km_h * math.exp(-(ratio**cell.exponent) / cell.exponent)
 
 
-@njit(cache=True)
+@kernel
 def _most_vehicles(cell: np.record, speed_km_h: float) -> float:
     """N^max of eq. 6."""
     return cell.length_km * cell.lanes / (cell.vehicle_length_m / 1000.0 + speed_km_h * cell.time_gap_s / 3600.0)
 
 
-@njit(cache=True)
+@kernel
 def _advance(
-    cells: np.ndarray,
-    ramp_cells: Ints,
-    tick_h: float,
-    vehicles: Floats,
-    speed: Floats,
-    crossing: Floats,
-    ramp: Floats,
-    noise: Floats,
-    inflow: Floats,
-    entry_speed: float,
-    forced: bool,
-    exit_room: float,
-    exit_density: float,
-    offset: Floats,
+    cells: np.ndarray, ramp_cells: Ints, tick_h: float, outcome: Outcome, boundary: Boundary, noise: Floats
 ) -> None:
+    """`outcome` comes in with the state before the tick, and with what wants to use the ramps."""
+    vehicles, speed, crossing, ramp = outcome
+    inflow, _, entry_speed, forced, exit_room, exit_density, offset = boundary
     wanted, granted = np.empty((2, len(cells))), np.empty((2, len(cells)))  # joining, and leaving
     anticipated = np.empty(len(cells) + 1)
     for member in range(len(vehicles)):
@@ -146,7 +138,7 @@ def _advance(
                 ramp[member, index] *= granted[side, cell] / wanted[side, cell]
 
 
-@njit(cache=True, inline="always")
+@part
 def _forward_wave(cells: np.ndarray, tick_h: float, state: tuple, flows: tuple, leaving: Floats, noise: Floats) -> None:
     """Eq. 4 and 5. A cell sends no more than it holds, and its off-ramp takes its part first."""
     (vehicles, speed), (crossing, _, left) = state, flows
@@ -158,7 +150,7 @@ def _forward_wave(cells: np.ndarray, tick_h: float, state: tuple, flows: tuple, 
         crossing[i + 1] = sending - left[i]
 
 
-@njit(cache=True, inline="always")
+@part
 def _backward_wave(
     cells: np.ndarray, tick_h: float, state: tuple, flows: tuple, joining: Floats, forced: bool, exit_room: float
 ) -> None:
@@ -179,7 +171,7 @@ def _backward_wave(
     crossing[0] = min(crossing[0], receiving)
 
 
-@njit(cache=True, inline="always")
+@part
 def _carry(cells: np.ndarray, state: tuple, flows: tuple, entry_speed: float) -> None:
     """Eq. 9, and the intermediate speed of step 5. Vehicles from a ramp take on the speed of the cell."""
     (vehicles, speed), (crossing, joined, left) = state, flows
@@ -195,9 +187,9 @@ def _carry(cells: np.ndarray, state: tuple, flows: tuple, entry_speed: float) ->
         arriving_speed, speed[i] = speed[i], max(mixed, cells[i].min_speed_km_h)
 
 
-@njit(cache=True, inline="always")
+@part
 def _relax(
-    cells: np.ndarray, tick_h: float, state: tuple, exit_density: float, offset: Floats, anticipated: Floats
+    cells: np.ndarray, tick_h: float, state: tuple, exit_density: float, offset: Any, anticipated: Floats
 ) -> None:
     """Eq. 10 and 11, and the rest of step 5."""
     vehicles, speed = state
@@ -217,7 +209,7 @@ def _relax(
         speed[i] = min(inertia * speed[i] + (1.0 - inertia) * equilibrium, cell.length_km / tick_h)
 
 
-@njit(cache=True)
+@kernel
 def _shift(
     room: Floats, ramp_cells: Ints, vehicles: Floats, crossing: Floats, ramp: Floats, across: Floats, by_ramp: Floats
 ) -> None:

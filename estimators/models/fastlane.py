@@ -108,7 +108,7 @@ def step(
     """The densities a tick later, and the flows (batch, 3, cells + 1, classes) in veh/h at the nodes."""
     effective = effective_density(density, diagram, classes)
     speeds, pces = speeds_and_pces(effective, diagram, classes)
-    return transfer(density, speeds, pces, diagram, classes, *road, *boundary, tick_s)
+    return transfer(density, speeds, pces, diagram, classes, road, boundary, tick_s)
 
 
 @kernel
@@ -118,17 +118,13 @@ def transfer(
     pces: Floats,
     diagram: Floats,
     classes: Floats,
-    lengths_km: Floats,
-    lanes: Floats,
-    ramp_lanes: Floats,
-    queues_block_exits: bool,
-    entry_demand_veh_h: Floats,
-    ramp_demand_veh_h: Floats,
-    turn_fraction: Floats,
-    exit_supply_pce_h: Floats,
+    road: Road,
+    boundary: Boundary,
     tick_s: float,
 ) -> tuple[Floats, Floats]:
-    """`step` for known speeds and pce values, with the road and the boundary spread out."""
+    """`step` for known speeds and pce values."""
+    lengths_km, lanes, ramp_lanes, queues_block_exits = road
+    entry_demand_veh_h, ramp_demand_veh_h, turn_fraction, exit_supply_pce_h = boundary
     batch, cells, count = density.shape
     tick_h = tick_s / 3600.0
     distance, origin_share = classes[STOPPING_DISTANCE_KM], classes[ORIGIN_SHARE]

@@ -9,7 +9,8 @@ from cosim.scenario.model import ModelSection
 from cosim.sources.model.dynamics import Demand, Layout, Moves, Parameter
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.macro.fastlane.road import PARAMETER_NAMES, usual_critical_speed
+from estimators.macro.fastlane.road import PARAMETER_NAMES
+from estimators.macro.fastlane.settings import usual_critical_speed
 from estimators.macro.grid import ModelGrid
 from estimators.models import fastlane
 
@@ -78,7 +79,7 @@ class FastlaneDynamics:
             np.array([self._exit_supply_pce_h(demand.exit_density_veh_km_lane)]),
         )
         density, flows = fastlane.transfer(
-            self._density, self._speeds, self._pces, self._limited_diagram, self._classes, *road, *boundary, tick_s
+            self._density, self._speeds, self._pces, self._limited_diagram, self._classes, road, boundary, tick_s
         )
         self._hold(np.maximum(density[0], 0.0) * (road.lengths_km * road.lanes)[:, None])
         through, joined, left = flows[0].sum(axis=2) * tick_s / 3600.0

@@ -12,12 +12,12 @@ import pandas as pd
 
 from cosim import limits
 from cosim.sources.recorded.readings import best_speed
+from estimators.macro.readings import STANDSTILL_GAP_M
 
 _USUAL_FREE_SPEED_KM_H = 105.0
 _USUAL_PEAK_VEH_H_LANE = 1700.0
 _LEAST_UNTESTED_CAPACITY_VEH_H_LANE = 2000.0
 _JAM_WAVE_KM_H = 18.0
-_STANDSTILL_GAP_M = 2.5
 _CAPACITY_PERIOD_S = 300.0
 _FEWEST_READINGS = 6
 
@@ -67,7 +67,7 @@ def fit_starting_values(
 
     length_m = _vote((_effective_length_m(station, free_speed) for station in stations), math.nan)
     if 3.5 <= length_m <= 10:
-        jam_density = 1000 / (length_m + _STANDSTILL_GAP_M)
+        jam_density = 1000 / (length_m + STANDSTILL_GAP_M)
         stations = [s._replace(speed=s.speed.fillna(s.flow * length_m / (1000 * s.occupancy))) for s in stations]
     else:
         jam_density = np.clip(_vote((_jam_density(station, free_speed) for station in stations), 133.3), 100, 180)

@@ -7,7 +7,7 @@ import numpy as np
 from cosim.scenario.sensors import ProbesSection
 from cosim.sources.traffic import TrafficStep, key_limit, report_ticks
 from estimators.arrays import Floats
-from estimators.observations import ProbeReports
+from estimators.observations import ProbeReports, joined_reports
 
 
 class ProbeFleet:
@@ -35,8 +35,7 @@ class ProbeFleet:
         return self._delayed(sent, step.time_s) if section.delay_s else sent
 
     def _delayed(self, sent: ProbeReports, time_s: float) -> ProbeReports:
-        columns = zip(vars(self._under_way).values(), vars(sent).values(), strict=True)
-        waiting = ProbeReports(*(np.concatenate(pair) for pair in columns))
+        waiting = joined_reports(self._under_way, sent)
         due = waiting.time_s + self._section.delay_s <= time_s + 1e-6
         self._under_way = waiting[~due]
         return waiting[due]

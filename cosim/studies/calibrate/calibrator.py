@@ -16,12 +16,11 @@ from cosim.scenario.toml_file import read_toml
 from cosim.sources.choose import open_source
 from cosim.studies.calibrate.file import read_calibration, update_calibration, writable_file
 from cosim.studies.calibrate.search import Range, Settings, search
-from cosim.studies.calibrate.trials import Outcome, Simulate, failure, prepare_trial, station_folds, try_settings
+from cosim.studies.calibrate.trials import Outcome, failure, prepare_trial, station_folds, try_settings
 from cosim.studies.cases import Pool, Task
 from cosim.studies.packed import PackedPlugins, PackedScenario
-from cosim.studies.traffic import simulate
 from estimators.registry import DEFAULTS
-from estimators.settings import tunable
+from estimators.settings import on_corridor, tunable
 from estimators.streams import stream
 
 TUNING_SEEDS = range(1, 11)
@@ -44,10 +43,7 @@ class Calibration:
 
 
 class Calibrator:
-    """`names` can be calibrated, and `skipped` says why the scenario's other estimators cannot.
-
-    `traffic` stands in for `simulate`, for traffic that is at hand already.
-    """
+    """`names` can be calibrated, and `skipped` says why the scenario's other estimators cannot."""
 
     def __init__(
         self,
@@ -57,7 +53,6 @@ class Calibrator:
         seeds: Sequence[int] = TUNING_SEEDS,
         out: Path | None = None,
         plugins: PackedPlugins | None = None,
-        traffic: Simulate = simulate,
     ) -> None:
         _check_effort(budget, seeds)
         self.budget, self._seeds, self._plugins = budget, list(dict.fromkeys(seeds)), plugins or PackedPlugins()
@@ -76,7 +71,7 @@ class Calibrator:
             self._seeds = [self._seeds[index % len(self._seeds)] for index in range(len(self._folds))]
         packed = PackedScenario(scenario)
         left_out = self._folds or [()] * len(self._seeds)
-        self._trials = [Task(prepare_trial, packed, *each, traffic) for each in zip(self._seeds, left_out, strict=True)]
+        self._trials = [Task(prepare_trial, packed, *each) for each in zip(self._seeds, left_out, strict=True)]
 
         own = self._plugins.load()
         wanted = [*DEFAULTS, *own] if scenario.estimators is None else scenario.estimators
@@ -171,11 +166,8 @@ class Calibrator:
 
     def _centre(self, name: str, start: Settings) -> dict[str, float | None]:
         settings = build_settings(self._classes[name], start, f"{self.file}: settings.{name}")
-        # A default of None leaves the value to the corridor.
-        if hasattr(settings, "for_corridor"):
-            settings = settings.for_corridor(self._corridor)
-        values = {key: getattr(settings, key) for key in self._ranges(name)}
-        return {key: getattr(self._corridor, key, None) if value is None else value for key, value in values.items()}
+        settings = on_corridor(settings, self._corridor)
+        return {key: getattr(settings, key) for key in self._ranges(name)}
 
     def _is_valid(self, name: str, settings: Settings) -> bool:
         try:

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,11 +11,10 @@ from cosim.records import Frame, Step, Truth
 from cosim.runner.evaluate import Evaluation
 from cosim.scenario import Scenario
 from cosim.studies.packed import PackedPlugins, PackedScenario
-from cosim.studies.traffic import SharedTraffic
+from cosim.studies.traffic import simulate
 from estimators.corridor import Corridor
+from estimators.macro.readings import measured_speed
 from estimators.observations import ProbeReports
-
-Simulate = Callable[[Sequence[Scenario]], SharedTraffic]
 
 _FOLDS = 4
 _FAILURE_COST = 100.0  # above the logarithm of any error that a working filter makes
@@ -41,13 +39,12 @@ class Outcome(NamedTuple):
         return self.cost >= _FAILURE_COST
 
 
-def prepare_trial(packed: PackedScenario, seed: int, left_out: tuple[str, ...], simulate: Simulate) -> Trial:
+def prepare_trial(packed: PackedScenario, seed: int, left_out: tuple[str, ...]) -> Trial:
     """With stations `left_out`, their readings become the only truth."""
     with packed.unpacked() as unpacked:
         scenario = unpacked.model_copy(update={"seed": seed})
-        corridor, frame, served = simulate([scenario]).serve(scenario)
-        steps = [Step(step.observations, step.truth and replace(step.truth, vehicles=None)) for step in served]
-    trial = Trial(seed, corridor, frame, steps)
+        corridor, frame, served = simulate([scenario], keep_vehicles=False).serve(scenario)
+        trial = Trial(seed, corridor, frame, list(served))
     return _judged_by(trial, left_out) if left_out else trial
 
 
@@ -72,7 +69,7 @@ def _judged_by(trial: Trial, names: tuple[str, ...]) -> Trial:
         for reading in readings[True]:
             covered = np.searchsorted(times_s, np.array([-reading.interval_s, 0]) + reading.time_s + 1e-6)
             cells = slice(*covered), segment[reading.station]
-            mean_km_h = reading.speed_km_h if math.isnan(reading.harmonic_speed_km_h) else reading.harmonic_speed_km_h
+            mean_km_h = measured_speed(reading)
             speed[cells], flow[cells] = mean_km_h, reading.flow_veh_h
             if mean_km_h > 0:
                 density[cells] = reading.flow_veh_h / (mean_km_h * corridor.station[reading.station].lanes)

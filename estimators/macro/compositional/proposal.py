@@ -8,12 +8,12 @@ locally optimal proposal (Doucet et al. 2000). Each weight is then corrected by 
 import math
 
 import numpy as np
-from numba import njit
 
 from estimators.arrays import Floats, Ints
+from estimators.compiled import kernel
 
 
-@njit(cache=True)
+@kernel
 def guided_noise(
     values: Floats, sd: Floats, normals: Floats, channels: Ints, missing: Floats, left: Floats, variance: Floats
 ) -> tuple[Floats, Floats]:

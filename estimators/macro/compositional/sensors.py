@@ -14,7 +14,7 @@ import numpy as np
 from estimators.arrays import Floats, Ints
 from estimators.macro.compositional.settings import CompositionalSettings
 from estimators.macro.grid import ModelGrid
-from estimators.macro.readings import probe_speeds, station_speed
+from estimators.macro.readings import interval_ages, probe_speeds, report_ages, station_speed
 from estimators.observations import LoopReading, Observations, ProbeReports
 
 _LEAST_VARIANCE = 0.01
@@ -67,8 +67,8 @@ class Sensors:
         changed = wanted = 0
         for reading in observations.loops:
             if reading.station in self._place:
-                age = max(round((observations.time_s - reading.time_s) / self._grid.tick_s), 0)
-                length = max(round(reading.interval_s / self._grid.tick_s), 1)
+                covered = interval_ages(observations.time_s, reading.time_s, reading.interval_s, self._grid.tick_s)
+                age, length = covered.start, len(covered)
                 if age <= longest_age:
                     wanted = max(wanted, min(age + length - 1, longest_age))
                 age = age if age < len(ticks) else 0
@@ -76,7 +76,7 @@ class Sensors:
                     if math.isfinite(mean):
                         changed = max(changed, _lay(ticks, age, length, sensor, mean, variance))
         if len(probes := observations.probes):
-            ages = np.maximum((observations.time_s - probes.time_s) / self._grid.tick_s + 1e-9, 0.0).astype(int)
+            ages = report_ages(observations.time_s, probes, self._grid.tick_s)
             if not ages.any():
                 self._add_probes(probes, ticks[-1])
                 return changed, wanted
@@ -89,11 +89,8 @@ class Sensors:
 
     def _of_loop(self, reading: LoopReading) -> list[tuple[int, float, float]]:
         place, settings = self._place[reading.station], self._settings
-        station, hours, ticks = (
-            self.stations[place],
-            reading.interval_s / 3600.0,
-            reading.interval_s / self._grid.tick_s,
-        )
+        station = self.stations[place]
+        hours, ticks = reading.interval_s / 3600.0, reading.interval_s / self._grid.tick_s
         count = reading.flow_veh_h * hours - (station.false_counts - station.missed_counts)
         count_sd = station.flow_sd_veh_h_lane * station.lanes * hours
         if reading.flow_veh_h == 0:
@@ -125,10 +122,6 @@ def _lay(ticks: Sequence[Tick], age: int, length: int, sensor: int, mean: float,
         free += 1
     for back in range(free):
         tick = ticks[-1 - age - back]
-        tick.mean[sensor], tick.variance[sensor], tick.length[sensor], tick.left[sensor] = (
-            mean,
-            variance,
-            free,
-            back + 1,
-        )
+        tick.mean[sensor], tick.variance[sensor] = mean, variance
+        tick.length[sensor], tick.left[sensor] = free, back + 1
     return age + free - 1 if free else 0

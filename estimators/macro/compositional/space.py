@@ -5,12 +5,11 @@ step, a total for each sensor over its interval so far, and a lasting error for 
 """
 
 import math
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Flags, Floats, Ints
+from estimators.arrays import Flags, Floats, Ints, consecutive_slices
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.macro.compositional.sensors import Sensors, Tick
@@ -37,10 +36,6 @@ class Readings(NamedTuple):
     going_on: Flags  # for each of the stations' sensors: it has a total from earlier ticks
 
 
-def _slices(*sizes: int) -> list[slice]:
-    return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]
-
-
 class StateSpace:
     def __init__(self, corridor: Corridor, settings: CompositionalSettings) -> None:
         self.grid = grid = ModelGrid(corridor)
@@ -56,11 +51,13 @@ class StateSpace:
         flow_cells, total_cells = np.append(0, ramp_cells), sensors.cells[: sensors.first_probe]
         parts = (own, own, np.append(0, own), averaged, averaged, total_cells, flow_cells)
         self.cells = np.concatenate(parts)  # where on the road each component belongs
-        self.vehicles, self.speed, self._crossed, *self._means, self.totals, self._drift = _slices(*map(len, parts))
+        blocks = consecutive_slices(*map(len, parts))
+        self.vehicles, self.speed, self._crossed, *self._means, self.totals, self._drift = blocks
         self.step_sums, self.output = slice(self._crossed.start, self.totals.start), slice(0, self.totals.start)
 
-        self._crossings, self._ramps, self._speeds = _slices(cells + 1, ramps, cells)
-        self._sending_noise, self.channel_noise, self._drift_noise = _slices(cells, self._speeds.stop, 1 + ramps)
+        self._crossings, self._ramps, self._speeds = consecutive_slices(cells + 1, ramps, cells)
+        noises = consecutive_slices(cells, self._speeds.stop, 1 + ramps)
+        self._sending_noise, self.channel_noise, self._drift_noise = noises
         self.noise_count = self._drift_noise.stop
 
         listed, tick_share = len(corridor.ramps), grid.tick_s / USUAL_TICK_S

@@ -74,7 +74,7 @@ class Dekf:
                 if age > 0 and space.corridor.step_means:
                     earlier.append(space.cell_values(*belief).value)
         if not np.isfinite(belief.dual.state.mean).all():
-            raise EstimatorFailure("the state is no longer finite")
+            raise EstimatorFailure("the state is not finite")
         return self._estimate(belief, earlier, flows)
 
     def _advance(self, before: _Belief, measurements: Measurements) -> _Belief:

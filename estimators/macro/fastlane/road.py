@@ -1,6 +1,6 @@
 """A corridor as FASTLANE sees it: cells, nodes, classes, and the sets of cells that share a fundamental diagram."""
 
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from estimators.models import fastlane
 
 PARAMETER_NAMES = ("critical_speed_km_h", "critical_density_pce_km_lane", "jam_density_pce_km_lane")
 _ESTIMATED = {"none": [], "critical_density": [fastlane.CRITICAL_DENSITY], "all": [0, 1, 2]}
-_CRITICAL_SHARE_OF_FREE_SPEED = 0.75
 _ENDING_LANE_M = 500.0
 # The covariance grows with the square of the cells, so a very long road gets longer ones.
 _USUAL_MOST_CELLS = 140
@@ -20,7 +19,8 @@ _USUAL_MOST_CELLS = 140
 
 class FastlaneRoad:
     def __init__(self, corridor: Corridor, settings: FastlaneSettings) -> None:
-        free_speed = settings.free_speed_km_h or corridor.free_speed_km_h
+        full = settings.for_corridor(corridor)
+        free_speed = full.free_speed_km_h
         self.classes = fastlane.class_table(corridor.classes, free_speed)
         cell_m = max(settings.longest_cell_m, 1000.0 * corridor.lengths_km.sum() / _USUAL_MOST_CELLS)
         self.grid = grid = ModelGrid(
@@ -35,13 +35,15 @@ class FastlaneRoad:
         self.on_nodes = nodes[[grid.ramp_cell(ramp) for ramp in self.on_ramps]]
         self.off_nodes = nodes[[grid.ramp_cell(ramp) + 1 for ramp in self.off_ramps]]
         self.station_node = {station.name: grid.station_boundary(station) for station in corridor.mainline_stations}
-        self.gap_nodes = self._gaps_between_stations() if corridor.unlisted_ramps else nodes[:0]
+        # (gaps, nodes): how the net share that leaves between two neighbouring stations is spread.
+        counted = sorted(set(self.station_node.values())) if corridor.unlisted_ramps else []
+        self.gap_nodes = grid.shares_between(counted) @ nodes[1:]
         ramp_lanes = np.array([ramp.lanes for ramp in self.on_ramps], dtype=float) @ self.on_nodes
         # On a real road lanes are counted at the stations, and where one ends is not known.
         self.lanes = grid.lanes if corridor.unlisted_ramps else _used_lanes(grid, settings.ending_lane_use)
         self.model = fastlane.Road(grid.lengths_km, self.lanes, ramp_lanes, settings.queues_block_exits)
 
-        self._fixed, lower, upper = _diagram(corridor, settings, free_speed)
+        self._fixed, lower, upper = _diagram(full)
         # Cells with as many lanes share their parameters (section 3.4). The longest such set comes first.
         lanes = np.round(grid.lanes).astype(int)
         sets = sorted(set(lanes.tolist()), key=lambda count: -grid.lengths_km[lanes == count].sum())
@@ -63,20 +65,6 @@ class FastlaneRoad:
         """(batch, 3, cells) from the estimated parameters, (batch, p)."""
         return (parameters @ self._spread + self._unestimated).reshape(len(parameters), 3, -1)
 
-    def _gaps_between_stations(self) -> Floats:
-        """(gaps, nodes): how the net share that leaves between two neighbouring stations is spread."""
-        gaps = list(pairwise(sorted(set(self.station_node.values()))))
-        parts = np.zeros((len(gaps), self.grid.cell_count + 1))
-        for part, (first, last) in zip(parts, gaps, strict=True):
-            part[first + 1 : last + 1] = self.grid.lengths_km[first:last] / self.grid.lengths_km[first:last].sum()
-        return parts
-
-
-def usual_critical_speed(corridor: Corridor, free_speed: float) -> float:
-    """Eq. 4 takes every class to be at least this fast on an empty road."""
-    slowest = min(entry.free_speed_km_h or free_speed for entry in corridor.classes)
-    return min(_CRITICAL_SHARE_OF_FREE_SPEED * free_speed, max(slowest, 0.5 * free_speed))
-
 
 def _used_lanes(grid: ModelGrid, ending_lane_use: float) -> Floats:
     """Drivers leave a lane before it ends, so on the last stretch it counts only in part."""
@@ -89,11 +77,11 @@ def _used_lanes(grid: ModelGrid, ending_lane_use: float) -> Floats:
     return lanes
 
 
-def _diagram(corridor: Corridor, settings: FastlaneSettings, free_speed: float) -> Floats:
+def _diagram(settings: Any) -> Floats:
     """(3, 3): the three parameters' starting values, and the bounds within which no wave outruns the tick."""
-    jam = settings.jam_density_pce_km_lane or corridor.jam_density_veh_km_lane
-    speed = min(settings.critical_speed_km_h or usual_critical_speed(corridor, free_speed), free_speed)
-    critical = min(settings.critical_density_pce_km_lane or corridor.capacity_veh_h_lane / speed, 0.45 * jam)
+    free_speed, jam = settings.free_speed_km_h, settings.jam_density_pce_km_lane
+    speed = min(settings.critical_speed_km_h, free_speed)
+    critical = min(settings.critical_density_pce_km_lane, 0.45 * jam)
     most_critical = min(2.0 * critical, 0.45 * jam)
     lower = min(speed, 0.5 * free_speed), 0.5 * critical, max(0.6 * jam, 2.0 * most_critical)
     return np.array([(speed, critical, jam), lower, (free_speed, most_critical, 1.5 * jam)])

@@ -1,9 +1,12 @@
 """The settings of `dekf`. Process noises are standard deviations over 10 s, whatever the model's tick."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
+from estimators.corridor import Corridor
 from estimators.settings import setting
+
+_CRITICAL_SHARE_OF_FREE_SPEED = 0.75
 
 
 @dataclass(frozen=True)
@@ -68,3 +71,22 @@ class FastlaneSettings:
 
     # Derivatives are taken over this many standard deviations to each side. 0 gives the tangent.
     derivative_width: float = setting(1.0, 0.0, 5.0)
+
+    def for_corridor(self, corridor: Corridor) -> Any:
+        """A copy with a value for every None."""
+        free_speed = self.free_speed_km_h or corridor.free_speed_km_h
+        critical_speed = self.critical_speed_km_h or usual_critical_speed(corridor, free_speed)
+        at_capacity = corridor.capacity_veh_h_lane / min(critical_speed, free_speed)
+        return replace(
+            self,
+            free_speed_km_h=free_speed,
+            critical_speed_km_h=critical_speed,
+            critical_density_pce_km_lane=self.critical_density_pce_km_lane or at_capacity,
+            jam_density_pce_km_lane=self.jam_density_pce_km_lane or corridor.jam_density_veh_km_lane,
+        )
+
+
+def usual_critical_speed(corridor: Corridor, free_speed: float) -> float:
+    """Eq. 4 takes every class to be at least this fast on an empty road."""
+    slowest = min(entry.free_speed_km_h or free_speed for entry in corridor.classes)
+    return min(_CRITICAL_SHARE_OF_FREE_SPEED * free_speed, max(slowest, 0.5 * free_speed))

@@ -10,11 +10,9 @@
 The classes are no part of it: their proportions, the mix, ride along with the model.
 """
 
-from itertools import accumulate, pairwise
-
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.arrays import Floats, consecutive_slices
 from estimators.corridor import Corridor
 from estimators.filters.dual import DualBelief, Linearised, carried
 from estimators.filters.gaussian import Bounds, Gaussian
@@ -38,8 +36,7 @@ class FastlaneStateSpace:
         self.road = road = FastlaneRoad(corridor, settings)
         self.grid = grid = road.grid
         cells, ons, offs = grid.cell_count, len(road.on_ramps), len(road.off_ramps)
-        sizes = [cells, 1, ons, offs, len(road.gap_nodes), cells + 1, ons + offs, cells]
-        blocks = [slice(*ends) for ends in pairwise([0, *accumulate(sizes)])]
+        blocks = consecutive_slices(cells, 1, ons, offs, len(road.gap_nodes), cells + 1, ons + offs, cells)
         self.density, self.demand, self.ramp_demand, self.turn, self.unlisted = blocks[:5]
         self.node_flow, self.ramp_flow, self.scatter = blocks[5:]
         self.size = self.scatter.stop
@@ -173,7 +170,7 @@ class FastlaneStateSpace:
         exit_supply = road.lanes[-1] * fastlane.lane_supply(beyond, diagram[:, :, -1])
         boundary = fastlane.Boundary(batch[:, cells].copy(), ramp_demand, turn, exit_supply)
         density, flows = fastlane.transfer(
-            density, speeds, pces, diagram, road.classes, *road.model, *boundary, self.grid.tick_s
+            density, speeds, pces, diagram, road.classes, road.model, boundary, self.grid.tick_s
         )
         through, joining, leaving = np.einsum("bknu->kbn", flows)
         # Ramps at the same node share its flow in proportion.

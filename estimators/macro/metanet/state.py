@@ -12,12 +12,11 @@ The state holds, in this order:
 """
 
 from dataclasses import fields, replace
-from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.arrays import Floats, consecutive_slices
 from estimators.corridor import Corridor
 from estimators.failure import EstimatorFailure
 from estimators.filters.gaussian import Bounds, Gaussian
@@ -49,7 +48,7 @@ class MetanetStateSpace:
         self.off_cells = cells[[grid.ramp_cell(ramp) for ramp in self._off_ramps]]
         self.station_boundary = {station.name: grid.station_boundary(station) for station in corridor.mainline_stations}
         self.counted_boundaries = sorted(set(self.station_boundary.values()))
-        self._unlisted_cells = self._spread_between_stations()
+        self._unlisted_cells = grid.shares_between(self.counted_boundaries if corridor.unlisted_ramps else [])
         self._local_cells = np.empty((0, grid.cell_count))
         if corridor.unlisted_ramps and self.counted_boundaries:
             self._local_cells = interpolation_weights(grid.centres_m, grid.boundaries_m[self.counted_boundaries]).T
@@ -61,7 +60,7 @@ class MetanetStateSpace:
 
         sizes = [grid.cell_count, grid.cell_count, 3, len(self._on_ramps), len(self._off_ramps)]
         sizes += [len(self._unlisted_cells), len(self._local_cells), 3 * settings.estimate_parameters]
-        blocks = [slice(*ends) for ends in pairwise([0, *accumulate([*sizes, len(self.counted_flows)])])]
+        blocks = consecutive_slices(*sizes, len(self.counted_flows))
         self.density, self.speed, ends, self.on_flow, self.off_share = blocks[:5]
         self.unlisted_share, self.local_speed, self.diagram, self.counts = blocks[5:]
         self.inflow, self.entry_speed, self.exit_density = range(ends.start, ends.stop)
@@ -153,14 +152,6 @@ class MetanetStateSpace:
     def _across_boundaries(self, sides: list[int], factors: Floats) -> Floats:
         rows, share = np.eye(self.size)[sides] * factors[:, None], self.settings.station_downstream_share
         return (1.0 - share) * rows[:-1] + share * rows[1:]
-
-    def _spread_between_stations(self) -> Floats:
-        """(gaps, cells): each cell's part of the gap between two neighbouring stations, if ramps are unlisted."""
-        gaps = list(pairwise(self.counted_boundaries)) if self.corridor.unlisted_ramps else []
-        parts = np.zeros((len(gaps), self.grid.cell_count))
-        for part, (first, last) in zip(parts, gaps, strict=True):
-            part[first:last] = self.grid.lengths_km[first:last] / self.grid.lengths_km[first:last].sum()
-        return parts
 
     def _component_table(self) -> Floats:
         """(5, size): each component's starting mean and spread, its own process noise, and its bounds."""

@@ -1,1 +1,4 @@
-"""Measurements of speed and memory. Each module's `measure()` compares two things side by side."""
+"""The measurements behind the docs' figures.
+
+A module of speed or memory has a `measure()`, which compares two things side by side. One of accuracy prints a table.
+"""

@@ -1,19 +1,19 @@
 """`python -m benchmarks.fusion_parts` prints the tables of docs/methods/fusion.md. It takes some minutes a seed."""
 
 import argparse
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.markdown import print_header, print_row
 from cosim.runner.evaluate import Evaluation
-from cosim.scenario import Scenario, load_scenario
-from cosim.studies.traffic import SharedTraffic, simulate
+from cosim.scenario import load_scenario
+from cosim.studies.traffic import simulate
 from estimators.fusion.settings import FusionSettings
 
 Overrides = dict[str, Any]
-Simulate = Callable[[Sequence[Scenario]], SharedTraffic]
 
 FAULT_S = 900
 LOOPS_ONLY = {"probes.share": 0.0}
@@ -50,9 +50,9 @@ class Result(NamedTuple):
 class Bench:
     """One scenario on some seeds, each simulated once."""
 
-    def __init__(self, name: str, seeds: Sequence[int], simulator: Simulate = simulate) -> None:
+    def __init__(self, name: str, seeds: Sequence[int]) -> None:
         self._name = name
-        self._traffic = {seed: simulator([load_scenario(name, {"seed": seed})]) for seed in seeds}
+        self._traffic = {seed: simulate([load_scenario(name, {"seed": seed})], keep_vehicles=False) for seed in seeds}
 
     def results(self, overrides: Overrides) -> list[Result]:
         return [self._run(seed, overrides) for seed in self._traffic]
@@ -78,20 +78,15 @@ def _change(results: Sequence[Result], usual: Sequence[Result]) -> str:
     return "{:+.0%} / {:+.0%}".format(*(_errors(results) / _errors(usual) - 1.0))
 
 
-def _row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
-
-
 def print_parts(columns: Sequence[tuple[str, Bench, Overrides]]) -> None:
-    _row("Without", *(title for title, _, _ in columns))
-    _row(*["---"] * (len(columns) + 1))
+    print_header("Without", *(title for title, _, _ in columns))
     whole = [bench.results(base) for _, bench, base in columns]
     for part in PARTS:
         cells = [
             "" if base == LOOPS_ONLY and part in PROBE_PARTS else _change(bench.results(base | _off(part)), usual)
             for (_, bench, base), usual in zip(columns, whole, strict=True)
         ]
-        _row(f"`{part}`", *cells)
+        print_row(f"`{part}`", *cells)
 
 
 def _off(part: str) -> Overrides:
@@ -99,8 +94,7 @@ def _off(part: str) -> Overrides:
 
 
 def print_faults(bench: Bench) -> None:
-    _row("Fault", "Errors", "Named in", "Median delay, s", "Others named")
-    _row(*["---"] * 5)
+    print_header("Fault", "Errors", "Named in", "Median delay, s", "Others named")
     sound = bench.results({})
     for label, overrides in FAULTS.items():
         results = bench.results(overrides) if overrides else sound
@@ -108,7 +102,7 @@ def print_faults(bench: Bench) -> None:
         delays = [result.named_s[name] - FAULT_S for result in results for name in faulty & result.named_s.keys()]
         named = f"{len(delays)} of {len(results)}" if faulty else ""
         others = sum(len(result.named_s.keys() - faulty) for result in results)
-        _row(label, _change(results, sound), named, f"{np.median(delays):.0f}" if delays else "", str(others))
+        print_row(label, _change(results, sound), named, f"{np.median(delays):.0f}" if delays else "", str(others))
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Sequence
 from typing import Any
 
+from benchmarks.markdown import print_header, print_row
 from cosim.runner.evaluate import Evaluation
 from cosim.scenario import load_scenario
 from cosim.scoring.platoons import UP_TO_LONG, PlatoonScoreboard
@@ -43,21 +44,11 @@ def score_seed(case: tuple[str, int, Sequence[float], str]) -> list[PlatoonScore
     return scoreboards
 
 
-def table_lines(share: float, scores: list[dict[str, Any]]) -> list[str]:
-    return [
-        _line(
-            f"{share:.0%}",
-            row["lanes"],
-            row["traffic"],
-            *(format(row[key], form) for key, (_, form) in COLUMNS.items()),
-        )
-        for row in scores
-        if row["gap"] == UP_TO_LONG and (row["lanes"] == "all") == (row["traffic"] == "all")
-    ]
-
-
-def _line(*cells: object) -> str:
-    return "| " + " | ".join(map(str, cells)) + " |"
+def print_scores(share: float, scores: list[dict[str, Any]]) -> None:
+    for row in scores:
+        if row["gap"] == UP_TO_LONG and (row["lanes"] == "all") == (row["traffic"] == "all"):
+            figures = (format(row[key], form) for key, (_, form) in COLUMNS.items())
+            print_row(f"{share:.0%}", row["lanes"], row["traffic"], *figures)
 
 
 def main() -> None:
@@ -68,12 +59,11 @@ def main() -> None:
     parser.add_argument("--model", choices=["krauss", "zhou"], default="krauss")
     given = parser.parse_args()
     by_seed = run_cases(score_seed, [(given.scenario, seed, given.shares, given.model) for seed in given.seeds])
-    header = "Probes", "Lanes", "Traffic", *(title for title, _ in COLUMNS.values())
-    print(_line(*header), _line(*["---"] * len(header)), sep="\n")
+    print_header("Probes", "Lanes", "Traffic", *(title for title, _ in COLUMNS.values()))
     for share, (pooled, *others) in zip(given.shares, zip(*by_seed, strict=True), strict=True):
         for other in others:
             pooled.merge(other)
-        print(*table_lines(share, pooled.scores()), sep="\n")
+        print_scores(share, pooled.scores())
 
 
 if __name__ == "__main__":

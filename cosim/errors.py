@@ -31,6 +31,11 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
     return "; choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
 
 
+def refuse_newer_format(stated: object, known: int, origin: object) -> None:
+    if isinstance(stated, int) and stated > known:
+        raise InputError(f"{origin}: is of format {stated}, and this cosim reads up to format {known}; upgrade cosim")
+
+
 def printable(text: str) -> str:
     """Text from a user's file, with the characters that would steer a terminal spelled out."""
     return "".join(each if each.isprintable() or each in "\n\t\xa0" else repr(each)[1:-1] for each in text)

@@ -28,7 +28,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     if len(content) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes:,} bytes")
     encoding = find_encoding(content)
-    if not encoding.startswith("utf"):
+    if is_guess(encoding):
         guess = f"{path}: is not Unicode, and was read as {encoding}; if names look wrong, save it as UTF-8"
         warnings.warn(guess, InputWarning, stacklevel=1)  # one place, so Python shows it once for each file
     return decode(content, str(path), encoding)
@@ -57,6 +57,11 @@ def find_encoding(content: bytes) -> str:
     except UnicodeDecodeError:
         return _code_page(content)
     return "utf-8"
+
+
+def is_guess(found_encoding: str) -> bool:
+    """Unicode shows itself; a code page does not."""
+    return not found_encoding.startswith("utf")
 
 
 def _code_page(content: bytes) -> str:

@@ -1,11 +1,12 @@
 """What tests in every folder share."""
 
-import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from cosim.studies.reproduce.real_data import find_data
 
 ROOT = Path(__file__).resolve().parents[1]
 COSIM = [sys.executable, "-m", "cosim.cli"]
@@ -13,8 +14,7 @@ COSIM = [sys.executable, "-m", "cosim.cli"]
 
 def shared_data(name):
     """A file or folder of the real data, which is not part of the project."""
-    path = Path(os.environ.get("COSIM_DATA") or ROOT.parent / "shared" / "data") / name
-    if not path.exists():
+    if (path := find_data(name)) is None:
         pytest.skip(f"needs the real data {name}; set COSIM_DATA to the folder that holds it")
     return path
 

@@ -22,6 +22,7 @@ from markupsafe import Markup
 
 from cosim.errors import CosimError
 from cosim.report import colours
+from cosim.store.files import replace_file
 
 _TEMPLATES = Environment(
     loader=PackageLoader("cosim.report", "assets"),
@@ -92,12 +93,9 @@ class Page:
             plotly=Markup(_plotly_js()),
             script=Markup("\n".join((assets / name).read_text("utf-8") for name in self._scripts)),
         )
-        unfinished = path.with_name(f".{path.name}.part")
         try:
-            unfinished.write_text(html, encoding="utf-8", errors="replace")
-            unfinished.replace(path)
+            replace_file(path, html)
         except OSError as error:
-            unfinished.unlink(missing_ok=True)
             raise CosimError(f"{path}: cannot be written: {error.strerror}") from None
         return path
 

@@ -8,7 +8,8 @@ from cosim.report.page import Page
 from cosim.report.road import road_sketch
 from cosim.report.summary import ranked_scores, repeat_command, rivals, verdict, warnings_of
 from cosim.report.trajectories import probe_pairs
-from cosim.scoring.platoons import PLATOON_SCORES_FILE, UP_TO_LONG
+from cosim.scoring.platoon_files import PLATOON_SCORES_FILE
+from cosim.scoring.platoons import UP_TO_LONG
 from cosim.store import RunFolder
 
 REPORT_FILE = "report.html"

@@ -15,7 +15,8 @@ from cosim.runner.evaluate import Evaluation, Moment
 from cosim.runner.gui import GuiView
 from cosim.runner.plugins import Plugins
 from cosim.scenario import Scenario
-from cosim.scoring.platoons import PlatoonScoreboard, write_platoon_scores
+from cosim.scoring.platoon_files import write_platoon_scores
+from cosim.scoring.platoons import PlatoonScoreboard
 from cosim.scoring.scoreboard import Score, score_folder, write_scores
 from cosim.sources.base import Source
 from cosim.store import RunFolder

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim import limits
-from cosim.errors import InputError, suggestion
+from cosim.errors import InputError, refuse_newer_format, suggestion
 from cosim.scenario.overrides import Table, assign, merged
 from cosim.scenario.schema import FORMAT, Scenario
 from cosim.scenario.toml_file import in_declared_case, read_toml, validated
@@ -82,8 +82,7 @@ def _resolved_table(file: Path, depth: int, calibrated: bool = True) -> Table:
 
 def _read_part(file: Path) -> Table:
     table = in_declared_case(Scenario, read_toml(file), ["extends"])
-    if isinstance(stated := table.get("format"), int) and stated > FORMAT:
-        raise InputError(f"{file}: is of format {stated}, and this cosim reads up to format {FORMAT}; upgrade cosim")
+    refuse_newer_format(table.get("format"), FORMAT, file)
     return table
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -11,21 +11,15 @@ import numpy as np
 from cosim.records import Frame, Step, Vehicles
 from cosim.scoring.measures import CONGESTED_BELOW_KM_H
 from cosim.scoring.spacing_baseline import SPEED_BAND_KM_H, calibrated_counts
-from cosim.store import RunFolder
 from cosim.store.between import Equipped, Gaps
-from cosim.store.cells import write_rows
-from cosim.store.tables import SPEED
-from cosim.store.window import windows
-from estimators.arrays import Flags, Floats
+from estimators.arrays import Flags
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Platoon
 
-PLATOON_SCORES_FILE = "platoon_scores.csv"
 SHORT_M, LONG_M = 100, 300
 _LENGTHS = f"up to {SHORT_M} m", f"{SHORT_M} to {LONG_M} m", f"over {LONG_M} m"
 UP_TO_LONG = f"up to {LONG_M} m"
 _LENGTH_GROUPS = {"all": (0, 1, 2), UP_TO_LONG: (0, 1)} | {name: (index,) for index, name in enumerate(_LENGTHS)}
-_STEPS_READ_AT_ONCE = 200
 
 
 class _Group(NamedTuple):
@@ -174,38 +168,3 @@ def _means(total: Mapping[str, float]) -> dict[str, float]:
         "speed_mae_km_h": ratio("speed", "vehicles"),
         "even_speed_mae_km_h": ratio("even_speed", "vehicles"),
     }
-
-
-def score_platoons(folder: RunFolder) -> PlatoonScoreboard:
-    """From the stored tables, a few steps at a time."""
-    scoreboard = PlatoonScoreboard(folder.corridor, folder.frame)
-    if not all((folder.path / f"{table}.csv").is_file() for table in ("true_vehicles", "platoons")):
-        return scoreboard
-    for window in windows(folder, _STEPS_READ_AT_ONCE):
-        truth = dict(iter(window.table("true_vehicles").groupby("time_s")))
-        for time_s, name, platoons in _stored_platoons(window):
-            if (rows := truth.get(time_s)) is not None:
-                state = (rows[column].to_numpy() for column in ("position_m", SPEED, "lane"))
-                vehicles = Vehicles(rows["vehicle"].to_numpy(str), *state)
-                scoreboard.add(time_s, name, platoons, vehicles, rows["equipped"].to_numpy(bool))
-    return scoreboard
-
-
-def _stored_platoons(window: RunFolder) -> Iterator[tuple[Any, Any, list[Platoon]]]:
-    inferred = window.table("inferred_vehicles")
-    states: Floats = inferred[["position_m", SPEED]].to_numpy(float)
-    places = inferred.groupby(["time_s", "estimator", "follower"]).indices
-    for (time_s, name), rows in window.table("platoons").groupby(["time_s", "estimator"]):
-        platoons = []
-        columns = rows[["follower", "leader", "position_m", "gap_m", "count", "confidence"]]
-        for follower, leader, position_m, gap_m, count, confidence in columns.itertuples(index=False):
-            own = states[places.get((time_s, name, follower), [])]
-            count = None if math.isnan(count) else int(count)
-            platoons.append(Platoon(follower, leader, position_m, gap_m, count, confidence, own[:, 0], own[:, 1]))
-        yield time_s, name, platoons
-
-
-def write_platoon_scores(folder: RunFolder, scoreboard: PlatoonScoreboard) -> None:
-    """A run with no platoons, or no true vehicles to hold them against, gets no file."""
-    if rows := scoreboard.scores():
-        write_rows(folder.path / PLATOON_SCORES_FILE, rows)

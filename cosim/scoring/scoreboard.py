@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim.records import Frame
 from cosim.scoring.measures import cell_terms, road_terms
-from cosim.scoring.platoons import PLATOON_SCORES_FILE, score_platoons, write_platoon_scores
+from cosim.scoring.platoon_files import PLATOON_SCORES_FILE, score_platoons, write_platoon_scores
 from cosim.store import RunFolder
 from cosim.store.cells import write_rows
 from cosim.store.grids import Grids

@@ -40,11 +40,15 @@ def stated_lanes(scenario: Scenario, segment_count: int) -> tuple[int, ...]:
 def stated_road(scenario: Scenario) -> Corridor:
     """The road of a scenario that has no network to read it from."""
     boundaries = segment_boundaries(scenario)
+    lanes = stated_lanes(scenario, len(boundaries) - 1)
+    return build_road(scenario, boundaries, lanes, stated_ramps(scenario, boundaries))
+
+
+def stated_ramps(scenario: Scenario, boundaries_m: Sequence[float]) -> list[Ramp]:
     for number, ramp in enumerate(scenario.road.ramps, 1):
-        if not boundaries[0] <= ramp.position_m <= boundaries[-1]:
+        if not boundaries_m[0] <= ramp.position_m <= boundaries_m[-1]:
             raise scenario.error(f"road.ramps.{number}.position_m", "lies outside the road")
-    ramps = [Ramp(**ramp.model_dump()) for ramp in scenario.road.ramps]
-    return build_road(scenario, boundaries, stated_lanes(scenario, len(boundaries) - 1), ramps)
+    return [Ramp(**ramp.model_dump()) for ramp in scenario.road.ramps]
 
 
 def build_road(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.errors import InputError
+from cosim.errors import InputError, refuse_newer_format
 from cosim.records import Frame
 from cosim.scenario import Scenario
 from cosim.store.files import replace_file
@@ -60,8 +60,7 @@ def read_info(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path}: is not valid JSON: {error}") from None
     if not isinstance(info, dict) or not isinstance(stated := info.get("format"), int):
         raise InputError(f"{path}: states no format; is it from a cosim run?")
-    if stated > FORMAT:
-        raise InputError(f"{folder}: is of format {stated}, and this cosim reads up to format {FORMAT}; upgrade cosim")
+    refuse_newer_format(stated, FORMAT, folder)
     return info
 
 

@@ -15,7 +15,16 @@ from cosim.scenario.toml_file import validated
 from cosim.store.cells import plain_text
 from cosim.store.grids import CLASS_PREFIX, Grids, Layers
 from cosim.store.info import INFO_FILE, corridor_from, frame_from, read_info
-from cosim.store.tables import COLUMNS, DENSITY, QUANTITIES, READING, REPORT, SPREADS, TEXT_COLUMNS, clock_column
+from cosim.store.tables import (
+    COLUMNS,
+    DENSITY,
+    LOOP_COLUMNS,
+    PROBE_COLUMNS,
+    QUANTITIES,
+    SPREADS,
+    TEXT_COLUMNS,
+    clock_column,
+)
 from estimators.arrays import Floats
 from estimators.observations import LoopReading, Observations, ProbeReports
 
@@ -75,7 +84,11 @@ class RunFolder:
         known = np.isfinite([truth[column] for column in QUANTITIES]).any()
         classes = {key.removeprefix(CLASS_PREFIX): grid for key, grid in truth.items() if key.startswith(CLASS_PREFIX)}
         has_vehicles = (self.path / "true_vehicles.csv").is_file()
-        parts = self._by_step("loops", READING), self._by_step("probes", REPORT), self._by_step("true_vehicles", REPORT)
+        parts = (
+            self._by_step("loops", LOOP_COLUMNS),
+            self._by_step("probes", PROBE_COLUMNS),
+            self._by_step("true_vehicles", PROBE_COLUMNS),
+        )
         for row, (time_s, loops, probes, vehicles) in enumerate(zip(self.times_s.tolist(), *parts, strict=True)):
             readings = tuple(LoopReading(*values) for values in zip(*(c.tolist() for c in loops), strict=True))
             density, speed, flow = (truth[column][row] for column in QUANTITIES)

@@ -2,15 +2,15 @@
 
 DENSITY, SPEED, FLOW = QUANTITIES = ("density_veh_km_lane", "speed_km_h", "flow_veh_h")
 SPREADS = ("density_sd", "speed_sd")
-READING = ("time_s", "station", "interval_s", FLOW, SPEED, "occupancy", "harmonic_speed_km_h")
-REPORT = ("time_s", "vehicle", "position_m", SPEED, "lane")
+LOOP_COLUMNS = ("time_s", "station", "interval_s", FLOW, SPEED, "occupancy", "harmonic_speed_km_h")
+PROBE_COLUMNS = ("time_s", "vehicle", "position_m", SPEED, "lane")
 
 COLUMNS = {
     "truth": ("time_s", "segment", *QUANTITIES),
     "class_truth": ("time_s", "class", "segment", DENSITY),
-    "true_vehicles": (*REPORT, "equipped"),
-    "loops": (*READING, "received_s"),
-    "probes": (*REPORT, "received_s"),
+    "true_vehicles": (*PROBE_COLUMNS, "equipped"),
+    "loops": (*LOOP_COLUMNS, "received_s"),
+    "probes": (*PROBE_COLUMNS, "received_s"),
     "estimates": ("time_s", "estimator", "segment", *QUANTITIES, *SPREADS),
     "class_estimates": ("time_s", "estimator", "class", "segment", DENSITY),
     "parameters": ("time_s", "estimator", "parameter", "value"),

@@ -14,7 +14,7 @@ from cosim.records import Frame, Step, Truth
 from cosim.store.between import Equipped, Gaps
 from cosim.store.cells import cell, column_cells, write_rows
 from cosim.store.grids import stored
-from cosim.store.tables import ALWAYS_PRESENT, COLUMNS, DECIMALS, QUANTITIES, READING, REPORT, SPREADS
+from cosim.store.tables import ALWAYS_PRESENT, COLUMNS, DECIMALS, LOOP_COLUMNS, PROBE_COLUMNS, QUANTITIES, SPREADS
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Platoon, Suspect
 from estimators.observations import Observations
@@ -78,8 +78,8 @@ class StepWriter:
 
     def _add_observations(self, time_s: float, observations: Observations) -> None:
         for reading in observations.loops:
-            self._add_row("loops", *(getattr(reading, column) for column in READING), time_s)
-        self._add_rows("probes", *(getattr(observations.probes, column) for column in REPORT), time_s)
+            self._add_row("loops", *(getattr(reading, column) for column in LOOP_COLUMNS), time_s)
+        self._add_rows("probes", *(getattr(observations.probes, column) for column in PROBE_COLUMNS), time_s)
 
     def _add_truth(self, time_s: float, truth: Truth, observations: Observations) -> Gaps | None:
         self._add_rows("truth", time_s, self._segments, *(stored(getattr(truth, column)) for column in QUANTITIES))

@@ -5,7 +5,7 @@ from pathlib import Path
 from cosim.tables.delimited import read_delimited
 from cosim.tables.files import Content, read_contents
 from cosim.tables.table import HeaderScore, Table
-from cosim.text import decode, find_encoding
+from cosim.text import decode, find_encoding, is_guess
 
 
 def read_tables(path: Path, score: HeaderScore) -> list[Table]:
@@ -20,5 +20,5 @@ def tables_in(content: Content, score: HeaderScore, encoding: str | None = None)
         return read_workbook(content.name, content.data, score)
     found = encoding or find_encoding(content.data)
     table = read_delimited(content.name, decode(content.data, content.name, found), score)
-    table.guessed_encoding = "" if encoding or found.startswith("utf") else found
+    table.guessed_encoding = found if not encoding and is_guess(found) else ""
     return [table]

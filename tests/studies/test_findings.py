@@ -8,6 +8,7 @@ from cosim.errors import InputError
 from cosim.scenario import load_scenario
 from cosim.studies.reproduce import reproduce_paper
 from cosim.studies.reproduce.findings import Findings, Options, mean_interval
+from cosim.studies.reproduce.real_data import find_data
 
 
 def test_an_interval_is_students():
@@ -39,8 +40,8 @@ def test_findings_become_tables_and_one_page(tmp_path):
 def test_data_is_found_where_cosim_data_says(tmp_path, monkeypatch):
     (tmp_path / "here").mkdir()
     monkeypatch.setenv("COSIM_DATA", str(tmp_path))
-    assert Options().data("here") == tmp_path / "here"
-    assert Options().data("ndw-a13") is None
+    assert find_data("here") == tmp_path / "here"
+    assert find_data("ndw-a13") is None
 
 
 def test_bad_input_is_refused_before_the_experiment(tmp_path):

@@ -1,4 +1,4 @@
-"""Whether positions rise or fall downstream, going by how patterns travel from station to station.
+"""Whether positions rise or fall downstream. If nothing else tells, it goes by how patterns travel between stations.
 
 In free traffic a ripple in the flow travels with the vehicles. In congestion every change travels against them.
 """
@@ -9,14 +9,57 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from cosim.errors import InputError
+from cosim.importers.detectors.gather import Gathered
+from cosim.importers.detectors.options import DetectorOptions
+from cosim.importers.detectors.probes import travel_m
+from cosim.importers.detectors.stations import Site
+from cosim.importers.detectors.summary import Summary
 from cosim.sources.recorded.readings import best_speed
 from estimators.arrays import Flags, Floats
 
-CONVINCING = 3.0  # standard errors
+_CONVINCING = 3.0  # standard errors
 _FREE_M_S, _JAM_WAVE_M_S, _QUEUE_TAIL_M_S = 28.0, 5.0, 4.0
 _CONGESTED_KM_H, _CONGESTED_OCCUPANCY = 70.0, 0.16
 _MOST_CELLS = 1_000_000
 _MOST_NEIGHBOURS = 8
+
+
+def choose_direction(
+    found: Gathered,
+    options: DetectorOptions,
+    loops: pd.DataFrame,
+    fed: pd.DataFrame,
+    sites: dict[int, Site],
+    probes: pd.DataFrame | None,
+    summary: Summary,
+) -> str:
+    stated = {layout.dialect.direction for layout in found.loops} - {None}
+    if len(stated) > 1:
+        raise InputError("the files hold both directions of the road; import them apart")
+    travel = 0.0 if probes is None else np.sign(travel_m(probes)).mean()
+    if options.direction:
+        direction, reason = options.direction, "--direction says so"
+    elif found.stations.are_downstream:
+        direction, reason = "rising", "as on SUMO's edges"
+    elif stated:
+        direction, reason = str(stated.pop()), "the agency counts so on this carriageway"
+    elif abs(travel) > 0.6:
+        direction, reason = "rising" if travel > 0 else "falling", "the probes drive that way"
+    else:
+        positions_m = {number: site.marker_m for number, site in sites.items()}
+        evidence = _evidence_of_readings(fed, loops, positions_m) if sites else 0.0
+        direction = "falling" if evidence <= -_CONVINCING else "rising"
+        reason = "patterns in the readings travel so"
+        if abs(evidence) < _CONVINCING:
+            reason = "assumed, since the data does not show it; --direction falling turns the road round"
+        if -_CONVINCING < evidence < -_CONVINCING / 2:
+            summary.suspect("the readings hint that positions fall downstream; if they do, add --direction falling")
+    coordinate = "" if direction == "rising" else "; the run counts metres from the upstream end"
+    summary.note(
+        "Direction", f"positions {'rise' if direction == 'rising' else 'fall'} downstream ({reason}){coordinate}"
+    )
+    return direction
 
 
 def evidence_of_rising(readings: pd.DataFrame, positions_m: Mapping[int, float]) -> float:
@@ -43,7 +86,7 @@ def evidence_of_rising(readings: pd.DataFrame, positions_m: Mapping[int, float])
         -_lead(_tamed(speed_change), places_m / (_JAM_WAVE_M_S * step_s), slow, congested=True),
         -_lead(np.minimum(speed_change, 0), places_m / (_QUEUE_TAIL_M_S * step_s), slow, congested=True),
     ]
-    if max(votes) > CONVINCING and min(votes) < -CONVINCING:
+    if max(votes) > _CONVINCING and min(votes) < -_CONVINCING:
         return 0.0
     return sum(votes) / math.sqrt(int(np.count_nonzero(votes)) or 1)
 
@@ -67,7 +110,9 @@ def _lead(changes: Floats, travel_steps: Floats, slow: Flags, congested: bool) -
     return float(terms.sum() / math.sqrt(terms @ terms)) if terms @ terms > 1e-12 else 0.0
 
 
-def direction_from_readings(fed: pd.DataFrame, every: pd.DataFrame, positions_m: Mapping[int, float]) -> float:
+def _evidence_of_readings(fed: pd.DataFrame, every: pd.DataFrame, positions_m: Mapping[int, float]) -> float:
     """The fed stations decide if they can."""
     evidence = evidence_of_rising(fed, positions_m) if len(fed) else 0.0
-    return evidence if abs(evidence) >= CONVINCING or len(fed) == len(every) else evidence_of_rising(every, positions_m)
+    return (
+        evidence if abs(evidence) >= _CONVINCING or len(fed) == len(every) else evidence_of_rising(every, positions_m)
+    )

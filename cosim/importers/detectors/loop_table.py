@@ -10,14 +10,13 @@ from cosim.errors import InputError
 from cosim.importers.detectors.columns import ROWS, Field, Layout
 from cosim.importers.detectors.options import MEASURES
 from cosim.importers.detectors.stations import Register, Stations
-from cosim.importers.detectors.units import COUNT, FRACTION, PERCENT, VEH_H, Unit
+from cosim.importers.detectors.units import COUNT, FASTEST_KM_H, FRACTION, PERCENT, VEH_H, Unit
 from cosim.tables.table import squashed
 from cosim.tables.times import Times
 from estimators.arrays import Floats
 
 WHOLE_STATION = -1  # as a lane's number
 _MOST_VEH_H_LANE = 4500.0  # 38 vehicles in 30 s
-_FASTEST_KM_H = 250.0
 _NO = ("", "0", "00", "false", "f", "no", "n", "nan", "null", "none", "falsch", "onwaar", "faux")
 _ALL_LANES = re.compile("all.*|total|sum")
 
@@ -139,7 +138,7 @@ def _converted(part: LoopTable, role: str, lane: str, interval_s: Floats, lanes:
         if np.isnan(lanes[layout.table.kept]).any():
             raise InputError(f"{layout.table.name}: {found.column.name} is per lane, so --lanes N is needed")
         values = values * lanes
-    limit = _most_flow(interval_s, lanes) if role == "flow" else 1.0 + 1e-9 if role == "occupancy" else _FASTEST_KM_H
+    limit = _most_flow(interval_s, lanes) if role == "flow" else 1.0 + 1e-9 if role == "occupancy" else FASTEST_KM_H
     quantity = "speed" if role == "harmonic" else role
     cause = f"is impossibly high in {unit.label}; if the unit is another, add --unit {quantity}=UNIT"
     layout.table.reject(values > limit, found.column, cause)

@@ -17,7 +17,8 @@ from cosim.importers.detectors.options import DetectorOptions
 from cosim.importers.detectors.stations import Register, Site, Stations
 from cosim.importers.detectors.summary import Summary, listed
 from cosim.importers.detectors.suspects import without_dead, without_imputed
-from cosim.sources.recorded.readings import LOOP_COLUMNS, QUANTITIES
+from cosim.sources.recorded.readings import QUANTITIES
+from cosim.store.tables import LOOP_COLUMNS
 from cosim.tables.table import squashed
 
 _DIGITS = {"flow_veh_h": 2, "speed_km_h": 3, "harmonic_speed_km_h": 3, "occupancy": 5}

@@ -1,4 +1,4 @@
-"""An import from start to end: read, orient, choose the window, fit starting values, write."""
+"""An import from start to end: read, orient, choose the period, fit starting values, write."""
 
 import math
 import shutil
@@ -10,14 +10,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from cosim import limits
 from cosim.errors import InputError, printable
 from cosim.importers.detectors import describe
 from cosim.importers.detectors.clock import Clock, choose_clock
-from cosim.importers.detectors.direction import CONVINCING, direction_from_readings
+from cosim.importers.detectors.direction import choose_direction
 from cosim.importers.detectors.gather import Gathered, gather
 from cosim.importers.detectors.loops import read_loops
 from cosim.importers.detectors.options import DetectorOptions
+from cosim.importers.detectors.period import choose_period
 from cosim.importers.detectors.probes import probe_times, read_probes, travel_m
 from cosim.importers.detectors.scenario_file import LOOPS_FILE, PROBES_FILE, Plan, scenario_text
 from cosim.importers.detectors.stations import Site
@@ -27,9 +27,8 @@ from cosim.scenario.load import SCENARIO_FILE, load_scenario
 from cosim.scenario.recorded import RecordedStation, find_stations
 from cosim.sources.recorded import RecordedSource, files
 from cosim.sources.recorded.fit import fit_starting_values
-from cosim.sources.recorded.readings import LOOP_COLUMNS, PROBE_COLUMNS
 from cosim.store.files import check_unused, create_folder, replace_file
-from cosim.tables.times import DAY_S
+from cosim.store.tables import LOOP_COLUMNS, PROBE_COLUMNS
 
 _PROBE_STEP_S = 30.0
 # Probes this far beyond the outer stations are of no use.
@@ -55,7 +54,7 @@ def import_detectors(paths: Sequence[Path], out: Path, options: DetectorOptions 
     if probes is None and not is_fed.any():
         raise InputError("--hold-out and --leave-out leave no station with readings to feed the estimators")
 
-    falling = _direction(found, options, loops, loops[is_fed], sites, probes, summary) == "falling"
+    falling = choose_direction(found, options, loops, loops[is_fed], sites, probes, summary) == "falling"
     sites = dict(reversed(sites.items())) if falling else sites
     markers_m = [site.marker_m for site in sites.values()] or probes["position_m"].agg(["max", "min"]).tolist()  # type: ignore[index]
     origin_m, sign = (markers_m[0], -1) if falling else (0.0, 1)
@@ -69,7 +68,7 @@ def import_detectors(paths: Sequence[Path], out: Path, options: DetectorOptions 
     step_s = (
         float(loops.groupby("station")["interval_s"].median().min()) if sites else options.interval_s or _PROBE_STEP_S
     )
-    begin_s, duration_s = _window(loops if sites else probes, step_s, clock, options, summary)  # type: ignore[arg-type]
+    begin_s, duration_s = choose_period(loops if sites else probes, step_s, clock, options, summary)  # type: ignore[arg-type]
     start = fit_starting_values(loops[is_fed], {station.name: station.lanes for station in stations}, probes)
     plan = Plan(
         description=printable(listed(dict.fromkeys(PurePath(each.table.name).name for each in found.layouts), 3)),
@@ -116,43 +115,6 @@ def _all_probes(
     return probes
 
 
-def _direction(
-    found: Gathered,
-    options: DetectorOptions,
-    loops: pd.DataFrame,
-    fed: pd.DataFrame,
-    sites: dict[int, Site],
-    probes: pd.DataFrame | None,
-    summary: Summary,
-) -> str:
-    stated = {layout.dialect.direction for layout in found.loops} - {None}
-    if len(stated) > 1:
-        raise InputError("the files hold both directions of the road; import them apart")
-    travel = 0.0 if probes is None else np.sign(travel_m(probes)).mean()
-    if options.direction:
-        direction, reason = options.direction, "--direction says so"
-    elif found.stations.are_downstream:
-        direction, reason = "rising", "as on SUMO's edges"
-    elif stated:
-        direction, reason = str(stated.pop()), "the agency counts so on this carriageway"
-    elif abs(travel) > 0.6:
-        direction, reason = "rising" if travel > 0 else "falling", "the probes drive that way"
-    else:
-        positions_m = {number: site.marker_m for number, site in sites.items()}
-        evidence = direction_from_readings(fed, loops, positions_m) if sites else 0.0
-        direction = "falling" if evidence <= -CONVINCING else "rising"
-        reason = "patterns in the readings travel so"
-        if abs(evidence) < CONVINCING:
-            reason = "assumed, since the data does not show it; --direction falling turns the road round"
-        if -CONVINCING < evidence < -CONVINCING / 2:
-            summary.suspect("the readings hint that positions fall downstream; if they do, add --direction falling")
-    coordinate = "" if direction == "rising" else "; the run counts metres from the upstream end"
-    summary.note(
-        "Direction", f"positions {'rise' if direction == 'rising' else 'fall'} downstream ({reason}){coordinate}"
-    )
-    return direction
-
-
 def _station(site: Site, position_m: float, options: DetectorOptions) -> RecordedStation:
     if abs(position_m) > 1e8:
         raise InputError(
@@ -184,35 +146,6 @@ def _extent_m(stations: list[RecordedStation], probes: pd.DataFrame | None) -> t
         return None
     positions_m = [*probes["position_m"].quantile([0.001, 0.999]), *(station.position_m for station in stations)]
     return 100.0 * math.floor(min(positions_m) / 100), 100.0 * (max(positions_m) // 100 + 1)
-
-
-def _window(
-    rows: pd.DataFrame, step_s: float, clock: Clock, options: DetectorOptions, summary: Summary
-) -> tuple[float, float]:
-    """The run's begin and duration, on the grid of the data's intervals."""
-    ends_s = rows["time_s"].to_numpy()
-    starts_s = (
-        ends_s - rows["interval_s"].to_numpy() if "interval_s" in rows else (np.ceil(ends_s / step_s) - 1) * step_s
-    )
-    order = np.argsort(ends_s, kind="stable")
-    stretches = np.split(order, np.flatnonzero(np.diff(ends_s[order]) > DAY_S) + 1)
-    first_s, last_s = starts_s.min(), ends_s.max()
-    begin_s = first_s if options.begin is None else clock.read("--from", options.begin, options.date_order, first_s)
-    end_s = last_s if options.end is None else clock.read("--to", options.end, options.date_order, begin_s)
-    if options.begin is None and options.end is None and len(stretches) > 1:
-        longest = max(stretches, key=len)
-        begin_s, end_s = starts_s[longest].min(), ends_s[longest].max()
-        summary.suspect("the data has gaps of over a day; the run covers its longest stretch (--from and --to choose)")
-    inside = (starts_s >= begin_s - 1e-6) & (ends_s <= end_s + 1e-6)
-    if not inside.any():
-        span = f"{clock.label(first_s)} to {clock.label(last_s)}"
-        raise InputError(f"--from and --to: no reading lies in that window; the data runs from {span}")
-    begin_s = float(starts_s[inside].min())
-    steps = (ends_s[inside].max() - begin_s) / step_s
-    steps = max(math.floor(steps + 1e-6) if "interval_s" in rows else math.ceil(steps - 1e-6), 1)
-    if steps > limits.STEPS:
-        raise InputError(f"the data makes more than the limit of {limits.STEPS:,} steps; choose with --from and --to")
-    return round(begin_s, 3), round(steps * step_s, 6)
 
 
 def _write(out: Path, plan: Plan, loops: pd.DataFrame, probes: pd.DataFrame | None, summary: Summary) -> None:

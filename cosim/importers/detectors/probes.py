@@ -8,12 +8,11 @@ from cosim.importers.detectors.clock import Clock
 from cosim.importers.detectors.columns import Field, Layout
 from cosim.importers.detectors.stations import Register
 from cosim.importers.detectors.summary import Summary
-from cosim.importers.detectors.units import KM, KM_H, M_S, METRES, MILES, MPH
+from cosim.importers.detectors.units import FASTEST_KM_H, KM, KM_H, M_S, METRES, MILES, MPH
 from cosim.tables.times import Times
 from estimators.arrays import Floats, Ints
 
 _LONGEST_PAUSE_S = 120.0  # between reports that still give a speed
-_FASTEST_KM_H = 250.0
 _FEWEST_PAIRS = 5
 _AGREEMENT = 0.12
 
@@ -74,8 +73,8 @@ def read_probes(layout: Layout, clock: Clock, span_s: tuple[float, float] | None
     metres = layout.required_unit(position).factor
     rows["position_m"] *= metres
     rows["speed_km_h"] = _checked_speeds(layout, speed, rows["speed_km_h"], 3.6 * metres * pace, summary)
-    too_fast = rows["speed_km_h"] > _FASTEST_KM_H
-    table.faults |= dict.fromkeys(rows["line"][too_fast].tolist(), f"gives a speed above {_FASTEST_KM_H:g} km/h")
+    too_fast = rows["speed_km_h"] > FASTEST_KM_H
+    table.faults |= dict.fromkeys(rows["line"][too_fast].tolist(), f"gives a speed above {FASTEST_KM_H:g} km/h")
     rows = rows[~too_fast]
     return rows.assign(vehicle=rows["vehicle"].map({n: register.name(n) for n in rows["vehicle"].unique()}))
 

@@ -1,10 +1,9 @@
 """Writes the scenario.toml of an import."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
+from cosim.importers.toml_lines import entry
 from cosim.scenario.recorded import RecordedStation
 from cosim.sources.recorded.fit import StartingValues
 
@@ -29,46 +28,40 @@ class Plan:
 def scenario_text(plan: Plan) -> str:
     start = plan.start
     stations = [
-        "    { " + ", ".join(map(_entry, fields, fields.values())) + " },"
+        "    { " + ", ".join(map(entry, fields, fields.values())) + " },"
         for fields in (station.model_dump(exclude_none=True) for station in plan.stations)
     ]
     lines = [
         "format = 1",
-        _entry("description", plan.description),
-        _entry("step_s", plan.step_s, "the data's interval"),
-        _entry("begin_s", plan.begin_s, "any window of the data may be run"),
-        _entry("duration_s", plan.duration_s),
-        _entry("warmup_s", 0, "so much after begin_s is not scored"),
+        entry("description", plan.description),
+        entry("step_s", plan.step_s, "the data's interval"),
+        entry("begin_s", plan.begin_s, "any window of the data may be run"),
+        entry("duration_s", plan.duration_s),
+        entry("warmup_s", 0, "so much after begin_s is not scored"),
         "\n[recorded]",
-        _entry("loops", LOOPS_FILE) if stations else None,
-        _entry("probes", PROBES_FILE) if plan.has_probes else None,
-        _entry("time_zero", plan.time_zero, "when the clock reads 0 s") if plan.time_zero else None,
+        entry("loops", LOOPS_FILE) if stations else None,
+        entry("probes", PROBES_FILE) if plan.has_probes else None,
+        entry("time_zero", plan.time_zero, "when the clock reads 0 s") if plan.time_zero else None,
         "# Stations by name or marker. Held out: hidden from the estimators, and scored. Left out: ignored.",
-        _entry("hold_out", list(plan.hold_out)),
-        _entry("leave_out", list(plan.leave_out)),
+        entry("hold_out", list(plan.hold_out)),
+        entry("leave_out", list(plan.leave_out)),
         "# If the two lists change, the starting values below that you have not edited are fitted again.",
-        _entry("fitted_without", [*plan.hold_out, *plan.leave_out]),
+        entry("fitted_without", [*plan.hold_out, *plan.leave_out]),
         "\n".join(["stations = [", *stations, "]"]) if stations else None,
         "\n# Starting values, fitted to the fed stations.",
         "[road]",
-        *(map(_entry, ("start_m", "end_m"), plan.extent_m or ())),
-        _entry("lanes", start.lanes, "where a station states none"),
-        _entry("free_speed_km_h", start.free_speed_km_h),
-        _entry("capacity_veh_h_lane", start.capacity_veh_h_lane),
-        _entry("jam_density_veh_km_lane", start.jam_density_veh_km_lane),
+        *(map(entry, ("start_m", "end_m"), plan.extent_m or ())),
+        entry("lanes", start.lanes, "where a station states none"),
+        entry("free_speed_km_h", start.free_speed_km_h),
+        entry("capacity_veh_h_lane", start.capacity_veh_h_lane),
+        entry("jam_density_veh_km_lane", start.jam_density_veh_km_lane),
         "\n[[classes]]",
-        _entry("name", "car"),
-        _entry("stopping_distance_m", start.stopping_distance_m, "2.5 m more than a vehicle's length on a loop"),
+        entry("name", "car"),
+        entry("stopping_distance_m", start.stopping_distance_m, "2.5 m more than a vehicle's length on a loop"),
         "\n[loops]",
-        _entry("flow_sd_veh_h_lane", start.flow_sd_veh_h_lane),
-        _entry("speed_sd_km_h", start.speed_sd_km_h),
-        _entry("occupancy_sd", start.occupancy_sd),
-        f"\n[probes]\n{_entry('share', 1, 'of the recorded vehicles')}" if plan.has_probes else None,
+        entry("flow_sd_veh_h_lane", start.flow_sd_veh_h_lane),
+        entry("speed_sd_km_h", start.speed_sd_km_h),
+        entry("occupancy_sd", start.occupancy_sd),
+        f"\n[probes]\n{entry('share', 1, 'of the recorded vehicles')}" if plan.has_probes else None,
     ]
     return "\n".join(filter(None, lines)) + "\n"
-
-
-def _entry(key: str, value: Any, comment: str = "") -> str:
-    """TOML's numbers, strings and lists are JSON's."""
-    written = f"{value:.15g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
-    return f"{key} = {written}" + (f"  # {comment}" if comment else "")

@@ -16,7 +16,7 @@ from cosim.importers.detectors.stations import Site, Stations
 from cosim.importers.detectors.summary import Summary, listed
 from cosim.importers.detectors.units import COUNT, KM, M_S, METRES, PERCENT, VEH_H, Unit, parse_unit
 from cosim.importers.sumo.corridors import candidate_corridors, find_mainline
-from cosim.importers.sumo.layout import adopted_stations
+from cosim.importers.sumo.layout import SAME_STATION_M, adopted_stations, loop_position_m
 from cosim.importers.sumo.survey import Loop, survey
 from cosim.sources.sumo.config import SumoConfig, included_file, read_config
 from cosim.sources.sumo.mainline import Mainline, read_network, trace_mainline
@@ -25,7 +25,6 @@ from cosim.tables.table import Column, Table
 
 _LANE_SUFFIX = re.compile(r"(.+?)(?:[_.#-]?(?:lane|l)[_-]?|[_#-])\d\d?", re.IGNORECASE)
 _PLACE_IN_NAME = re.compile(r"(km|mi|m)?[_ ]?(\d+(?:\.\d+)?)[_ ]?(km|mi|m)?", re.IGNORECASE)
-_SAME_STATION_M = 25.0
 _MOST_STRETCHES = 6
 
 
@@ -67,7 +66,7 @@ class SumoPlaces:
         if road is not None:
             found = adopted_stations(road, [0.0, road.length_m], loops)
             positions = {station["name"]: station["position_m"] for station in found if "position_m" in station}
-            along = {loop.name: at for loop in loops if (at := _along_m(road, loop)) is not None}
+            along = {loop.name: at for loop in loops if (at := loop_position_m(road, loop)) is not None}
             station_of = {name: min(positions, key=lambda s: abs(positions[s] - along[name])) for name in along}
             summary.note("Positions", f"metres from the start of the edge {road.edges[0].name} in {self._nets[0]}")
             if others := [name for name in names if name not in station_of]:
@@ -149,13 +148,6 @@ def _loops_in(files: list[Path]) -> list[Loop]:
     return survey(SumoConfig(Path(), {}, {"additional-files": files})).loops
 
 
-def _along_m(road: Mainline, loop: Loop) -> float | None:
-    if (place := road.lane_places.get(loop.lane)) is None:
-        return None
-    length_m = next((edge.length_m for edge in road.edges if loop.lane in edge.lanes), 0.0)
-    return place.start_m + place.scale * (loop.position_m + length_m * (loop.position_m < 0))
-
-
 def _best_mainline(network: Any, lanes: Counter[str]) -> Mainline | None:
     weights: Counter[str] = Counter()
     for lane, weight in lanes.items():
@@ -184,7 +176,7 @@ def _by_station_list(stem: dict[str, str], stations: Stations) -> dict[str, str]
     first_at: dict[float, str] = {}
     for name in stem:
         if site := stations.sites.get(stations.number(name, 0)):
-            near = next((at for at in first_at if abs(at - site.marker_m) <= _SAME_STATION_M), site.marker_m)
+            near = next((at for at in first_at if abs(at - site.marker_m) <= SAME_STATION_M), site.marker_m)
             station_of[name] = first_at.setdefault(near, name if stem[name] in first_at.values() else stem[name])
             stations.sites.setdefault(stations.number(station_of[name]), Site(station_of[name], site.marker, site.unit))
     return stem | station_of

@@ -12,7 +12,7 @@ from cosim.sources.sumo.mainline import Mainline
 
 # Loops miscount where vehicles are inserted or arrive.
 _BUFFER_M = 50.0
-_SAME_STATION_M = 25.0
+SAME_STATION_M = 25.0
 _STATION_SPACING_M = 2000.0
 StationTable = dict[str, Any]  # as in [[stations]]
 
@@ -37,15 +37,10 @@ def cut_segments(mainline: Mainline, found: Survey, length_m: float) -> list[flo
 
 def adopted_stations(mainline: Mainline, boundaries_m: list[float], loops: list[Loop]) -> list[StationTable]:
     """Loops that lie abreast make one station. Each ramp gets at most one, at its loop nearest the mainline."""
-    lengths_m = {lane: edge.length_m for edge in mainline.edges for lane in edge.lanes}
-    on_mainline = sorted(
-        (place.start_m + place.scale * _along(loop, lengths_m.get(loop.lane, 0.0)), loop.name)
-        for loop in loops
-        if (place := mainline.lane_places.get(loop.lane))
-    )
+    on_mainline = sorted((at_m, loop.name) for loop in loops if (at_m := loop_position_m(mainline, loop)) is not None)
     groups: list[list[tuple[float, str]]] = []
     for entry in on_mainline:
-        if not groups or entry[0] - groups[-1][0][0] > _SAME_STATION_M:
+        if not groups or entry[0] - groups[-1][0][0] > SAME_STATION_M:
             groups.append([])
         groups[-1].append(entry)
     stations: list[StationTable] = [
@@ -79,6 +74,14 @@ def placed_stations(mainline: Mainline, boundaries_m: list[float], adopted: list
 
 def _ramps_within(mainline: Mainline, boundaries_m: list[float]) -> list[str]:
     return [ramp.name for ramp in mainline.ramps if boundaries_m[0] < ramp.position_m < boundaries_m[-1]]
+
+
+def loop_position_m(mainline: Mainline, loop: Loop) -> float | None:
+    """None for a loop that is not on the mainline."""
+    if (place := mainline.lane_places.get(loop.lane)) is None:
+        return None
+    length_m = next((edge.length_m for edge in mainline.edges if loop.lane in edge.lanes), 0.0)
+    return place.start_m + place.scale * _along(loop, length_m)
 
 
 def _along(loop: Loop, lane_length_m: float) -> float:

@@ -1,18 +1,16 @@
 """Writes the scenario of a SUMO configuration. The user's own files stay where they are, and are only read."""
 
-import json
 import os
-import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from cosim.errors import InputError
 from cosim.importers.sumo.corridors import find_mainline
 from cosim.importers.sumo.layout import adopted_stations, cut_segments, placed_stations
 from cosim.importers.sumo.survey import Car, survey
+from cosim.importers.toml_lines import entry
 from cosim.scenario.load import SCENARIO_FILE, load_scenario
 from cosim.scenario.road import RoadSection
 from cosim.sources.base import Source
@@ -55,23 +53,23 @@ def import_sumo(
     def text(config_path: str) -> str:
         lines = [
             "format = 1",
-            _entry("description", f"{config_file.name} from {first} to {last}"[:200]),
-            _entry("step_s", round(max(1, round(_STEP_S / tick_s)) * tick_s, 3), "between estimates"),
-            _entry("warmup_s", 600, "not scored, counted from the beginning"),
-            _entry("begin_s", begin_s, "in place of the configuration's begin"),
-            _entry("duration_s", duration_s, "in place of its end"),
+            entry("description", f"{config_file.name} from {first} to {last}"[:200]),
+            entry("step_s", round(max(1, round(_STEP_S / tick_s)) * tick_s, 3), "between estimates"),
+            entry("warmup_s", 600, "not scored, counted from the beginning"),
+            entry("begin_s", begin_s, "in place of the configuration's begin"),
+            entry("duration_s", duration_s, "in place of its end"),
             "\n[sumo]",
-            _entry("config", config_path, "only read; each run works on a copy"),
-            _entry("mainline", edges),
+            entry("config", config_path, "only read; each run works on a copy"),
+            entry("mainline", edges),
             "\n[road]",
             "# Metres from the start of the first edge. Lanes and ramps come from the network.",
-            _entry("boundaries_m", boundaries_m),
+            entry("boundaries_m", boundaries_m),
             "# Where the estimators start from, going by the speed limit and the cars' types.",
-            *(_entry(key, value) for key, value in _starting_values(mainline.speed_limit_km_h, car).items()),
+            *(entry(key, value) for key, value in _starting_values(mainline.speed_limit_km_h, car).items()),
             "\n[probes]",
-            _entry("share", 0.05),
+            entry("share", 0.05),
             "\n# A station spans all lanes, and reports every step unless it has an interval_s.",
-            "\n\n".join("\n".join(["[[stations]]", *map(_entry, each, each.values())]) for each in stations),
+            "\n\n".join("\n".join(["[[stations]]", *map(entry, each, each.values())]) for each in stations),
         ]
         return "\n".join(lines) + "\n"
 
@@ -108,15 +106,3 @@ def _path_from(out: Path, file: Path) -> str:
     out, file = out.resolve(), file.resolve()
     together = all(path.is_relative_to(Path.cwd()) for path in (out, file))
     return Path(os.path.relpath(file, out) if together else file).as_posix()
-
-
-def _entry(key: str, value: Any, comment: str = "") -> str:
-    """One line of TOML, whose numbers, strings and lists are JSON's. A key with no value is left as a hint."""
-    if value is None:
-        return f"# {key} = ...  # {comment}"
-    written = json.dumps(value, ensure_ascii=False)
-    if isinstance(value, list) and len(written) > 100:
-        # SUMO's ids hold no spaces, so lines break only between entries.
-        lines = textwrap.wrap(written[1:-1], 110, break_long_words=False, break_on_hyphens=False)
-        written = "[\n" + "".join(f"    {line}\n" for line in lines) + "]"
-    return f"{key} = {written}" + (f"  # {comment}" if comment else "")

@@ -29,9 +29,8 @@ class Loops:
             elif int(grid.cell_at(site.position_m)) in self._ramp_cells:
                 weights[grid.station_boundary(Station("", site.position_m, 1))] = 1.0
             else:
-                weights[: grid.cell_count + 1] = interpolation_weights(np.array([site.position_m]), grid.boundaries_m)[
-                    0
-                ]
+                (between,) = interpolation_weights(np.array([site.position_m]), grid.boundaries_m)
+                weights[: grid.cell_count + 1] = between
         self._totals = np.zeros((4, self._weights.shape[1]))
 
     def observe(self, moves: Moves, ramp_veh: Floats, density_veh_km_lane: Floats, speed_km_h: Floats) -> None:

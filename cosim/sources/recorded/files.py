@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, suggestion
-from cosim.sources.recorded.readings import LOOP_COLUMNS, PROBE_COLUMNS, QUANTITIES
+from cosim.sources.recorded.readings import QUANTITIES
 from cosim.store.cells import plain_text, text_cell
 from cosim.store.files import replace_file
+from cosim.store.tables import LOOP_COLUMNS, PROBE_COLUMNS
 from cosim.tables.numbers import read_numbers
 from cosim.tables.read import read_tables
 from cosim.tables.table import Table, cleaned, squashed

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-# One row per station and interval. `time_s` is the interval's end, as in a run folder.
-LOOP_COLUMNS = ("time_s", "station", "interval_s", "flow_veh_h", "speed_km_h", "occupancy", "harmonic_speed_km_h")
-PROBE_COLUMNS = ("time_s", "vehicle", "position_m", "speed_km_h", "lane")
+from cosim.store.tables import LOOP_COLUMNS
+
 SPEEDS = ("speed_km_h", "harmonic_speed_km_h")
 QUANTITIES = LOOP_COLUMNS[3:]
 

@@ -9,8 +9,8 @@ import numpy as np
 from cosim import limits
 from cosim.scenario import Scenario
 from cosim.scenario.recorded import RecordedStation
-from cosim.sources.road import build_road, segment_boundaries
-from estimators.corridor import Corridor, Ramp, Station
+from cosim.sources.road import build_road, segment_boundaries, stated_ramps
+from estimators.corridor import Corridor, Station
 
 
 def recorded_corridor(scenario: Scenario, stations: Sequence[RecordedStation], fed: set[str]) -> Corridor:
@@ -32,11 +32,8 @@ def recorded_corridor(scenario: Scenario, stations: Sequence[RecordedStation], f
         boundaries_m = list(segment_boundaries(scenario))
         points_m = [(start + end) / 2 for start, end in pairwise(boundaries_m)]
         nearest = np.zeros(len(points_m), dtype=int)
-    for number, ramp in enumerate(road.ramps, 1):
-        if not boundaries_m[0] <= ramp.position_m <= boundaries_m[-1]:
-            raise scenario.error(f"road.ramps.{number}.position_m", "lies outside the road")
 
-    ramps = [Ramp(**ramp.model_dump()) for ramp in road.ramps]
+    ramps = stated_ramps(scenario, boundaries_m)
     noise = scenario.loops.model_dump(include={"flow_sd_veh_h_lane", "speed_sd_km_h", "occupancy_sd"})
     return replace(
         build_road(scenario, boundaries_m, [lanes[place] for place in nearest], ramps),

@@ -14,10 +14,11 @@ from cosim.scenario.recorded import RecordedSection
 from cosim.scenario.section import Section
 from cosim.sources.recorded.files import read_loops, read_probes
 from cosim.sources.recorded.fit import StartingValues, fit_starting_values
-from cosim.sources.recorded.readings import LOOP_COLUMNS, best_speed, pooled
+from cosim.sources.recorded.readings import best_speed, pooled
 from cosim.sources.recorded.road import recorded_corridor
 from cosim.sources.road import build_frame
 from cosim.sources.traffic import key_limit, probe_key
+from cosim.store.tables import LOOP_COLUMNS
 from estimators.arrays import Floats, Ints
 from estimators.observations import LoopReading, Observations, ProbeReports
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from cosim.errors import InputError
+from cosim.errors import InputError, refuse_newer_format
 from cosim.scenario.load import CALIBRATION_FILE
 from cosim.scenario.schema import FORMAT
 from cosim.scenario.toml_file import read_toml
@@ -32,8 +32,7 @@ def writable_file(scenario_file: Path, out: Path | None) -> Path:
 
 def read_calibration(path: Path) -> dict[str, Any]:
     table = read_toml(path) if path.exists() else {}
-    if (stated := table.get("format", FORMAT)) != FORMAT:
-        raise InputError(f"{path}: is of format {stated}, and this cosim reads format {FORMAT}")
+    refuse_newer_format(table.get("format"), FORMAT, path)
     if foreign := table.keys() - {"format", "settings", "record"}:
         raise InputError(f"{path}: is no calibration file, as it holds {min(foreign)!r}; choose another with --out")
     for key in ("settings", "record"):

@@ -9,7 +9,6 @@ def reproduce(options):
     return findings
 """
 
-import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -36,14 +35,6 @@ class Options:
 
     def run_cases(self, function: Callable[[Case], Result], cases: Iterable[Case]) -> list[Result]:
         return run_cases(function, cases, self.pool)
-
-    def data(self, name: str) -> Path | None:
-        """A data set in the folder that COSIM_DATA names, or else in ../shared/data; None where it is absent."""
-        if named := os.environ.get("COSIM_DATA"):
-            folders = [Path(named)]
-        else:
-            folders = [root.parent / "shared" / "data" for root in (Path.cwd(), Path(__file__).resolve().parents[3])]
-        return next((folder / name for folder in folders if (folder / name).exists()), None)
 
 
 class Claim(NamedTuple):

@@ -1,5 +1,6 @@
 """The detector data that a reproduction runs on: the scenario that the user names, or else a stretch of the A13."""
 
+import os
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from estimators.observations import Observations
 
 NO_DATA = "No real data was found: give an imported scenario with --scenario, or set COSIM_DATA."
 
-_A13_FILE = "ndw-a13/intensiteit-snelheid-export.CSV"
+A13_FILE = "ndw-a13/intensiteit-snelheid-export.CSV"
 _A13_KM = (10.7, 11.1, 11.5, 11.9, 12.2, 12.7, 13.2, 13.7, 14.3, 14.7, 15.0, 15.5, 16.2)
 _MARGIN_M = 100
 _WARMUP_S = 600
@@ -28,6 +29,15 @@ class A13Stretch(NamedTuple):
 
     fed: tuple[float, ...]
     held_out: tuple[float, ...]
+
+    @property
+    def import_options(self) -> DetectorOptions:
+        return DetectorOptions(
+            hold_out=[str(km) for km in self.held_out],
+            leave_out=[str(km) for km in _A13_KM if km not in self.fed + self.held_out],
+            begin="15:00",
+            end="19:00",
+        )
 
 
 class RealData(NamedTuple):
@@ -46,24 +56,27 @@ class RealData(NamedTuple):
         return replace(source.corridor, has_probes=False), source.frame, steps
 
 
+def find_data(name: str) -> Path | None:
+    """A data set in the folder that COSIM_DATA names, or else in ../shared/data; None where it is absent."""
+    if named := os.environ.get("COSIM_DATA"):
+        folders = [Path(named)]
+    else:
+        folders = [root.parent / "shared" / "data" for root in (Path.cwd(), Path(__file__).resolve().parents[3])]
+    return next((folder / name for folder in folders if (folder / name).exists()), None)
+
+
 def find_real_data(options: Options, stretch: A13Stretch) -> RealData | None:
     if (scenario := options.scenario) is not None:
         if not (scenario.recorded and scenario.recorded.hold_out and open_source(scenario, Path()).frame.scored.any()):
             raise scenario.error("recorded.hold_out", "the experiment needs a held-out station to score on")
         description = f"{scenario.name}, without its probes"
         return RealData("real data", description, PackedScenario(scenario), options.quick)
-    if (file := options.data(_A13_FILE)) is None:
+    if (file := find_data(A13_FILE)) is None:
         return None
     first, last = min(stretch.fed), max(stretch.fed)
-    choices = DetectorOptions(
-        hold_out=[str(km) for km in stretch.held_out],
-        leave_out=[str(km) for km in _A13_KM if km not in stretch.fed + stretch.held_out],
-        begin="15:00",
-        end="19:00",
-    )
     ends = {"road.start_m": round(1000 * first) - _MARGIN_M, "road.end_m": round(1000 * last) + _MARGIN_M}
     description = f"NDW's loop data of the Dutch A13, km {first} to {last}, 21 June 2022, 15:00 to 19:00"
     with tempfile.TemporaryDirectory(prefix="cosim-a13-") as scratch:
-        import_detectors([file], folder := Path(scratch, "a13"), choices)
+        import_detectors([file], folder := Path(scratch, "a13"), stretch.import_options)
         packed = PackedScenario(load_scenario(folder, ends | {"warmup_s": _WARMUP_S}))
     return RealData("A13", description, packed, options.quick)

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError
+from cosim.errors import InputError, refuse_newer_format
 from cosim.scoring.scoreboard import Score
 from cosim.store.files import check_unused, replace_file
 
@@ -46,8 +46,7 @@ class StudyFolder:
         file = self.path / STUDY_FILE
         try:
             stored = json.loads(file.read_text("utf-8"))
-            if stored["format"] > FORMAT:
-                raise InputError(f"{file}: is of format {stored['format']}, and this cosim reads up to {FORMAT}")
+            refuse_newer_format(stored["format"], FORMAT, file)
             return dict(stored["identity"])
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{file}: is damaged, or not cosim's; choose another --out") from None

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from cosim import limits
-from cosim.errors import InputError
+from cosim.errors import InputError, refuse_newer_format
 from cosim.scenario import Scenario, load_scenario
 from cosim.scenario.load import find_scenario, overridden
 from cosim.scenario.section import Name, Section, Whole
@@ -69,8 +69,7 @@ class Study:
 
 def load_study(path: Path) -> Study:
     table = read_toml(path)
-    if isinstance(stated := table.get("format"), int) and stated > FORMAT:
-        raise InputError(f"{path}: is of format {stated}, and this cosim reads up to format {FORMAT}; upgrade cosim")
+    refuse_newer_format(table.get("format"), FORMAT, path)
     study = validated(StudyFile, table, path)
     fixed, vary = _dotted(study.set, path, "set"), _dotted(study.vary, path, "vary")
     for key, values in vary.items():

@@ -84,11 +84,8 @@ class RunFolder:
         known = np.isfinite([truth[column] for column in QUANTITIES]).any()
         classes = {key.removeprefix(CLASS_PREFIX): grid for key, grid in truth.items() if key.startswith(CLASS_PREFIX)}
         has_vehicles = (self.path / "true_vehicles.csv").is_file()
-        parts = (
-            self._by_step("loops", LOOP_COLUMNS),
-            self._by_step("probes", PROBE_COLUMNS),
-            self._by_step("true_vehicles", PROBE_COLUMNS),
-        )
+        parts = [self._by_step("loops", LOOP_COLUMNS)]
+        parts += [self._by_step(table, PROBE_COLUMNS) for table in ("probes", "true_vehicles")]
         for row, (time_s, loops, probes, vehicles) in enumerate(zip(self.times_s.tolist(), *parts, strict=True)):
             readings = tuple(LoopReading(*values) for values in zip(*(c.tolist() for c in loops), strict=True))
             density, speed, flow = (truth[column][row] for column in QUANTITIES)

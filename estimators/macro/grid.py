@@ -102,7 +102,8 @@ def flow_points_m(corridor: Corridor) -> Floats:
 
 def interpolation_weights(points: Floats, knots: Floats) -> Floats:
     """(points, knots): linear interpolation as a matrix, level beyond the outer knots."""
-    return np.stack([np.interp(points, knots, unit) for unit in np.eye(len(knots))], axis=1)
+    numbers = np.arange(len(knots))
+    return np.stack([np.interp(points, knots, numbers == knot) for knot in numbers], axis=1)
 
 
 def _cut(corridor: Corridor, shortest_m: float, longest_m: float) -> Floats:

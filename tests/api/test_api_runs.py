@@ -99,3 +99,12 @@ def test_the_manuals_code_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks), names := {})
     assert len(names["both"]) == len(names["results"].estimates) and names["estimate"].speed_km_h.shape == (2,)
+
+
+def test_a_run_records_the_settings_that_follow_the_road(tmp_path):
+    overrides = {"duration_s": 10, "road.free_speed_km_h": 100, "road.capacity_veh_h_lane": 1800}
+    road = model_road(tmp_path / "road")
+    outcomes = cosim.run(road, out=tmp_path / "run", estimators=["ekf", "dekf"], overrides=overrides, report=False).info
+    ekf, dekf = (outcome["settings"] for outcome in outcomes["estimators"].values())
+    assert (ekf["free_speed_km_h"], ekf["capacity_veh_h_lane"]) == pytest.approx((100, 1980))
+    assert (dekf["critical_speed_km_h"], dekf["critical_density_pce_km_lane"]) == (75, 24)

@@ -89,3 +89,31 @@ def test_a_bad_file_gets_its_cause(tmp_path, text, message):
     file = tmp_path / "mine.py"
     with pytest.raises(cosim.InputError, match=message):
         load_plugins([file if text is None else written(file, text)])
+
+
+@pytest.mark.parametrize(
+    ("extras", "cause"),
+    [
+        ({"platoons": [("a", "b")]}, "not a Platoon"),
+        ({"platoons": [cosim.Platoon("a", "b", 0, 50, 2, 0.5, [10, 20], [90])]}, "one speed for each"),
+        ({"platoons": [cosim.Platoon("a", "b", 0, float("nan"), 0, 0.5)]}, "no finite position_m"),
+        ({"platoons": [cosim.Platoon("a", "b", 0, 50, "two", 0.5)]}, "'two'"),
+        ({"suspects": ["entry"]}, "not a Suspect"),
+        ({"platoons": [cosim.Platoon(1, 2, 0, 50, 1, None, [10], [90])]}, None),
+    ],
+)
+def test_a_malformed_estimate_fails_only_its_maker(tmp_path, extras, cause):
+    class Mine:
+        def __init__(self, corridor, settings, rng):
+            self.ones = [1] * corridor.segment_count
+
+        def step(self, observations):
+            return cosim.Estimate(self.ones, self.ones, self.ones, **extras)
+
+    road = model_road(tmp_path / "road", duration_s=200)
+    results = cosim.run(road, out=tmp_path / "run", estimators=[Mine, "interp"], report=False)
+    assert results.scores.status.tolist() == ["failed" if cause else "ok", "ok"]
+    if cause:
+        assert cause in results.info["estimators"]["Mine"]["failure"]["cause"]
+    else:
+        assert results.table("inferred_vehicles").position_m.tolist() == [10] * 20

@@ -120,7 +120,7 @@ def test_the_i24_runs_with_a_queue(tmp_path):
     assert np.mean(truth["speed_km_h"] < 50) > 0.05
     gained = np.diff(truth["density_veh_km_lane"] * road.lengths_km * road.lane_counts, axis=0)[:, 1:]
     unexplained = gained + np.diff(truth["flow_veh_h"][1:], axis=1) / 360
-    with_ramps = [road.ramp_segment(ramp) - 1 for ramp in road.ramps]
+    with_ramps = [road.segment_at(ramp.position_m - 0.001 * (ramp.kind == "off")) - 1 for ramp in road.ramps]
     np.testing.assert_allclose(np.delete(unexplained, with_ramps, axis=1), 0, atol=0.01)
     scores = run.table("scores").set_index("estimator")
     assert scores.density_rmse["piukf"] < scores.density_rmse["interp"]

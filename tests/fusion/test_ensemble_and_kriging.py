@@ -53,8 +53,10 @@ def test_kriging_is_gaussian_conditioning():
     table = np.column_stack([place, time, np.zeros(12), rough, source])
     size, distance, lag = 0.2 + 0.8 * rough, np.subtract.outer(place, place), np.subtract.outer(time, time)
     prior = np.outer(size, size) * np.exp(-(np.abs(distance / 3000) ** 1.5) - (lag + 0.2 * distance) ** 2 / (2 * 90**2))
+    table[11, 4] = source[11] = -1  # the last target is the field itself, and the others are readings of it
+    prior += 0.3**2 * (np.equal.outer(source, source) & (source >= 0))
     values, variances = rng.normal(size=9), rng.uniform(0.1, 0.3, 9)
-    among = prior[:9, :9] + np.diag(variances) + 0.3**2 * np.equal.outer(source[:9], source[:9])
+    among = prior[:9, :9] + np.diag(variances)
     weights = np.linalg.solve(among, prior[:9, 9:]).T
 
     mean, variance = krige(table[:9], values, variances, table[9:], np.array([[0.2, 1.0, 3000, 90, -0.2, 1.5]]), 0.3)

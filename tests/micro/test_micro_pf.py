@@ -156,17 +156,15 @@ def maybe_nan(low, high):
     return st.floats(low, high) | st.just(math.nan)
 
 
-PROBE_COLUMNS = st.tuples(
+REPORT = st.tuples(
     st.floats(-40, 0), st.sampled_from("abcde"), maybe_nan(-50, 1100), maybe_nan(0, 400), st.integers(-1, 5)
 )
-LOOP_COLUMNS = st.tuples(st.floats(-40, 0), st.sampled_from(["main", "on"]), st.floats(1, 300), maybe_nan(0, 20000))
+READING = st.tuples(st.floats(-40, 0), st.sampled_from(["main", "on"]), st.floats(1, 300), maybe_nan(0, 20000))
 
 
 @settings(max_examples=60)
 @given(
-    st.lists(
-        st.tuples(st.lists(PROBE_COLUMNS, max_size=12), st.lists(LOOP_COLUMNS, max_size=2)), min_size=2, max_size=6
-    ),
+    st.lists(st.tuples(st.lists(REPORT, max_size=12), st.lists(READING, max_size=2)), min_size=2, max_size=6),
     st.sampled_from([1.0, 10.0, 25.0]),
     st.sampled_from(["krauss", "zhou"]),
 )

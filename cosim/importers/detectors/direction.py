@@ -113,6 +113,5 @@ def _lead(changes: Floats, travel_steps: Floats, slow: Flags, congested: bool) -
 def _evidence_of_readings(fed: pd.DataFrame, every: pd.DataFrame, positions_m: Mapping[int, float]) -> float:
     """The fed stations decide if they can."""
     evidence = evidence_of_rising(fed, positions_m) if len(fed) else 0.0
-    return (
-        evidence if abs(evidence) >= _CONVINCING or len(fed) == len(every) else evidence_of_rising(every, positions_m)
-    )
+    is_settled = abs(evidence) >= _CONVINCING or len(fed) == len(every)
+    return evidence if is_settled else evidence_of_rising(every, positions_m)

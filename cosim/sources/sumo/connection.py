@@ -66,7 +66,13 @@ class QuickConnection(Connection):
             if was_read:
                 result._pos = start + length
                 return name, kind
-        return super()._readSubscription(result)
+        name, kind = super()._readSubscription(result)
+        # SUMO joins two subscriptions to one vehicle, so a user's own changes the form of the answer.
+        if kind == tc.RESPONSE_SUBSCRIBE_VEHICLE_VARIABLE:
+            values = self.vehicle.getSubscriptionResults(name)
+            if all(variable in values for variable in VEHICLE_STATE):
+                self.vehicle_states[name] = values[tc.VAR_LANE_ID], values[tc.VAR_LANEPOSITION], values[tc.VAR_SPEED]
+        return name, kind
 
     def _read_states(self, content: bytes, offset: int) -> bool:
         (count,), offset = _INTEGER.unpack_from(content, offset), offset + _INTEGER.size

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import ROOT, cosim
 
-from cosim.scoring.platoons import score_platoons
+from cosim.scoring.platoon_files import score_platoons
 from cosim.store import RunFolder
 
 

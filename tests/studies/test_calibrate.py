@@ -1,7 +1,6 @@
 import math
 import tomllib
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
@@ -52,14 +51,9 @@ def guess(tmp_path):
     return PackedPlugins([tmp_path / "guess.py"])
 
 
-@cache
-def traffic_of(seed):
-    return simulate([load_scenario("freeway14", {"seed": seed, "duration_s": 200, "probes.share": 0.3})])
-
-
 def calibrated(folder, plugins, budget, name="guess", **overrides):
     overrides |= {"estimators": [name], "probes.share": 0.3}
-    calibrator = Calibrator(folder, overrides, budget, [1, 2], None, plugins, lambda each: traffic_of(each[0].seed))
+    calibrator = Calibrator(folder, overrides, budget, [1, 2], None, plugins)
     return calibrator.calibrate(name, Pool(1))
 
 
@@ -74,7 +68,8 @@ def test_the_search_finds_the_bottom_of_a_bowl_whose_height_changes_with_each_ge
 
 def test_it_finds_the_known_best_within_its_budget_with_probes_and_without(short_freeway, guess):
     result = calibrated(short_freeway, guess, 200)
-    speeds = [step.truth.speed_km_h[:11] for seed in (1, 2) for step in traffic_of(seed).steps[5:]]
+    traffics = [simulate([load_scenario(short_freeway, {"seed": seed})]) for seed in (1, 2)]
+    speeds = [step.truth.speed_km_h[:11] for traffic in traffics for step in traffic.steps[5:]]
     assert result.settings["speed"] == pytest.approx(np.nanmean(speeds), rel=0.03)
     assert isinstance(result.settings["density"], int) and result.settings["density"] < 8
     runs = guess.load()["guess"].runs

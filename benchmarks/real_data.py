@@ -27,7 +27,7 @@ I405 = DetectorOptions(hold_out=["8.17", "8.97", "9.42", "9.87", "11.17", "11.93
 # The counts of the two that are left out look imputed.
 CENTURY = DetectorOptions(hold_out=["22.78", "24.01", "24.48"], leave_out=["22.23", "23.37"])
 CORRIDORS = {
-    "A13": DataSet(*A13_FILE.split("/"), A13.import_options),
+    "A13": DataSet(str(Path(A13_FILE).parent), Path(A13_FILE).name, A13.import_options),
     "I-405": DataSet("pems-i405n", "*_0402.xlsx", I405),
     "I-880, loops": DataSet("mobile-century", "loop.csv", CENTURY),
     "I-880, with probes": DataSet("mobile-century", "loop.csv", CENTURY, probes="gps.csv"),

@@ -13,9 +13,9 @@ from cosim.sources.traffic import Traffic
 def open_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: bool = False) -> Traffic:
     """The traffic of a simulated scenario. SUMO's files go into `folder` once it runs."""
     if scenario.sumo is not None:
-        from cosim.sources.sumo.traffic import SumoTraffic
+        from cosim.sources.sumo.from_scenario import sumo_traffic
 
-        return SumoTraffic(scenario, folder, backend, gui)
+        return sumo_traffic(scenario, folder, backend, gui)
     from cosim.sources.model import ModelTraffic
 
     return ModelTraffic(scenario)

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 
 from cosim.sources.children import start_child
 
-# SUMO chases pointers all over its heap, and runs a few per cent faster on huge pages. Idle BLAS threads slow it down.
-_ENVIRONMENT = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+# Idle BLAS threads would slow SUMO down.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 @contextmanager

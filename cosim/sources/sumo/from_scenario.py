@@ -1,0 +1,69 @@
+"""Checks a scenario against its SUMO network, and makes the traffic of the two."""
+
+from itertools import pairwise
+from pathlib import Path
+
+from cosim.scenario import Scenario
+from cosim.scenario.sumo import SumoSection
+from cosim.sources.road import build_frame, build_road, segment_boundaries, stated_lanes, whole_multiple
+from cosim.sources.sumo.config import read_config
+from cosim.sources.sumo.incidents import Blockage
+from cosim.sources.sumo.mainline import Mainline, read_network, trace_mainline
+from cosim.sources.sumo.process import check_backend
+from cosim.sources.sumo.traffic import SumoTraffic
+from estimators.corridor import Corridor
+
+
+def sumo_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: bool = False) -> SumoTraffic:
+    section = scenario.sumo
+    assert section is not None
+    check_backend(backend, gui)
+    if not section.config.is_file():
+        raise scenario.error("sumo.config", f"{section.config} does not exist")
+    config = read_config(section.config, section.routes)
+    try:
+        mainline = trace_mainline(read_network(config.net_file), section.mainline)
+    except ValueError as error:
+        raise scenario.error("sumo.mainline", str(error)) from None
+    road = _road(scenario, mainline)
+    _check_incidents(scenario, section, mainline)
+    end_s = config.seconds("end") or -1.0
+    frame = build_frame(scenario, road, config.seconds("begin") or 0.0, end_s if end_s > 0 else None)
+    tick_s = config.seconds("step-length") or 1.0
+    if whole_multiple(scenario.step_s, tick_s) is None:
+        raise scenario.error("step_s", f"must be a whole multiple of SUMO's step length, {tick_s:g} s")
+    return SumoTraffic(
+        config=config,
+        mainline=mainline,
+        road=road,
+        frame=frame,
+        tick_s=tick_s,
+        seed=scenario.seed,
+        demand_scale=section.demand_scale,
+        blockages=[Blockage(**incident.model_dump()) for incident in section.incidents],
+        folder=folder,
+        backend=backend,
+        gui_options=["--start", "--quit-on-end"] if gui else None,
+    )
+
+
+def _road(scenario: Scenario, mainline: Mainline) -> Corridor:
+    boundaries = segment_boundaries(scenario, mainline.length_m)
+    if boundaries[0] < 0 or boundaries[-1] > mainline.length_m + 0.01:
+        raise scenario.error("road", f"reaches beyond the mainline, which runs from 0 to {mainline.length_m:.2f} m")
+    if scenario.road.ramps:
+        raise scenario.error("road.ramps", "the ramps of a SUMO scenario come from its network")
+    if scenario.road.lanes is None:
+        lanes = tuple(mainline.lanes_between(*ends) for ends in pairwise(boundaries))
+    else:
+        lanes = stated_lanes(scenario, len(boundaries) - 1)
+    ramps = [ramp for ramp in mainline.ramps if boundaries[0] < ramp.position_m < boundaries[-1]]
+    return build_road(scenario, boundaries, lanes, ramps, mainline.speed_limit_km_h)
+
+
+def _check_incidents(scenario: Scenario, section: SumoSection, mainline: Mainline) -> None:
+    for number, incident in enumerate(section.incidents, 1):
+        if not 0 < incident.position_m < mainline.length_m:
+            raise scenario.error(f"sumo.incidents.{number}.position_m", "lies outside the mainline")
+        if incident.lane >= (lanes := len(mainline.edge_at(incident.position_m)[0].lanes)):
+            raise scenario.error(f"sumo.incidents.{number}.lane", f"the road there has lanes 0 to {lanes - 1}")

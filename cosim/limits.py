@@ -2,7 +2,10 @@
 
 SCENARIO_BYTES = 2**20
 DATA_FILE_BYTES = 2**31  # after unpacking
+ROAD_M = 1_000_000
+SHORTEST_ROAD_M = 50  # a model's tick shrinks with its cells
 SEGMENTS = 2_000
+RAMPS = 2_000
 STATIONS = 2_000
 LANES = 16
 STEPS = 1_000_000

@@ -16,6 +16,7 @@ from cosim.scenario import load_scenario
 from cosim.sources.choose import open_source
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
+from estimators.failure import RoadTooLarge
 from estimators.observations import LoopReading, Observations, ProbeReports
 from estimators.streams import stream
 
@@ -46,7 +47,10 @@ class LiveEstimator:
         self.corridor: Corridor = road
         if hasattr(kind, "cannot_serve") and (reason := kind.cannot_serve(road)):
             raise InputError(f"{name} cannot run: {reason}")
-        self._estimator = kind(road, build_settings(kind, values, "settings"), stream(seed, "estimator", name))
+        try:
+            self._estimator = kind(road, build_settings(kind, values, "settings"), stream(seed, "estimator", name))
+        except RoadTooLarge as error:
+            raise InputError(f"{name} cannot run: {error}") from None
         self._partial = getattr(kind, "partial", False)
         self._time_s: float | None = None
 

@@ -16,7 +16,7 @@ from cosim.runner.settings import build_settings
 from cosim.scenario import Scenario
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Estimator
-from estimators.failure import EstimatorFailure
+from estimators.failure import EstimatorFailure, RoadTooLarge
 from estimators.observations import Observations
 from estimators.registry import BUILT_IN, DEFAULTS
 from estimators.settings import on_corridor
@@ -69,8 +69,12 @@ class Roster:
             users_file = None if name in BUILT_IN else getattr(sys.modules.get(kind.__module__), "__file__", None)
             self._members[name] = member = _Member(settings, getattr(kind, "partial", False), users_file)
             with member.working(begin_s):
-                member.estimator = kind(corridor, settings, stream(scenario.seed, "estimator", name))
-                member.settings = on_corridor(settings, corridor)
+                try:
+                    member.estimator = kind(corridor, settings, stream(scenario.seed, "estimator", name))
+                    member.settings = on_corridor(settings, corridor)
+                except RoadTooLarge as reason:
+                    self.skipped[name] = str(reason)
+                    del self._members[name]
 
     @property
     def names(self) -> list[str]:

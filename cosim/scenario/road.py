@@ -22,7 +22,7 @@ class RoadSection(Section):
     segment_length_m: Positive = 500.0
     boundaries_m: list[Number] | None = Field(default=None, min_length=2, max_length=limits.SEGMENTS + 1)
     lanes: Lanes | list[Lanes] | None = None
-    ramps: list[RampSection] = []
+    ramps: list[RampSection] = Field(default=[], max_length=limits.RAMPS)
     scored_from: Whole = Field(default=1, ge=1)
     scored_to: Whole | None = Field(default=None, ge=1)
     free_speed_km_h: Positive | None = Field(default=None, ge=10, le=300)

@@ -59,6 +59,9 @@ def build_road(
     speed_limit_km_h: float = 120.0,
 ) -> Corridor:
     """A corridor without its stations."""
+    if not limits.SHORTEST_ROAD_M <= (length_m := boundaries_m[-1] - boundaries_m[0]) <= limits.ROAD_M:
+        allowed = f"{limits.SHORTEST_ROAD_M} m to {limits.ROAD_M // 1000:,} km"
+        raise scenario.error("road", f"is {length_m:,.6g} m long, beyond the limit of {allowed}")
     return Corridor(
         boundaries_m=tuple(boundaries_m),
         lanes=tuple(lanes),

@@ -15,9 +15,11 @@ from numpy.typing import ArrayLike
 
 from estimators.arrays import Floats, Ints
 from estimators.corridor import Corridor, Ramp, Station
+from estimators.failure import RoadTooLarge
 
 # Drivers exceed the free speed, and so do a filter's sigma points and particles.
 TOP_SPEED_FACTOR = 1.25
+_MOST_DENSE_PARTS = 500
 
 
 class ModelGrid:
@@ -46,6 +48,15 @@ class ModelGrid:
         crossing_s = 3600.0 * self.lengths_km.min() / self.top_speed_km_h
         self.ticks_per_step = max(math.ceil(corridor.step_s / min(crossing_s, longest_tick_s) - 1e-9), 1)
         self.tick_s = corridor.step_s / self.ticks_per_step
+
+    def require_dense_fit(self) -> None:
+        """For a filter with a full covariance: memory grows with the square of its state, and time with the cube."""
+        parts = self.cell_count + len(self.corridor.ramps) + len(self.corridor.stations)
+        if parts > _MOST_DENSE_PARTS:
+            raise RoadTooLarge(
+                f"the road has {parts:,} cells, ramps and stations, and a full covariance is kept for at most "
+                f"{_MOST_DENSE_PARTS}; fusion and pf serve larger roads"
+            )
 
     def cell_at(self, position_m: ArrayLike) -> Ints:
         """The cell holding each position. A boundary belongs downstream; positions outside go to the nearest end."""

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ROOT, cosim
 
+from cosim import LiveEstimator
 from cosim.errors import InputError, InputWarning
 from cosim.scenario import Scenario, bundled_scenarios, load_scenario
 from cosim.sources.choose import open_source
@@ -131,6 +132,11 @@ BOMB = '<!DOCTYPE r [<!ENTITY a0 "xxxxxxxxxx">{}]><routes a="&a12;"/>'.format(
 )
 
 
+def cap():
+    resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
+    resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
+
+
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
@@ -141,10 +147,29 @@ BOMB = '<!DOCTYPE r [<!ENTITY a0 "xxxxxxxxxx">{}]><routes a="&a12;"/>'.format(
     ],
 )
 def test_excess_is_refused_under_a_cap_on_memory_and_time(tmp_path, options, expected):
-    def cap():
-        resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
-        resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
-
     (tmp_path / "bomb.xml").write_text(BOMB)
     done = cosim("run", "freeway14", "--estimators", "none", *options, status=2, cwd=tmp_path, preexec_fn=cap)
     assert expected in done.stderr
+
+
+def model_road(folder, length_m):
+    road = f"[road]\nend_m = {length_m}\nsegment_length_m = {length_m / 10}\nlanes = 2\n"
+    rest = f'[model]\nkind = "metanet"\ndemand_veh_h = 2000\n[loops]\nspacing_m = {length_m / 4}\n'
+    (folder / "scenario.toml").write_text(f"duration_s = 20\nwarmup_s = 0\n{road}{rest}")
+    return folder
+
+
+@pytest.mark.parametrize("length_m", [10, 1e12])
+def test_a_road_of_absurd_length_is_refused_under_the_cap(tmp_path, length_m):
+    done = cosim("run", model_road(tmp_path, length_m), status=2, cwd=tmp_path, preexec_fn=cap)
+    assert "limit of 50 m to 1,000 km" in done.stderr
+
+
+def test_dense_filters_are_left_out_of_a_road_too_large_for_them(tmp_path):
+    road, capped = model_road(tmp_path, 900_000), {"cwd": tmp_path, "preexec_fn": cap}
+    done = cosim("run", road, "--estimators", "interp,ekf,ctm-ukf", "--no-report", **capped)
+    assert "ekf was left out" in done.stdout and "ctm-ukf was left out" in done.stdout
+    for command in ("run", "calibrate"):
+        assert "full covariance" in cosim(command, road, "--estimators", "piukf", status=2, **capped).stderr
+    with pytest.raises(InputError, match="full covariance"):
+        LiveEstimator("ukf", road)

@@ -34,9 +34,11 @@ class Guess:
 
     def __init__(self, corridor, settings, rng):
         self.settings, self.ones, self.heard = settings, np.ones(corridor.segment_count), set()
-        self.runs.append((corridor, self.heard))
+        self.unlisted = [(corridor, self.heard)]  # until its first step: one that is only built is no run
 
     def step(self, observations):
+        self.runs += self.unlisted
+        self.unlisted = []
         self.heard.update(reading.station for reading in observations.loops)
         self.heard.update(["probes"] if len(observations.probes) else [])
         if self.settings.speed > self.settings.limit:

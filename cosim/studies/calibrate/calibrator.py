@@ -9,7 +9,8 @@ from typing import Any, Literal, get_args, get_type_hints
 
 from cosim import limits
 from cosim.errors import InputError
-from cosim.runner.plugins import estimator_class
+from cosim.runner.plugins import Plugins, estimator_class
+from cosim.runner.roster import Roster
 from cosim.runner.settings import build_settings
 from cosim.scenario import load_scenario
 from cosim.scenario.toml_file import read_toml
@@ -76,7 +77,7 @@ class Calibrator:
         own = self._plugins.load()
         wanted = [*DEFAULTS, *own] if scenario.estimators is None else scenario.estimators
         self._classes = {name: estimator_class(name, own) for name in wanted}
-        self.skipped = {name: reason for name in self._classes if (reason := self._obstacle(name))}
+        self.skipped = {name: reason for name in self._classes if (reason := self._obstacle(name, own))}
         self.names = [name for name in self._classes if name not in self.skipped]
         if not self.names:
             reasons = "".join(f"\n{name}: {reason}" for name, reason in self.skipped.items())
@@ -128,12 +129,12 @@ class Calibrator:
         results = iter(pool.results(tasks))
         return [{probes: [next(results) if ok else failure(0.0) for _ in trials] for probes in setups} for ok in valid]
 
-    def _obstacle(self, name: str) -> str | None:
-        kind = self._classes[name]
-        build_settings(kind, self._scenario.settings.get(name, {}), f"{self._scenario.file}: settings.{name}")
+    def _obstacle(self, name: str, plugins: Plugins) -> str | None:
+        alone = self._scenario.model_copy(update={"estimators": [name]})
+        skipped = Roster(alone, self._corridor, 0.0, plugins).skipped
         if not self._ranges(name):
             return "it has no settings to tune, or the scenario states them all"
-        return None if self._setups(name) else kind.cannot_serve(self._corridor)
+        return skipped.get(name)
 
     def _setups(self, name: str) -> list[bool]:
         """With the scenario's probes and without, as far as the estimator can work so."""

@@ -22,6 +22,7 @@ class CtmUkf(LiveFilter):
 
     def __init__(self, corridor: Corridor, settings: CtmUkfSettings, rng: np.random.Generator) -> None:
         super().__init__(corridor, settings)
+        self._space.grid.require_dense_fit()
         space, self._sigma_points = self._space, (settings.alpha, settings.central_mean)
         self._mean, self._covariance = np.zeros(len(space.cells)), np.zeros((len(space.cells),) * 2)
         self._highest = np.append(space.model.standing_room_veh, space.model.top_speed_km_h)

@@ -29,6 +29,7 @@ class FastlaneRoad:
             longest_cell_m=cell_m,
             top_speed_km_h=free_speed,
         )
+        grid.require_dense_fit()
         self.on_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "on"]
         self.off_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "off"]
         nodes = np.eye(grid.cell_count + 1)

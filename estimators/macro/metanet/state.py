@@ -38,6 +38,7 @@ class MetanetStateSpace:
         self.corridor, self.settings = corridor, settings.for_corridor(corridor)
         self.parameters = model_parameters(corridor, settings)
         self.grid = grid = _grid(corridor, self.settings)
+        grid.require_dense_fit()
         self.road = metanet.Road(grid.lengths_km, grid.lanes)
         self.max_density = self.settings.max_density_veh_km_lane
 

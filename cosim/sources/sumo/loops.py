@@ -14,6 +14,9 @@ from cosim.sources.sumo.readers import LoopRecord
 from cosim.sources.traffic import COUNT, OCCUPIED_S, PACE_SUM_H_KM, SPEED_SUM_KM_H, Site
 from estimators.arrays import Floats
 
+# Each tick of SUMO empties the processor's caches, so ticks are tallied several in a row.
+_MOST_WAITING_TICKS = 64
+
 
 class Loops:
     def __init__(self, mainline: Mainline, sites: Mapping[Site, str], step_s: float) -> None:
@@ -30,9 +33,27 @@ class Loops:
                 SubElement(self.definition, "inductionLoop", {"id": self.names[-1], **place})
         self._tallies = [[0.0] * 4 for _ in self.names]
         self._finished: list[Sequence[LoopRecord]] = [() for _ in self.names]
+        self._waiting: list[tuple[list[Sequence[LoopRecord]], float, float]] = []
 
     def observe(self, records: list[Sequence[LoopRecord]], before_s: float, now_s: float) -> None:
         """Takes in the tick from `before_s` to `now_s`."""
+        self._waiting.append((records, before_s, now_s))
+        if len(self._waiting) == _MOST_WAITING_TICKS:
+            self._catch_up()
+
+    def take(self) -> dict[Site, Floats]:
+        """The tallies since they were last taken."""
+        self._catch_up()
+        tallies = np.array(self._tallies).T
+        self._tallies = [[0.0] * 4 for _ in self.names]
+        return {site: tallies[:, columns].copy() for site, columns in self._columns.items()}
+
+    def _catch_up(self) -> None:
+        for tick in self._waiting:
+            self._tally(*tick)
+        self._waiting.clear()
+
+    def _tally(self, records: list[Sequence[LoopRecord]], before_s: float, now_s: float) -> None:
         for tally, earlier, current in zip(self._tallies, self._finished, records, strict=True):
             for record in current:
                 _, length_m, entry_s, leave_s, _ = record
@@ -47,9 +68,3 @@ class Loops:
                         tally[SPEED_SUM_KM_H] += speed_km_h
                         tally[PACE_SUM_H_KM] += 1 / speed_km_h
         self._finished = records
-
-    def take(self) -> dict[Site, Floats]:
-        """The tallies since they were last taken."""
-        tallies = np.array(self._tallies).T
-        self._tallies = [[0.0] * 4 for _ in self.names]
-        return {site: tallies[:, columns].copy() for site, columns in self._columns.items()}

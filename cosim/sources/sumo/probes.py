@@ -17,34 +17,33 @@ class Tracks:
         self._start_m, self._end_m = road.boundaries_m[0], road.boundaries_m[-1]
         self._key_limit = key_limit(plan.probe_share) if plan.probe_share else -1
         self._periods = [report_ticks(interval_s, tick_s) for interval_s in plan.probe_intervals_s]
-        self._keys: dict[str, int] = {}
-        self._start_afresh()
+        self._keys: dict[str, int] = {}  # of those under way
+        self._seen: list[tuple[float, list[int], VehicleStates]] = []
 
     def observe(self, departed: Sequence[str], arrived: Sequence[str], tick: int, time_s: float) -> None:
+        keys = self._keys
         for name in departed:
             if (key := probe_key(self._seed, name)) <= self._key_limit and name not in arrived:
-                self._keys[name] = key
+                keys[name] = key
                 self._reader.follow(name)
         for name in arrived:
-            self._keys.pop(name, None)
-        if not self._keys or all(tick % period for period in self._periods):
-            return
-        states = self._reader.states(self._keys)
-        self._times_s += [time_s] * len(states.names)
-        self._report_keys += map(self._keys.__getitem__, states.names)
-        self._states.extend(states)
+            keys.pop(name, None)
+        if keys and 0 in map(tick.__mod__, self._periods):
+            states = self._reader.states(keys)
+            self._seen.append((time_s, list(map(keys.__getitem__, states.names)), states))
 
     def take(self) -> tuple[ProbeReports, np.ndarray]:
         """The reports since they were last taken, and their vehicles' keys."""
-        states, keys = self._states, np.array(self._report_keys, np.uint64)
+        times_s: list[float] = []
+        keys: list[int] = []
+        states = VehicleStates([], [], [], [])
+        for time_s, their_keys, their_states in self._seen:
+            times_s += [time_s] * len(their_keys)
+            keys += their_keys
+            states.extend(their_states)
+        self._seen.clear()
         position_m, lane = self._mainline.locate(states.lanes, states.lane_positions_m)
         speed_km_h = 3.6 * np.array(states.speeds_m_s, float)
-        reports = ProbeReports(np.array(self._times_s), np.array(states.names, np.str_), position_m, speed_km_h, lane)
-        self._start_afresh()
+        reports = ProbeReports(np.array(times_s), np.array(states.names, np.str_), position_m, speed_km_h, lane)
         on_road = (self._start_m <= position_m) & (position_m < self._end_m)
-        return reports[on_road], keys[on_road]
-
-    def _start_afresh(self) -> None:
-        self._states = VehicleStates([], [], [], [])
-        self._times_s: list[float] = []
-        self._report_keys: list[int] = []
+        return reports[on_road], np.array(keys, np.uint64)[on_road]

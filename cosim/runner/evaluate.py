@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from cosim.batches import MOST_STEPS, in_batches
 from cosim.records import Frame, Step
+from cosim.runner.batches import MOST_STEPS, in_batches
 from cosim.runner.plugins import Plugins
 from cosim.runner.roster import Roster
 from cosim.scenario import Scenario

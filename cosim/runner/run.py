@@ -9,8 +9,8 @@ from typing import Self
 
 from threadpoolctl import threadpool_limits
 
-from cosim.batches import MOST_STEPS
 from cosim.errors import CosimError, InputError, WindowClosed
+from cosim.runner.batches import MOST_STEPS
 from cosim.runner.evaluate import Evaluation, Moment
 from cosim.runner.gui import GuiView
 from cosim.runner.plugins import Plugins

@@ -12,7 +12,6 @@ from collections.abc import Generator
 from contextlib import closing, suppress
 from importlib import import_module
 
-from cosim.batches import in_batches
 from cosim.errors import CosimError
 from cosim.sources.children import describe_exit, end_child
 from cosim.sources.inbox import Inbox, send
@@ -20,7 +19,6 @@ from cosim.sources.traffic import SensorPlan, Site, Traffic, TrafficStep
 
 # How far the traffic may get ahead. It gains in free flow, and is the slower of the two in a long queue.
 _AHEAD_BYTES = 2**24
-_STEPS_IN_A_MESSAGE = 8
 
 
 class TrafficAhead:
@@ -47,7 +45,7 @@ class TrafficAhead:
                     return
                 if isinstance(message, Exception):
                     raise message
-                yield from message
+                yield message
         except (EOFError, BrokenPipeError):
             end_child(child)
             raise CosimError(f"SUMO {describe_exit(child.returncode)}") from None
@@ -65,8 +63,8 @@ def _serve(backend: str) -> None:
         traffic, plan = pickle.load(sys.stdin.buffer)
         try:
             with closing(traffic.steps(plan)) as steps:
-                for batch in in_batches(steps, _STEPS_IN_A_MESSAGE):
-                    send(pipe, (batch, traffic.notes))
+                for step in steps:
+                    send(pipe, (step, traffic.notes))
         except (CosimError, OSError) as error:
             send(pipe, (error, traffic.notes))
         else:

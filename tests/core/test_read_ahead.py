@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from cosim import batches
+from cosim.runner import batches
 from cosim.sources.inbox import Inbox, send
 
 

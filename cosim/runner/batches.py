@@ -1,10 +1,9 @@
-"""Steps in batches. Work that takes many in a row finds its code and data in the processor's caches."""
+"""Steps in batches. An estimator that takes many in a row finds its code and data in the processor's caches."""
 
 import time
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
 
-Step = TypeVar("Step")
+from cosim.records import Step
 
 MOST_STEPS = 32
 _PATIENCE_S = 1.0  # about the longest that progress stands still, and the most work that Ctrl-C throws away

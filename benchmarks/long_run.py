@@ -1,33 +1,52 @@
-"""Time and peak memory of the run loop, with SUMO and the default estimators, for one hour and for ten."""
+"""Time and peak memory of the run loop, with SUMO and the default estimators, for one hour and for ten.
+
+A shared machine's speed drifts, so an hour runs before and after every ten, and each ratio is to those two.
+"""
 
 import multiprocessing
 import resource
+import shutil
 import time
 from pathlib import Path
+from statistics import fmean, median
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import cosim
 from benchmarks.commands import cosim_seconds
 from benchmarks.steady_road import write_steady_road
 
 HOUR_S = 3600
+ROUNDS = 3
+
+
+class Cost(NamedTuple):
+    seconds: float
+    peak_kib: int
 
 
 def measure() -> dict[str, float]:
     with TemporaryDirectory() as scratch, multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        road = write_steady_road(Path(scratch, "road"), 14)
-        _, short, long = (pool.apply(_loop, (road, duration_s)) for duration_s in (100, HOUR_S, 10 * HOUR_S))
-        out = road / f"run {10 * HOUR_S}"
+        road, out = write_steady_road(Path(scratch, "road"), 14), Path(scratch, "run")
+        pool.apply(_loop, (road, out, 100))  # compiles and caches
+        after = pool.apply(_loop, (road, out, HOUR_S))
+        times, memories = [], []
+        for _ in range(ROUNDS):
+            before, long = after, pool.apply(_loop, (road, out, 10 * HOUR_S))
+            after = pool.apply(_loop, (road, Path(scratch, "hour"), HOUR_S))
+            times.append(long.seconds / fmean((before.seconds, after.seconds)))
+            memories.append(long.peak_kib / fmean((before.peak_kib, after.peak_kib)))
         return {
-            "ten times the duration: time": long[0] / short[0],
-            "ten times the duration: peak memory": long[1] / short[1],
+            f"ten times the duration: time (from {min(times):.2f} to {max(times):.2f})": median(times),
+            "ten times the duration: peak memory": median(memories),
             "report of the ten hours, in s": cosim_seconds("report", out),
             "report of the ten hours, in MB": (out / "report.html").stat().st_size / 1e6,
         }
 
 
-def _loop(road: Path, duration_s: int) -> tuple[float, float]:
+def _loop(road: Path, out: Path, duration_s: int) -> Cost:
     """Timed from the end of the second step, so that start-up does not flatter the ratio."""
-    with cosim.start(road, out=road / f"run {duration_s}", duration_s=duration_s) as run:
+    shutil.rmtree(out, ignore_errors=True)
+    with cosim.start(road, out=out, duration_s=duration_s) as run:
         ends = [time.perf_counter() for _ in run]
-    return ends[-1] - ends[1], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return Cost(ends[-1] - ends[1], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)

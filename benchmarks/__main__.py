@@ -16,8 +16,6 @@ NAMES = (
     "report_page",
 )
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-    os.environ.setdefault(variable, "1")
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark is called {min(unknown)!r}; choose from {', '.join(NAMES)}")
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from cosim.errors import InputError, suggestion
 from cosim.runner.checks import checked_estimate
@@ -51,6 +53,7 @@ class LiveEstimator:
             self._estimator = kind(road, build_settings(kind, values, "settings"), stream(seed, "estimator", name))
         except RoadTooLarge as error:
             raise InputError(f"{name} cannot run: {error}") from None
+        self._kind: type = kind
         self._partial = getattr(kind, "partial", False)
         self._time_s: float | None = None
 
@@ -64,7 +67,8 @@ class LiveEstimator:
         missed = self._missed_steps(time_s)
         loops = tuple(self._checked(reading, time_s) for reading in observations.loops)
         checked = Observations(time_s, loops, _checked_probes(observations.probes, time_s))
-        with np.errstate(all="ignore"):  # what matters of these shows as a value that is not finite
+        # One thread, as in a run. A floating-point error that matters shows as a value that is not finite.
+        with _thread_pools(self._kind).limit(limits=1), np.errstate(all="ignore"):
             for steps_ago in range(missed, 0, -1):
                 self._estimator.step(Observations(time_s - steps_ago * step_s))
             self._time_s = time_s
@@ -107,6 +111,12 @@ class LiveEstimator:
         if reading.occupancy > 1.5:
             raise InputError(f"{origin}: occupancy is a share from 0 to 1, not {reading.occupancy:g}")
         return reading
+
+
+@cache
+def _thread_pools(kind: type) -> ThreadpoolController:
+    """Finding them takes as long as a step, and each kind of estimator may have loaded another."""
+    return ThreadpoolController()
 
 
 def _checked_probes(given: ProbeReports, now_s: float) -> ProbeReports:

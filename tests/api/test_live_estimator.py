@@ -1,9 +1,11 @@
 import math
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from report_runs import Steady, model_road
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cosim
 from cosim import LiveEstimator, LoopReading, Observations, ProbeReports
@@ -87,3 +89,27 @@ def test_an_estimate_that_is_no_number_is_a_failure():
 
     with pytest.raises(cosim.EstimatorFailure, match="speed_km_h is nan in segment 2"):
         LiveEstimator(Lost, ROAD).step(at(10))
+
+
+def test_blas_has_one_thread_during_a_step_and_gets_its_own_back():
+    def blas_threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    class Counting(Steady):
+        def step(self, observations):
+            during.update(blas_threads())
+            return super().step(observations)
+
+    during = set()
+    with threadpool_limits(2):
+        before = blas_threads()
+        LiveEstimator(Counting, ROAD).step(at(10))
+        assert (during, blas_threads()) == ({1}, before)
+    assert 2 in before
+
+
+def test_a_pickled_estimator_goes_on_where_it_was():
+    live = LiveEstimator("piukf", ROAD)
+    live.step(at(10))
+    restored = pickle.loads(pickle.dumps(live))
+    assert restored.step(at(20)).speed_km_h.tolist() == live.step(at(20)).speed_km_h.tolist()

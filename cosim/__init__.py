@@ -19,17 +19,19 @@ if TYPE_CHECKING:
     from cosim.errors import CosimError, InputError
     from cosim.records import Truth
     from estimators.corridor import Corridor, Ramp, Station, VehicleClass
-    from estimators.estimate import Estimate, Estimator, Platoon, Suspect
+    from estimators.estimate import Alarm, Estimate, Estimator, Forecast, Platoon, Suspect
     from estimators.failure import EstimatorFailure
     from estimators.observations import LoopReading, Observations, ProbeReports
     from estimators.settings import setting
 
 __all__ = [
+    "Alarm",
     "Corridor",
     "CosimError",
     "Estimate",
     "Estimator",
     "EstimatorFailure",
+    "Forecast",
     "InputError",
     "LiveEstimator",
     "LoopReading",

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.arrays import Flags, Floats, Ints, Names
+from estimators.estimate import Estimate
 from estimators.observations import Observations
 
 
@@ -29,6 +31,8 @@ class Truth:
     flow_veh_h: Floats  # across the downstream boundary
     class_density_veh_km_lane: Mapping[str, Floats] = field(default_factory=dict)
     vehicles: Vehicles | None = None
+    # A row for each vehicle that finished the whole road in this step: when it entered, and how long it took, in s.
+    trips_s: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,11 @@ class Step:
     @property
     def time_s(self) -> float:
         return self.observations.time_s
+
+
+class Moment(NamedTuple):
+    step: Step
+    estimates: dict[str, Estimate]
 
 
 @dataclass(frozen=True)

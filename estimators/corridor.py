@@ -76,6 +76,8 @@ class Corridor:
     reference_points_m: tuple[float, ...] | None = None
     # Each segment's limit until an observation says otherwise. None where they are unknown.
     speed_limits_km_h: tuple[float, ...] | None = None
+    # The local date and time at which the clock reads 0 s, such as "2024-07-08 00:00". Empty where it has no dates.
+    time_zero: str = ""
 
     def __post_init__(self) -> None:
         if len(self.lanes) < 1 or len(self.boundaries_m) != len(self.lanes) + 1:

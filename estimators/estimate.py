@@ -1,5 +1,6 @@
 """What an estimator returns, and the protocol that it follows."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -34,6 +35,27 @@ class Suspect:
 
 
 @dataclass(frozen=True)
+class Alarm:
+    """An incident that the estimator believes to be going on. It is the same alarm while `since_s` is the same."""
+
+    position_m: float
+    probability: float
+    since_s: float
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Each array has a row for each horizon, and a column for each segment. cosim fills in the last three fields."""
+
+    speed_km_h: Floats
+    density_veh_km_lane: Floats
+    speed_sd: Floats | None = None
+    horizons_s: tuple[float, ...] = ()
+    travel_time_s: float = math.nan  # along the whole road, of a vehicle that enters now
+    travel_time_sd: float = math.nan
+
+
+@dataclass(frozen=True)
 class Estimate:
     """The state of every segment at the end of a step. Each array has one value per segment."""
 
@@ -47,6 +69,8 @@ class Estimate:
     platoons: tuple[Platoon, ...] = ()
     suspects: tuple[Suspect, ...] = ()
     flow_sd: Floats | None = None
+    alarms: tuple[Alarm, ...] | None = None  # None: the estimator does not look for incidents
+    forecast: Forecast | None = None  # cosim adds it, in the steps of a run in which one is due
 
 
 class Estimator(Protocol):
@@ -57,6 +81,12 @@ class Estimator(Protocol):
 
     - `partial = True` allows NaN for the segments that the estimator does not cover. For any other it is a failure.
     - `cannot_serve(corridor)`, a static method, returns why the corridor's data is of no use to it, or None.
+
+    So are two methods:
+
+    - `forecast(horizons_s)` returns a Forecast from the last step on, and must leave later estimates as they would
+      have been. The horizons rise, and are whole numbers of steps. Without it, the estimate is held.
+    - `smooth(observations)` is given all steps at once, in place of `step`, and returns an Estimate for each.
     """
 
     def step(self, observations: Observations) -> Estimate: ...

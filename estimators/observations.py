@@ -40,8 +40,8 @@ class ProbeReports:
         )
 
 
-def joined_reports(first: ProbeReports, second: ProbeReports) -> ProbeReports:
-    return ProbeReports(*map(np.concatenate, zip(vars(first).values(), vars(second).values(), strict=True)))
+def joined_reports(*parts: ProbeReports) -> ProbeReports:
+    return ProbeReports(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 @dataclass(frozen=True)

@@ -32,19 +32,19 @@ _I24_2023 = DetectorOptions(
 )
 REAL_ROADS = {
     **{
-        f"i24-radars-{day}": RealRoad("I-24", partial(_import, "i24-2024", f"radar-{day}.csv.gz", _RISING), 0.04)
+        f"i24-radars-{day}": RealRoad("I-24", partial(_import, "i24-2024", f"radar-{day}.csv.gz", _RISING), 0.025)
         for day in ("2024-07-08", "2024-07-09")
     },
     **{
-        f"i24-field-{day}": RealRoad("I-24", partial(i24_field.import_day, day), 0.015, _RADAR_STEP)
+        f"i24-field-{day}": RealRoad("I-24", partial(i24_field.import_day, day), 0.02, _RADAR_STEP)
         for day in ("2024-07-08", "2024-07-09")
     },
-    "i24-radars-2023-10-26": RealRoad("I-24", partial(_import, "i24-2024", "raw-2023-10-26.csv.gz", _I24_2023), 0.03),
+    "i24-radars-2023-10-26": RealRoad("I-24", partial(_import, "i24-2024", "raw-2023-10-26.csv.gz", _I24_2023), 0.018),
     "i405": RealRoad(
-        "I-405", partial(_import, "i405-2019", "loops.csv.gz", DetectorOptions(end="2019-04-20 00:00")), 0.04
+        "I-405", partial(_import, "i405-2019", "loops.csv.gz", DetectorOptions(end="2019-04-20 00:00")), 0.045
     ),
     **{
-        f"i205-{way}": RealRoad("I-205", partial(_import, "i205-portland", f"loops-{way}.csv.gz", _RISING), 0.01)
+        f"i205-{way}": RealRoad("I-205", partial(_import, "i205-portland", f"loops-{way}.csv.gz", _RISING), 0.009)
         for way in ("north", "south")
     },
 }

@@ -11,9 +11,10 @@ from cosim.studies.packed import PackedScenario
 from cosim.studies.task import Failure, Task
 from cosim.training.simulation import Simulation, record
 
-MOTORWAY_SEEDS = range(1000, 1090)
+MOTORWAY_SEEDS = range(1000, 1200)
+FIRST_STAGE_SEEDS = range(1000, 1120)
 CHECK_SEEDS = range(1, 11)
-_CHECK_ROADS_PER_KIND = 4
+_CHECK_ROADS_PER_KIND = 6
 
 
 class Road(NamedTuple):
@@ -28,9 +29,7 @@ class Road(NamedTuple):
 
     @property
     def rare_kind(self) -> str | None:
-        """Which of the kinds that the first stage leaves out it is."""
-        if self.scenario != "motorways":
-            return "incidents" if "incident" in self.scenario else None
+        """Which of the kinds that the first stage leaves out a generated road is."""
         motorway = draw_motorway(self.seed)
         return "incidents" if motorway.incidents else "W99 drivers" if motorway.drivers.model == "W99" else None
 

@@ -1,7 +1,7 @@
 """One estimator on readings that the user supplies."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from cosim.errors import InputError, suggestion
 from cosim.runner.checks import checked_estimate
+from cosim.runner.forecasts import checked_horizons, forecast_of
 from cosim.runner.plugins import estimator_class, name_of
 from cosim.runner.pseudonyms import Pseudonyms
 from cosim.runner.settings import build_settings
@@ -20,7 +21,7 @@ from cosim.scenario.load import on_seed
 from cosim.sources.choose import open_source
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.estimate import Estimate
+from estimators.estimate import Estimate, Forecast
 from estimators.failure import RoadTooLarge
 from estimators.observations import LoopReading, Observations, ProbeReports
 from estimators.streams import stream
@@ -65,6 +66,7 @@ class LiveEstimator:
         self._kind: type = kind
         self._partial = getattr(kind, "partial", False)
         self._time_s: float | None = None
+        self._estimate: Estimate | None = None
 
     def step(self, observations: Observations) -> Estimate:
         """Takes what has arrived since the last call, and returns the state at `observations.time_s`.
@@ -84,9 +86,23 @@ class LiveEstimator:
             self._time_s = time_s
             estimate = self._estimator.step(self._pseudonyms.hidden(checked))
             estimate = checked_estimate(estimate, self.corridor.segment_count, self._partial)
-        estimate = self._pseudonyms.revealed(estimate)
+        self._estimate = self._pseudonyms.revealed(estimate)
         self._pseudonyms.forget_silent(time_s)
-        return estimate
+        return self._estimate
+
+    def forecast(self, horizons_s: Sequence[float]) -> Forecast:
+        """Speed and density so many seconds after the last step, in rising order, and the travel time from then."""
+        if self._estimate is None:
+            raise InputError("a forecast needs a step before it")
+        try:
+            asked_s = [float(horizon_s) for horizon_s in ([] if isinstance(horizons_s, str) else horizons_s)]
+        except (TypeError, ValueError):
+            asked_s = []
+        if not asked_s:
+            raise InputError(f"horizons_s: expected a list of seconds such as [300, 900], not {horizons_s!r}")
+        horizons_s = checked_horizons(asked_s, self.corridor.step_s, "horizons_s")
+        with _thread_pools(self._kind).limit(limits=1), np.errstate(all="ignore"):
+            return forecast_of(self._estimator, self._estimate, self.corridor, horizons_s, self._partial)
 
     def _missed_steps(self, time_s: float) -> int:
         if not math.isfinite(time_s):

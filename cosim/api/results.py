@@ -4,7 +4,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.scoring.scoreboard import SCORE_COLUMNS, SCORES_FILE, score_folder
+from cosim.scoring.run_scores import score_folder
+from cosim.scoring.scoreboard import SCORE_COLUMNS, SCORES_FILE
 from cosim.store import RunFolder
 from estimators.corridor import Corridor
 
@@ -59,7 +60,7 @@ class Results:
         return self.table("probes")
 
     def table(self, name: str) -> "DataFrame":
-        """Any table of the folder, by its file's name without `.csv`: "platoons" or "parameters", say."""
+        """Any table of the folder, by its file's name without `.csv`: "forecasts" or "incidents", say."""
         return self._folder.table(name)
 
     def write_report(self) -> Path:

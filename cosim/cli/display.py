@@ -1,7 +1,9 @@
 """What the terminal shows. Users' names are printed as plain text, never as markup."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -9,8 +11,11 @@ from rich.table import Table
 from rich.text import Text
 
 from cosim.errors import printable
+from cosim.scoring.score_tables import ShownTable, tables_of
 from cosim.scoring.scoreboard import Score
 from cosim.store import RunFolder
+
+_MOST_ALARMS_SHOWN = 10
 
 
 def say(text: str = "") -> None:
@@ -36,9 +41,11 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: 
 def show_outcome(folder: RunFolder, scores: list[Score]) -> None:
     if scores:
         headings = "estimator", "speed\nkm/h", "density\nveh/km/lane", "flow\nveh/h", "road\ncovered", "time\ns"
-        say("\nRoot mean square errors:")
+        say(f"\nRoot mean square errors{', smoothed with later readings' if folder.scenario.smooth else ''}:")
         show_table(headings, map(_score_row, scores))
         say()
+    for table in tables_of(folder):
+        show_scores(table)
     if any(score["status"] == "ok" for score in scores) and all(math.isnan(score["covered"]) for score in scores):
         say(f"Nothing was scored: the run has no truth after its warm-up, at {folder.frame.warmup_end_s:.15g} s.")
     for name, outcome in folder.info["estimators"].items():
@@ -46,11 +53,33 @@ def show_outcome(folder: RunFolder, scores: list[Score]) -> None:
             say(f"{name} failed at {failure['time_s']:g} s: {failure['cause']}")
     for name, reason in folder.info.get("skipped", {}).items():
         say(f"{name} was left out: {reason}")
+    if (folder.path / "incidents.csv").exists():
+        _show_alarms(folder.table("incidents").to_dict("records"))
     if (folder.path / "suspects.csv").exists():
         for row in folder.table("suspects").drop_duplicates(["estimator", "station"]).to_dict("records"):
             say(f"{row['estimator']} suspects station {row['station']} from {row['since_s']:g} s: {row['reason']}")
     for note in folder.info.get("notes", []):
         say(note)
+
+
+def show_scores(table: ShownTable) -> None:
+    def shown(value: Any) -> str:
+        return "-" if value is None or value != value else f"{value:.1f}" if isinstance(value, float) else str(value)
+
+    say(f"{table.title}:")
+    headings = ["\n".join(textwrap.wrap(heading.lower(), 9, break_long_words=False)) for heading in table.header]
+    show_table(headings, ([shown(value) for value in row] for row in table.rows))
+    say()
+
+
+def _show_alarms(alarms: list[Any]) -> None:
+    for alarm in alarms[:_MOST_ALARMS_SHOWN]:
+        until = "" if math.isnan(alarm["cleared_s"]) else f" until {alarm['cleared_s']:.15g} s"
+        say(
+            f"{alarm['estimator']} sees an incident at {alarm['position_m']:.0f} m from {alarm['time_s']:.15g} s{until}"
+        )
+    if len(alarms) > _MOST_ALARMS_SHOWN:
+        say(f"{len(alarms) - _MOST_ALARMS_SHOWN} more alarms stand in incidents.csv.")
 
 
 def _score_row(score: Score) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cosim import limits
 from cosim.errors import InputError
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A folder, its scenario.toml, or a bundled name.")]
@@ -18,6 +19,7 @@ Assignments = Annotated[
 PluginFiles = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="A Python file with your own estimator. May be repeated.")
 ]
+Forecast = Annotated[str | None, typer.Option(metavar="MINUTES,...", help="Forecast so far ahead, such as 5,15,30.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave report.html out.")]
 
 
@@ -36,6 +38,19 @@ def overrides_from(assignments: list[str] | None, estimators: str | None, **flag
             raise InputError("--estimators: expected names such as ekf,piukf, or none")
         overrides["estimators"] = [] if names == ["none"] else names
     return overrides
+
+
+def horizons_s(minutes: str | None) -> list[float] | None:
+    """The scenario's `forecast_s` for `--forecast`."""
+    if minutes is None:
+        return None
+    try:
+        horizons = [round(60 * float(word), 3) for word in minutes.split(",")]
+    except ValueError:
+        raise InputError(f"--forecast: expected minutes such as 5,15,30, not {minutes!r}") from None
+    if not all(0 < horizon_s <= limits.HORIZON_S for horizon_s in horizons):
+        raise InputError(f"--forecast: each must lie above 0 and up to {limits.HORIZON_S // 60} minutes, not {minutes}")
+    return horizons
 
 
 def typed_command() -> str:

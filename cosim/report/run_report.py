@@ -4,11 +4,11 @@ from pathlib import Path
 
 from cosim.report.colours import line_styles
 from cosim.report.digest import Digest
+from cosim.report.forecast_figures import add_scores, alarms_for_page, forecasts_for_page
 from cosim.report.page import Page
 from cosim.report.road import road_sketch
 from cosim.report.summary import ranked_scores, repeat_command, rivals, verdict, warnings_of
 from cosim.report.trajectories import probe_pairs
-from cosim.scoring.platoon_files import PLATOON_SCORES_FILE
 from cosim.scoring.platoons import UP_TO_LONG
 from cosim.store import RunFolder
 
@@ -73,9 +73,12 @@ def write_report(folder: RunFolder) -> Path:
             "hasField": bool(scenario.recorded and scenario.recorded.truth),
             "warmups": _warmups_s(folder),
             "pairs": probe_pairs(folder),
+            "forecasts": forecasts_for_page(folder, digest),
+            **alarms_for_page(folder),
         }
-        page.scripts(["run_data.js", "run_maps.js", "run_lines.js", "run_controls.js"], run=run)
+        page.scripts(["run_data.js", "run_maps.js", "run_lines.js", "run_forecasts.js", "run_controls.js"], run=run)
         _add_platoon_scores(page, folder)
+        add_scores(page, folder, styles)
     page.heading("Repeat this run")
     if command := repeat_command(folder):
         page.code(command)
@@ -90,9 +93,9 @@ def _warmups_s(folder: RunFolder) -> list[tuple[float, float]]:
 
 
 def _add_platoon_scores(page: Page, folder: RunFolder) -> None:
-    if not (folder.path / PLATOON_SCORES_FILE).is_file():
+    if not (folder.path / "platoon_scores.csv").is_file():
         return
-    scores = folder.table(Path(PLATOON_SCORES_FILE).stem)
+    scores = folder.table("platoon_scores")
     if len(scores := scores[(scores.lanes == "all") & (scores.gap == UP_TO_LONG)]):
         caption = f"Over all gaps of {UP_TO_LONG} between two probes. Errors are mean absolute errors."
         page.table(list(_PLATOON_COLUMNS.values()), scores[list(_PLATOON_COLUMNS)].itertuples(index=False), caption)
@@ -105,7 +108,9 @@ def _subtitle(folder: RunFolder) -> str:
     facts = f"{source} · {corridor.lengths_km.sum():.3g} km · {minutes:.0f} min in steps of {corridor.step_s:g} s"
     if periods := len(folder.frame.restarts_s):
         facts += f", in {periods + 1:,} periods"
-    return " · ".join(part for part in (scenario.description, facts, f"seed {scenario.seed}") if part)
+    return " · ".join(
+        part for part in (scenario.description, facts, "smoothed" * scenario.smooth, f"seed {scenario.seed}") if part
+    )
 
 
 def _sensor_caption(folder: RunFolder) -> str:

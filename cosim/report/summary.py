@@ -5,9 +5,11 @@ import shlex
 from typing import Any
 
 from cosim.report.page import shown
-from cosim.scoring.scoreboard import SCORES_FILE, Score, score_folder
+from cosim.scoring.run_scores import score_folder
+from cosim.scoring.scoreboard import SCORES_FILE, Score
 from cosim.store import RunFolder
 
+SMOOTHED = "These estimates are smoothed: they also use later readings. Do not compare their scores with online ones."
 _BASELINE = "interp"
 _MEASURES = (("speed", "km/h"), ("density", "veh/km/lane"), ("flow", "veh/h"))
 _ENDINGS = {"interrupted": "was interrupted", "failed": "failed", "running": "was still running, or had been killed,"}
@@ -82,7 +84,7 @@ def _why_no_winner(folder: RunFolder, scores: list[Score]) -> str:
 
 
 def warnings_of(folder: RunFolder) -> list[str]:
-    info, messages = folder.info, []
+    info, messages = folder.info, [SMOOTHED] if folder.scenario.smooth else []
     if folder.status != "complete":
         planned = f" of {info['planned_steps']}" if info["planned_steps"] else ""
         cause = f": {info['cause']}" if info.get("cause") else ""

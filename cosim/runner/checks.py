@@ -9,7 +9,8 @@ import numpy as np
 from cosim.errors import InputWarning
 from cosim.records import Frame, Truth
 from cosim.store.tables import QUANTITIES, SPREADS
-from estimators.estimate import Estimate, Platoon, Suspect
+from estimators.arrays import Floats
+from estimators.estimate import Alarm, Estimate, Forecast, Platoon, Suspect
 from estimators.failure import EstimatorFailure
 
 
@@ -50,7 +51,33 @@ def checked_estimate(estimate: Any, segment_count: int, partial: bool) -> Estima
         class_density_veh_km_lane=dict(zip(by_class, layers[len(columns) :], strict=True)),
         platoons=tuple(map(_checked_platoon, estimate.platoons)),
         suspects=tuple(map(_checked_suspect, estimate.suspects)),
+        alarms=None if estimate.alarms is None else tuple(map(_checked_alarm, estimate.alarms)),
     )
+
+
+def checked_forecast(forecast: Any, shape: tuple[int, int], partial: bool) -> Floats:
+    """(3, horizons, segments): its speed, its density, and the speed's standard deviation or NaN."""
+    if not isinstance(forecast, Forecast):
+        raise EstimatorFailure(f"forecast returned a {type(forecast).__name__}, not a Forecast")
+    layers = np.full((3, *shape), np.nan)
+    for layer, label in zip(layers, ("speed_km_h", "density_veh_km_lane", "speed_sd"), strict=True):
+        if (values := getattr(forecast, label)) is None and label == "speed_sd":
+            continue
+        if np.shape(values) != shape:
+            wanted = f"{shape[0]} horizons and {shape[1]} segments"
+            raise EstimatorFailure(f"the forecast's {label} has the shape {np.shape(values)}, for {wanted}")
+        layer[:] = values
+        if (np.isinf(layer) if partial else ~np.isfinite(layer)).any():
+            raise EstimatorFailure(f"the forecast's {label} is not finite")
+    return layers
+
+
+def _checked_alarm(alarm: Any) -> Alarm:
+    if not isinstance(alarm, Alarm):
+        raise EstimatorFailure(f"alarms holds a {type(alarm).__name__}, not an Alarm")
+    if not (math.isfinite(alarm.position_m + alarm.since_s) and 0 <= alarm.probability <= 1):
+        raise EstimatorFailure("an alarm needs a finite position_m and since_s, and a probability from 0 to 1")
+    return Alarm(float(alarm.position_m), float(alarm.probability), float(alarm.since_s))
 
 
 def _checked_platoon(platoon: Any) -> Platoon:

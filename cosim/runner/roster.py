@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.runner.checks import checked_estimate
+from cosim.runner.forecasts import checked_horizons, forecast_of, is_due
 from cosim.runner.plugins import Plugins, estimator_class, place_in
 from cosim.runner.pseudonyms import Pseudonyms
 from cosim.runner.settings import build_settings
@@ -24,6 +25,8 @@ from estimators.registry import BUILT_IN, DEFAULTS
 from estimators.settings import on_corridor
 from estimators.streams import stream
 
+_ONLINE_ONLY = "it cannot smooth, as it takes readings only in the order of time"
+
 
 @dataclass
 class _Member:
@@ -33,6 +36,7 @@ class _Member:
     users_file: str | None
     estimator: Estimator | None = None
     seconds: float = 0.0
+    raises_alarms: bool = False
     failure: dict[str, Any] | None = None
 
     @contextmanager
@@ -65,7 +69,8 @@ def _new_estimator(kind: Any, corridor: Corridor, settings: Any, seed: int, name
 class Roster:
     def __init__(self, scenario: Scenario, corridor: Corridor, begin_s: float, plugins: Plugins | None = None) -> None:
         plugins = plugins or {}
-        self._segment_count = corridor.segment_count
+        self._corridor, self._begin_s, self._smooths = corridor, begin_s, scenario.smooth
+        self._horizons_s = checked_horizons(scenario.forecast_s, corridor.step_s, f"{scenario.file}: forecast_s")
         self._pseudonyms = Pseudonyms(scenario.seed)
         self._members: dict[str, _Member] = {}
         self.skipped: dict[str, str] = {}  # those that the data cannot serve, with the reason
@@ -82,6 +87,9 @@ class Roster:
             settings = build_settings(kind, scenario.settings.get(name, {}), f"{scenario.file}: settings.{name}")
             if hasattr(kind, "cannot_serve") and (reason := kind.cannot_serve(corridor)):
                 self.skipped[name] = reason
+                continue
+            if scenario.smooth and not hasattr(kind, "smooth"):
+                self.skipped[name] = _ONLINE_ONLY
                 continue
             users_file = None if name in BUILT_IN else getattr(sys.modules.get(kind.__module__), "__file__", None)
             build = partial(_new_estimator, kind, corridor, settings, scenario.seed, name)
@@ -116,6 +124,7 @@ class Roster:
             name: {
                 "seconds": round(member.seconds, 4),
                 "partial": member.partial,
+                "raises_alarms": member.raises_alarms,
                 "failure": member.failure,
                 "settings": {} if member.settings is None else asdict(member.settings),
             }
@@ -124,25 +133,54 @@ class Roster:
 
     def restart(self, begin_s: float) -> None:
         """Replaces each working estimator with a new one, just as a run that began here would have it."""
+        self._begin_s = begin_s
         for member in self._members.values():
             if member.estimator is not None:
                 with member.working(begin_s):
                     member.estimator = member.build()
 
     def step_through(self, batch: Sequence[Observations]) -> list[dict[str, Estimate]]:
-        """Each estimator in turn gets the observations one step at a time. Returns the estimates of each step."""
+        """Each estimator in turn gets the observations one step at a time. Returns the estimates of each step.
+
+        To smooth, the batch is a whole period, and each estimator gets it at once.
+        """
         batch = [self._pseudonyms.hidden(observations) for observations in batch]
         for observations in batch:
             for column in vars(observations.probes).values():
                 column.flags.writeable = False  # all estimators share these arrays
         estimates: list[dict[str, Estimate]] = [{} for _ in batch]
         for name, member in self._members.items():
-            for observations, of_step in zip(batch, estimates, strict=True):
-                if member.estimator is not None:
-                    with member.working(observations.time_s):
-                        estimate = member.estimator.step(observations)
-                        of_step[name] = checked_estimate(estimate, self._segment_count, member.partial)
+            own = self._smoothed(member, batch) if self._smooths else self._stepped(member, batch)
+            for of_step, estimate in zip(estimates, own, strict=False):
+                of_step[name] = estimate
+                member.raises_alarms |= estimate.alarms is not None
         estimates = [{name: self._pseudonyms.revealed(each) for name, each in of_step.items()} for of_step in estimates]
         if batch:
             self._pseudonyms.forget_silent(batch[-1].time_s)
         return estimates
+
+    def _stepped(self, member: _Member, batch: Sequence[Observations]) -> list[Estimate]:
+        """Up to the step in which it fails."""
+        corridor, estimates = self._corridor, []
+        for observations in batch:
+            if (estimator := member.estimator) is None:
+                break
+            with member.working(observations.time_s):
+                estimate = checked_estimate(estimator.step(observations), corridor.segment_count, member.partial)
+                if self._horizons_s and is_due(observations.time_s - self._begin_s, corridor.step_s):
+                    forecast = forecast_of(estimator, estimate, corridor, self._horizons_s, member.partial)
+                    estimate = replace(estimate, forecast=forecast)
+                estimates.append(estimate)
+        return estimates
+
+    def _smoothed(self, member: _Member, period: Sequence[Observations]) -> list[Estimate]:
+        """None at all if it fails."""
+        estimator: Any = member.estimator
+        if estimator is not None:
+            with member.working(period[-1].time_s):
+                given = estimator.smooth(period)
+                estimates = [checked_estimate(each, self._corridor.segment_count, member.partial) for each in given]
+                if len(estimates) != len(period):
+                    raise EstimatorFailure(f"smooth returned {len(estimates)} estimates for {len(period)} steps")
+                return estimates
+        return []

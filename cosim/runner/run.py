@@ -10,15 +10,15 @@ from typing import Self
 from threadpoolctl import threadpool_limits
 
 from cosim.errors import CosimError, InputError, WindowClosed, describe
+from cosim.records import Moment
 from cosim.runner.batches import MOST_STEPS
 from cosim.runner.checks import is_empty, warn_if_unscored
-from cosim.runner.evaluate import Evaluation, Moment
+from cosim.runner.evaluate import Evaluation
 from cosim.runner.gui import GuiView
 from cosim.runner.plugins import Plugins
 from cosim.scenario import Scenario
-from cosim.scoring.platoon_files import write_platoon_scores
-from cosim.scoring.platoons import PlatoonScoreboard
-from cosim.scoring.scoreboard import Score, score_folder, write_scores
+from cosim.scoring.run_scores import RunScores
+from cosim.scoring.scoreboard import Score
 from cosim.sources.base import Source
 from cosim.store import RunFolder
 from cosim.store.files import create_folder, reserve_folder
@@ -49,6 +49,8 @@ class Run:
     ) -> None:
         if plugins and scenario.estimators is not None:  # a plugin runs whether it is listed or not
             scenario = scenario.model_copy(update={"estimators": list(dict.fromkeys([*scenario.estimators, *plugins]))})
+        if scenario.smooth and (in_step or view):
+            raise scenario.error("smooth", "needs all readings first, so it cannot be watched or gone through in step")
         self._found_empty = out is not None and out.is_dir()
         if out is None:
             out = reserve_folder(_DEFAULT_PARENT, f"{scenario.name}-{scenario.seed}")
@@ -67,7 +69,6 @@ class Run:
             raise
         self.info = first_info(scenario, source.corridor, source.frame, command)
         self.scores: list[Score] = []
-        self._platoons = PlatoonScoreboard(source.corridor, source.frame)
         self.finished_steps = 0
         self._empty_steps = 0
         self._steps_at_once = 1 if in_step or view else MOST_STEPS
@@ -100,7 +101,6 @@ class Run:
                     writer.append(step, estimates)
                     self.finished_steps += 1
                     self._empty_steps += is_empty(step.truth)
-                    self._platoons.add_step(step, estimates)
                     if self._overlay:
                         self._overlay.show(step, estimates)
                     yield Moment(step, estimates)
@@ -129,9 +129,11 @@ class Run:
         self._checkpoint()
         folder = RunFolder(self.path)
         # A run that was cut short may have scored a step that it did not store.
-        self.scores = self._evaluation.scores if status == "complete" else score_folder(folder)
-        write_scores(folder, self.scores)
-        write_platoon_scores(folder, self._platoons)
+        scores = (
+            self._evaluation.run_scores if status == "complete" else RunScores.of_folder(folder, with_platoons=True)
+        )
+        self.scores = scores.state(self.roster.outcomes)
+        scores.write(folder)
 
     def _discard(self) -> None:
         """The folder was new or empty, so all in it is this run's."""

@@ -33,7 +33,7 @@ class RecordedSection(Section):
     loops: Path | None = None
     probes: Path | None = None
     truth: Path | None = None  # a measured field, for the scores alone
-    time_zero: str = ""  # the date and time at which the run's clock reads 0; for the reader only
+    time_zero: str = ""  # the date and time at which the run's clock reads 0
     stations: list[RecordedStation] = Field([], max_length=limits.STATIONS)
     hold_out: StationList = []  # hidden from the estimators, and scored
     leave_out: StationList = []  # neither fed nor scored

@@ -1,7 +1,7 @@
 """The top level of a scenario file."""
 
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -34,6 +34,8 @@ class Scenario(Section):
     step_s: Positive = Field(10.0, ge=0.1, le=3600)
     warmup_s: NonNegative = 600.0
     estimators: list[Name] | None = None  # None: the defaults that the data can serve
+    forecast_s: list[Annotated[Positive, Field(le=limits.HORIZON_S)]] = Field([], max_length=limits.HORIZONS)
+    smooth: bool = False  # estimates also use later readings
 
     sumo: SumoSection | None = None
     model: ModelSection | None = None
@@ -60,6 +62,8 @@ class Scenario(Section):
                 raise ValueError(f"{key}: the name {max(names, key=names.count)!r} is used twice")
         if abs(sum(entry.share for entry in self.classes) - 1) > 1e-3:
             raise ValueError("classes: the shares must add up to 1")
+        if self.forecast_s and self.smooth:
+            raise ValueError("forecast_s: a smoothed run has seen the future, so it cannot also forecast")
         return self
 
     @property

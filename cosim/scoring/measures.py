@@ -24,7 +24,7 @@ def cell_terms(truth: Layers, estimate: Layers) -> Layers:
     }
     for name, column in (("density", DENSITY), ("speed", SPEED)):
         error, sd = estimate[column] - truth[column], estimate[f"{name}_sd"]
-        inside = np.where(np.isfinite(error + sd), np.abs(error) <= INTERVAL_SDS * sd, np.nan)
+        inside = is_within_interval(error, sd)
         terms[f"{name}_crps"] = normal_crps(error, np.nan_to_num(sd))
         for measure, values in (("rmse", error**2), ("coverage", inside)):
             terms[f"{name}_{measure}"] = values
@@ -49,6 +49,11 @@ def road_terms(truth: Layers, estimate: Layers, lengths_km: Floats) -> Layers:
         "queue_length_rmse_m": squared_sum(queue_m - true_queue_m),
         "travel_time_rmse_s": squared_sum(time_s - true_time_s),
     }
+
+
+def is_within_interval(error: Floats, sd: Floats) -> Floats:
+    """1 within the 90% interval, 0 outside it, and NaN where either is unknown."""
+    return np.where(np.isfinite(error + sd), np.abs(error) <= INTERVAL_SDS * sd, np.nan)
 
 
 def normal_crps(error: Floats, sd: Floats) -> Floats:

@@ -13,7 +13,10 @@ from cosim.store.window import STEPS_IN_MEMORY, windows
 from estimators.registry import BUILT_IN
 
 _STARTING_VALUES = ("free_speed_km_h", "capacity_veh_h_lane", "jam_density_veh_km_lane")
-_CHANGEABLE = ("settings", "estimators", "seed", "warmup_s", "duration_s", *(f"road.{key}" for key in _STARTING_VALUES))
+_CHANGEABLE = (
+    *("settings", "estimators", "seed", "warmup_s", "duration_s", "forecast_s", "smooth"),
+    *(f"road.{key}" for key in _STARTING_VALUES),
+)
 
 
 class ReplaySource:
@@ -26,9 +29,13 @@ class ReplaySource:
         # A plugin's settings stay behind when the plugin does.
         kept = {*BUILT_IN, *plugins, *(map(str, names) if isinstance(names, list) else ())}
         settings = {name: values for name, values in folder.scenario.settings.items() if name in kept}
-        self.scenario = scenario = overridden(folder.scenario, {"estimators": names, "settings": settings, **overrides})
+        # A replay smooths only when it is asked to, and then makes none of the run's forecasts.
+        forecast_s = [] if overrides.get("smooth") else folder.scenario.forecast_s
+        inherited = {"estimators": names, "settings": settings, "forecast_s": forecast_s, "smooth": False}
+        self.scenario = scenario = overridden(folder.scenario, {**inherited, **overrides})
         road = {key: getattr(scenario.road, key) for key in _STARTING_VALUES if f"road.{key}" in overrides}
-        self.corridor = replace(folder.corridor, **road)
+        time_zero = scenario.recorded.time_zero if scenario.recorded else ""  # an older folder's corridor lacks it
+        self.corridor = replace(folder.corridor, time_zero=time_zero, **road)
         self.frame = replace(folder.frame, step_count=len(folder.times_s))
         if "warmup_s" in overrides:
             self.frame = replace(self.frame, warmup_end_s=self.frame.begin_s + scenario.warmup_s)

@@ -35,6 +35,7 @@ def first_info(scenario: Scenario, corridor: Corridor, frame: Frame, command: st
         "restarts_s": list(frame.restarts_s),
         "planned_steps": frame.step_count,
         "scored_segments": (np.flatnonzero(frame.scored) + 1).tolist(),
+        "smoothed": scenario.smooth,
         "command": command,
         "versions": versions,
         "notes": [],

@@ -81,14 +81,21 @@ class RunFolder:
         for table in ("loops", "probes"):
             if not (self.path / f"{table}.csv").is_file():
                 raise InputError(f"{self.path}: {table}.csv is missing")
+        yield from self.stored_steps(with_vehicles=True)
+
+    def stored_steps(self, with_vehicles: bool) -> Generator[Step, None, None]:
+        """Likewise from whichever tables there are. Probes and vehicles take the longest to read."""
         truth = self._truth_layers()
         known = np.isfinite([truth[column] for column in QUANTITIES]).any()
         classes = {key.removeprefix(CLASS_PREFIX): grid for key, grid in truth.items() if key.startswith(CLASS_PREFIX)}
-        has_vehicles = (self.path / "true_vehicles.csv").is_file()
-        parts = [self._by_step("loops", LOOP_COLUMNS)]
-        parts += [self._by_step(table, PROBE_COLUMNS) for table in ("probes", "true_vehicles")]
+        has_vehicles = with_vehicles and (self.path / "true_vehicles.csv").is_file()
+        parts = [self._by_step("loops", LOOP_COLUMNS), self._by_step("trips", COLUMNS["trips"][1:])]
+        parts += [
+            self._by_step(table, PROBE_COLUMNS) if with_vehicles else iter([[]] * len(self.times_s))
+            for table in ("probes", "true_vehicles")
+        ]
         limits_km_h = self._speed_limits()
-        for row, (time_s, loops, probes, vehicles) in enumerate(zip(self.times_s.tolist(), *parts, strict=True)):
+        for row, (time_s, loops, trips, probes, vehicles) in enumerate(zip(self.times_s.tolist(), *parts, strict=True)):
             readings = tuple(LoopReading(*values) for values in zip(*(c.tolist() for c in loops), strict=True))
             density, speed, flow = (truth[column][row] for column in QUANTITIES)
             state = Truth(
@@ -97,6 +104,7 @@ class RunFolder:
                 flow,
                 {name: grid[row] for name, grid in classes.items()},
                 Vehicles(*vehicles[1:]) if has_vehicles else None,
+                np.column_stack(trips) if len(trips[0]) else None,
             )
             observations = Observations(time_s, readings, ProbeReports(*probes), limits_km_h.get(time_s))
             yield Step(observations, state if known else None)

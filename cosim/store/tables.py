@@ -9,11 +9,15 @@ COLUMNS = {
     "truth": ("time_s", "segment", *QUANTITIES),
     "class_truth": ("time_s", "class", "segment", DENSITY),
     "true_vehicles": (*PROBE_COLUMNS, "equipped"),
+    "trips": ("time_s", "entered_s", "travel_time_s"),
     "loops": (*LOOP_COLUMNS, "received_s"),
     "probes": (*PROBE_COLUMNS, "received_s"),
     "speed_limits": ("time_s", "segment", "speed_limit_km_h"),
     "estimates": ("time_s", "estimator", "segment", *QUANTITIES, *SPREADS),
     "class_estimates": ("time_s", "estimator", "class", "segment", DENSITY),
+    "forecasts": ("time_s", "horizon_s", "estimator", "segment", SPEED, DENSITY, "speed_sd"),
+    "travel_times": ("time_s", "estimator", "travel_time_s", "travel_time_sd"),
+    "incidents": ("time_s", "estimator", "position_m", "probability", "cleared_s"),  # written anew when one changes
     "parameters": ("time_s", "estimator", "parameter", "value"),
     "suspects": ("time_s", "estimator", "station", "since_s", "reason"),
     "platoons": (
@@ -28,7 +32,7 @@ LATER_COLUMNS = frozenset(("flow_sd",))  # a folder of an earlier cosim lacks th
 # These exist in every run folder; the others only once they have a row.
 ALWAYS_PRESENT = ("truth", "loops", "probes", "estimates", "platoons", "steps")
 TEXT_COLUMNS = frozenset(
-    ("estimator", "station", "vehicle", "class", "parameter", "reason", "follower", "leader", "status")
+    ("estimator", "station", "vehicle", "class", "parameter", "reason", "follower", "leader", "status", "against")
 )
 # Truth and estimates are stored, and scored, to this many decimals. Readings are stored exactly.
 DECIMALS = 4

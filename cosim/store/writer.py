@@ -12,12 +12,13 @@ import numpy as np
 
 from cosim.errors import concerning
 from cosim.records import Frame, Step, Truth
+from cosim.store.alarms import AlarmLog, alarms_in
 from cosim.store.between import Equipped, Gaps
 from cosim.store.cells import cell, column_cells, write_rows
 from cosim.store.grids import stored
 from cosim.store.tables import ALWAYS_PRESENT, COLUMNS, DECIMALS, LOOP_COLUMNS, PROBE_COLUMNS, QUANTITIES, SPREADS
 from estimators.corridor import Corridor
-from estimators.estimate import Estimate, Platoon, Suspect
+from estimators.estimate import Estimate, Forecast, Platoon, Suspect
 from estimators.observations import Observations
 
 
@@ -29,6 +30,7 @@ class StepWriter:
         self._finished_sizes: dict[str, int] = {}
         self._lines: defaultdict[str, list[str]] = defaultdict(list)
         self._equipped = Equipped()
+        self._alarms = AlarmLog()
         self._suspects: dict[str, tuple[Suspect, ...]] = {}
         edges_m = corridor.boundaries_m
         segments = [
@@ -50,6 +52,10 @@ class StepWriter:
             self._add_details(time_s, name, estimate)
             if estimate.platoons:
                 self._add_platoons(time_s, name, estimate.platoons, gaps)
+            if estimate.forecast:
+                self._add_forecast(time_s, name, estimate.forecast)
+        if self._alarms.add(time_s, alarms_in(estimates)):
+            write_rows(self._folder / "incidents.csv", self._alarms.rows, COLUMNS["incidents"])
         self._add_row("steps", time_s)
         for table, lines in self._lines.items():
             if lines:
@@ -88,6 +94,8 @@ class StepWriter:
         self._add_rows("truth", time_s, self._segments, *(stored(getattr(truth, column)) for column in QUANTITIES))
         for vehicle_class, density in truth.class_density_veh_km_lane.items():
             self._add_rows("class_truth", time_s, vehicle_class, self._segments, stored(density))
+        if truth.trips_s is not None:
+            self._add_rows("trips", time_s, *truth.trips_s.T)
         if (vehicles := truth.vehicles) is None or not self._has_probes:
             return None
         equipped = self._equipped.among(vehicles, observations.probes)
@@ -113,6 +121,14 @@ class StepWriter:
             if suspect not in self._suspects.get(name, ()):
                 self._add_row("suspects", time_s, name, suspect.station, suspect.since_s, suspect.reason)
         self._suspects[name] = estimate.suspects
+
+    def _add_forecast(self, time_s: float, name: str, forecast: Forecast) -> None:
+        horizons_s = np.repeat(forecast.horizons_s, len(self._segments))
+        segments = np.tile(self._segments, len(forecast.horizons_s))
+        layers = (forecast.speed_km_h, forecast.density_veh_km_lane, forecast.speed_sd)
+        values = (None if layer is None else layer.ravel() for layer in layers)
+        self._add_rows("forecasts", time_s, horizons_s, name, segments, *values)
+        self._add_row("travel_times", time_s, name, forecast.travel_time_s, forecast.travel_time_sd)
 
     def _add_platoons(self, time_s: float, name: str, platoons: Sequence[Platoon], gaps: Gaps | None) -> None:
         for platoon in platoons:

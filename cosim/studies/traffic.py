@@ -22,7 +22,7 @@ from cosim.sources.traffic import SensorPlan, TrafficStep
 from estimators.corridor import Corridor
 
 # What only watches the traffic or judges it. Any other key, a future one too, is taken to change it.
-_WATCHING_KEYS = {"file", "name", "description", "warmup_s", "estimators", "settings"}
+_WATCHING_KEYS = {"file", "name", "description", "warmup_s", "estimators", "settings", "forecast_s", "smooth"}
 _SENSOR_KEYS = {"loops", "stations", "faults", "probes"}
 _SCORING_ROAD_KEYS = {"scored_from", "scored_to"}
 _PRIOR_ROAD_KEYS = {"free_speed_km_h", "capacity_veh_h_lane", "jam_density_veh_km_lane"}  # which SUMO never sees

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from cosim.store.files import replace_file
 from cosim.training.batch import HOUR, Batch, Mix, batch_of
 from cosim.training.errors import Errors, errors_on
 from cosim.training.material import Material
+from cosim.training.online import online_objective
 from cosim.training.sample import Sampler
 from cosim.training.trainer import Trainer
 from estimators.learned.training_range import widened
@@ -29,7 +31,10 @@ class Adaptation:
     def __init__(self, start: TrainedWeights, materials: Sequence[Material], out: Path) -> None:
         self._start, self._materials, self._out = start, materials, out
         self._aside = [_fixed_batches(material) for material in materials]
-        self.before = self.after = [errors_on(start.layers, batches) for batches in self._aside]
+        self.before = self.after = [
+            errors_on(start.online, batches if self._knows_usual_day(material) else map(_without_usual_day, batches))
+            for material, batches in zip(materials, self._aside, strict=True)
+        ]
         for material, errors in zip(materials, self.before, strict=True):
             if np.isnan(errors.speed_km_h) and np.isnan(errors.density_veh_km_lane):
                 raise InputError(
@@ -42,7 +47,7 @@ class Adaptation:
     def train(self, seconds: float, on_progress: Callable[[float], None]) -> None:
         """`on_progress` is told the share of the time that has passed."""
         mix = Mix([pair for material in self._materials for pair in _by_length(material.training)])
-        trainer = Trainer(self._start.layers, mix, _SEED)
+        trainer = Trainer(self._start.online, online_objective(mix), _SEED)
         trainer.step(0.0)  # JAX compiles, which does not count as training
         started, passed = time.monotonic(), 0.0
         while passed < 1:
@@ -51,6 +56,10 @@ class Adaptation:
             if trainer.steps % _STEPS_PER_CHECK == 0 or passed >= 1:
                 self._keep_if_better(trainer)
             on_progress(min(passed, 1.0))
+
+    def _knows_usual_day(self, material: Material) -> bool:
+        usual = material.usual_day
+        return usual is not None and any(day.at_stations(usual.stations) for day in self._start.usual_days)
 
     def _keep_if_better(self, trainer: Trainer) -> None:
         layers = trainer.layers
@@ -63,13 +72,19 @@ class Adaptation:
                 widened([earlier.ranges, *(material.ranges for material in self._materials)]),
                 earlier.steps + trainer.steps,
             )
-            replace_file(self._out, TrainedWeights(layers, training).file_content())
+            usual_days = (*self._start.usual_days, *(each.usual_day for each in self._materials if each.usual_day))
+            adapted = replace(self._start, online=layers, training=training, usual_days=usual_days)
+            replace_file(self._out, adapted.file_content())
             self.after, self.best_step = errors, trainer.steps
 
 
+def _without_usual_day(batch: Batch) -> Batch:
+    return batch._replace(usual=np.zeros_like(batch.usual))
+
+
 def _ratios(errors: Sequence[Errors], before: Sequence[Errors]) -> np.ndarray:
-    """Of each error in speed and density that could be measured at the start."""
-    now, then = (np.array([(e.speed_km_h, e.density_veh_km_lane) for e in each]) for each in (errors, before))
+    """Of each error in speed, density and the forecast that could be measured at the start."""
+    now, then = (np.array([e[:3] for e in each]) for each in (errors, before))
     return np.nan_to_num(now[then > 0] / then[then > 0], nan=np.inf)
 
 

@@ -6,15 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.training.sample import AHEAD_TICKS, Room, Sample, Sampler
+from estimators.arrays import Floats, consecutive_slices
+from estimators.corridor import Corridor
 from estimators.learned import network
+from estimators.learned.forecast_network import LOOKOUTS_M, USUAL_INPUTS, lookouts_on_road, usual_inputs
 from estimators.learned.history import TICK_S, History
-from estimators.learned.inputs import INPUTS, Inputs, Points, inputs_at
+from estimators.learned.inputs import INPUTS, Points, grid_points, inputs_at
 from estimators.learned.road_inputs import geometry_of
-from estimators.learned.station_inputs import NONE
 
 MOST_SAMPLES = 16
 _FEWEST_CELLS = 6  # that are worth another sample
 _MOST_EMPTY_DRAWS = 200
+_LONG_BATCH_EVERY = 9
 
 
 class Shape(NamedTuple):
@@ -27,14 +30,23 @@ HOUR = Shape(120, 128, 6144)
 THREE_HOURS = Shape(360, 48, 6144)  # so that the memory is also trained as it is late in a run
 
 
-class Batch(NamedTuple):
+class RoadArrays(NamedTuple):
+    """What a network is given."""
+
     cell_rows: np.ndarray  # (updates, cells, INPUTS)
     has_neighbour: np.ndarray
     rows: np.ndarray  # (points, INPUTS)
-    # The memory beneath each point, as places among those of all cells before and after each update.
+    # The memory beneath each point and then each of its lookouts, as places among those of all cells before and after
+    # each update.
     before: np.ndarray
     after: np.ndarray
     progress: np.ndarray
+    is_on_road: np.ndarray  # of each lookout
+
+
+class Batch(NamedTuple):
+    road: RoadArrays
+    usual: np.ndarray  # (points, USUAL_INPUTS)
     sample: np.ndarray  # that each point belongs to
     is_step_mean: np.ndarray
     # The labels, NaN where unknown.
@@ -42,8 +54,14 @@ class Batch(NamedTuple):
     density_veh_km_lane: np.ndarray
     flow_veh_h_lane: np.ndarray
     is_near_incident: np.ndarray
-    is_faulty: np.ndarray
     weight: np.ndarray
+
+
+class Place(NamedTuple):
+    """Where a sample lies in a batch."""
+
+    cells: slice
+    rows: slice
 
 
 class Mix:
@@ -54,8 +72,16 @@ class Mix:
         weights = np.array([weight for _, weight in self.weighted])
         self._chances = weights / weights.sum()
 
-    def longer_than(self, ticks: int) -> "Mix":
-        return Mix([(sampler, weight) for sampler, weight in self.weighted if sampler.tick_count > ticks])
+    def draw_one(self, rng: np.random.Generator, room: Room) -> Sample | None:
+        return self.weighted[rng.choice(len(self._chances), p=self._chances)][0].draw(rng, room)
+
+    def for_batch(self, number: int) -> tuple["Mix", Shape]:
+        """Now and then, its long roads alone."""
+        if number % _LONG_BATCH_EVERY == _LONG_BATCH_EVERY - 1:
+            ticks = 2 * network.UPDATE_TICKS * HOUR.updates
+            if long := [(sampler, weight) for sampler, weight in self.weighted if sampler.tick_count > ticks]:
+                return Mix(long), THREE_HOURS
+        return self, HOUR
 
     def draw(self, rng: np.random.Generator, shape: Shape) -> list[Sample]:
         """As many samples as fill a batch."""
@@ -65,48 +91,66 @@ class Mix:
             length_m = network.CELL_M * cells
             points_per_km = min(points, 2 * shape.points * cells / shape.cells) / (length_m / 1000)
             room = Room(length_m, network.UPDATE_TICKS * shape.updates, points_per_km)
-            sample = self.weighted[rng.choice(len(self._chances), p=self._chances)][0].draw(rng, room)
-            if sample is None or len(_centres_m(sample)) > cells or not 0 < len(sample.points.tick) <= points:
+            sample = self.draw_one(rng, room)
+            if sample is None or len(centres_m(sample)) > cells or not 0 < len(sample.points.tick) <= points:
                 empty_draws += 1
                 continue
             samples.append(sample)
-            cells -= len(_centres_m(sample))
+            cells -= len(centres_m(sample))
             points -= len(sample.points.tick)
         return samples
 
 
+def places_of(samples: Sequence[Sample]) -> list[Place]:
+    cells = consecutive_slices(*(len(centres_m(sample)) for sample in samples))
+    return list(map(Place, cells, consecutive_slices(*(len(sample.points.tick) for sample in samples))))
+
+
 def batch_of(samples: Sequence[Sample], shape: Shape) -> Batch:
     batch = _empty(shape)
-    first_cell = first_point = 0
-    for number, sample in enumerate(samples):
-        centres_m, points, labels = _centres_m(sample), sample.points, sample.labels
-        cells = slice(first_cell, first_cell := first_cell + len(centres_m))
-        rows = slice(first_point, first_point := first_point + len(points.tick))
-        history = history_of(sample)
-        road = geometry_of(sample.corridor, history.stations)
-
-        ticks = np.arange(sample.memory_from + network.UPDATE_TICKS, sample.last_tick + 1, network.UPDATE_TICKS)
-        lengths_m = np.full(len(ticks) * len(centres_m), network.CELL_M)
-        grid = Points(np.repeat(ticks, len(centres_m)), np.tile(centres_m, len(ticks)), lengths_m, *points[3:])
-        cell_rows = inputs_at(road, history, grid).rows
-        batch.cell_rows[: len(ticks), cells] = cell_rows.reshape(len(ticks), len(centres_m), INPUTS)
-        batch.has_neighbour[:, cells] = network.neighbour_mask(len(centres_m))
-
-        inputs = inputs_at(road, history, points)
-        before, after, batch.progress[rows] = network.cells_around(centres_m, points.position_m)
-        offsets = (points.tick - sample.memory_from) // network.UPDATE_TICKS * shape.cells + cells.start
-        batch.rows[rows] = inputs.rows
-        batch.before[rows] = offsets + before
-        batch.after[rows] = offsets + after
+    for number, (sample, place) in enumerate(zip(samples, places_of(samples), strict=True)):
+        points, labels, rows = sample.points, sample.labels, place.rows
+        ticks = range(sample.memory_from, sample.last_tick)
+        lanes = put_road(batch.road, place, sample.corridor, history_of(sample), centres_m(sample), ticks, points)
+        if sample.usual_km_h is not None:
+            batch.usual[rows] = usual_inputs(sample.usual_km_h, sample.usual_day_count)
         batch.sample[rows] = number
         batch.is_step_mean[rows] = points.step_means
         batch.speed_km_h[rows] = labels.speed_km_h
         batch.density_veh_km_lane[rows] = labels.density_veh_km_lane
-        batch.flow_veh_h_lane[rows] = labels.flow_veh_h / inputs.lanes
+        batch.flow_veh_h_lane[rows] = labels.flow_veh_h / lanes
         batch.is_near_incident[rows] = labels.is_near_incident
-        batch.is_faulty[rows] = _fault_labels(sample, inputs)
         batch.weight[rows] = labels.weight
     return batch
+
+
+def put_road(
+    arrays: RoadArrays,
+    place: Place,
+    corridor: Corridor,
+    history: History,
+    cells_m: Floats,
+    ticks: range,
+    points: Points,
+) -> Floats:
+    """Lays out a memory that begins and ends with `ticks`. Returns the lanes at each point."""
+    road, (cells, rows) = geometry_of(corridor, history.stations), place
+    updates = np.arange(ticks.start + network.UPDATE_TICKS, ticks.stop + 1, network.UPDATE_TICKS)
+    grid = grid_points(updates, cells_m, np.full(len(cells_m), network.CELL_M), points.step_ticks, points.step_means)
+    cell_rows = inputs_at(road, history, grid).rows
+    arrays.cell_rows[: len(updates), cells] = cell_rows.reshape(len(updates), len(cells_m), INPUTS)
+    arrays.has_neighbour[:, cells] = network.neighbour_mask(len(cells_m))
+
+    inputs = inputs_at(road, history, points)
+    arrays.rows[rows] = inputs.rows
+    looked_at_m = points.position_m[:, None] + np.array([0.0, *LOOKOUTS_M])
+    before, after, arrays.progress[rows] = network.cells_around(cells_m, looked_at_m)
+    updates_done = np.minimum((points.tick - ticks.start) // network.UPDATE_TICKS, len(updates))
+    offsets = updates_done[:, None] * arrays.cell_rows.shape[1] + cells.start
+    arrays.before[rows] = offsets + before
+    arrays.after[rows] = offsets + after
+    arrays.is_on_road[rows] = lookouts_on_road(corridor, points.position_m)
+    return inputs.lanes
 
 
 def history_of(sample: Sample) -> History:
@@ -129,38 +173,35 @@ def history_of(sample: Sample) -> History:
     return history
 
 
-def _centres_m(sample: Sample) -> np.ndarray:
+def centres_m(sample: Sample) -> np.ndarray:
     return network.cell_centres_m(sample.corridor.boundaries_m[0], sample.corridor.boundaries_m[-1])
 
 
-def _fault_labels(sample: Sample, inputs: Inputs) -> np.ndarray:
-    is_faulty = np.zeros(inputs.stations.shape, bool)
-    for station, first_tick, last_tick in sample.faults or ():
-        holds = (first_tick <= sample.points.tick) & (sample.points.tick <= last_tick)
-        is_faulty |= holds[:, None] & (inputs.stations == station)
-    return np.where((inputs.stations == NONE) | (sample.faults is None), np.nan, is_faulty)
+def empty_road(shape: Shape) -> RoadArrays:
+    looked_at = (shape.points, 1 + len(LOOKOUTS_M))
+    return RoadArrays(
+        cell_rows=np.zeros((shape.updates, shape.cells, INPUTS), np.float32),
+        has_neighbour=np.zeros((len(network.NEIGHBOURS), shape.cells, 1), np.float32),
+        rows=np.zeros((shape.points, INPUTS), np.float32),
+        before=np.zeros(looked_at, np.int32),
+        after=np.zeros(looked_at, np.int32),
+        progress=np.zeros(looked_at, np.float32),
+        is_on_road=np.zeros((shape.points, len(LOOKOUTS_M)), np.float32),
+    )
 
 
 def _empty(shape: Shape) -> Batch:
-    def zeros(*sizes: int, kind: type = np.float32) -> np.ndarray:
-        return np.zeros(sizes, kind)
-
     def unknown(*sizes: int) -> np.ndarray:
         return np.full((shape.points, *sizes), np.nan, np.float32)
 
     return Batch(
-        cell_rows=zeros(shape.updates, shape.cells, INPUTS),
-        has_neighbour=zeros(len(network.NEIGHBOURS), shape.cells, 1),
-        rows=zeros(shape.points, INPUTS),
-        before=zeros(shape.points, kind=np.int32),
-        after=zeros(shape.points, kind=np.int32),
-        progress=zeros(shape.points),
-        sample=zeros(shape.points, kind=np.int32),
-        is_step_mean=zeros(shape.points, kind=bool),
+        road=empty_road(shape),
+        usual=np.zeros((shape.points, USUAL_INPUTS), np.float32),
+        sample=np.zeros(shape.points, np.int32),
+        is_step_mean=np.zeros(shape.points, bool),
         speed_km_h=unknown(len(AHEAD_TICKS)),
         density_veh_km_lane=unknown(len(AHEAD_TICKS)),
         flow_veh_h_lane=unknown(),
         is_near_incident=unknown(len(network.INCIDENT_RANGES_M)),
-        is_faulty=unknown(2),
-        weight=zeros(shape.points),
+        weight=np.zeros(shape.points, np.float32),
     )

@@ -8,12 +8,14 @@ import numpy as np
 
 from cosim.scoring.measures import CONGESTED_BELOW_KM_H, INTERVAL_SDS
 from cosim.training.batch import Batch
-from cosim.training.loss import answers
+from cosim.training.online import answers
+from estimators.learned.forecast_network import HORIZONS_S
 from estimators.learned.inputs import INTERPOLATED_SPEED
 from estimators.learned.network import Weights
 from estimators.learned.scales import MIDDLE_SPEED_KM_H, SPEED_UNIT_KM_H
 
 _answers = jax.jit(answers)
+_FORECAST = HORIZONS_S.index(900.0)
 
 
 class Errors(NamedTuple):
@@ -21,35 +23,39 @@ class Errors(NamedTuple):
 
     speed_km_h: float
     density_veh_km_lane: float
+    forecast_km_h: float  # of the speed 15 minutes ahead
     coverage_free: float
     coverage_congested: float
 
 
 def errors_on(layers: Weights, batches: Iterable[Batch]) -> Errors:
-    speeds, densities, inside, congested = [], [], [], []
+    speeds, densities, forecasts, inside, congested = [], [], [], [], []
     for batch in batches:
-        answer = jax.tree.map(np.asarray, _answers(layers, batch))
+        answer, later = jax.tree.map(np.asarray, _answers(layers, batch))
         speed_errors = answer.speed_km_h - batch.speed_km_h[:, 0]
         speeds += _by_sample(speed_errors, batch)
         densities += _by_sample(answer.density_veh_km_lane - batch.density_veh_km_lane[:, 0], batch)
+        later_errors = later.speed_km_h[:, _FORECAST] - batch.speed_km_h[:, 1 + _FORECAST]
+        forecasts += _by_sample(later_errors, batch, counts=batch.weight > 0)
         counts = (batch.weight == 1) & np.isfinite(speed_errors)
         inside += (np.abs(speed_errors) <= INTERVAL_SDS * answer.speed_sd)[counts].tolist()
         congested += (batch.speed_km_h[counts, 0] < CONGESTED_BELOW_KM_H).tolist()
     is_inside, is_congested = np.array(inside, float), np.array(congested, bool)
-    return Errors(_mean(speeds), _mean(densities), _mean(is_inside[~is_congested]), _mean(is_inside[is_congested]))
+    coverages = _mean(is_inside[~is_congested]), _mean(is_inside[is_congested])
+    return Errors(_mean(speeds), _mean(densities), _mean(forecasts), *coverages)
 
 
 def interpolation_error_km_h(batches: Iterable[Batch]) -> float:
     """Of the speed interpolated between the two nearest stations, which is among the network's inputs."""
     errors = []
     for batch in batches:
-        speeds_km_h = MIDDLE_SPEED_KM_H + SPEED_UNIT_KM_H * batch.rows[:, INTERPOLATED_SPEED]
+        speeds_km_h = MIDDLE_SPEED_KM_H + SPEED_UNIT_KM_H * batch.road.rows[:, INTERPOLATED_SPEED]
         errors += _by_sample(speeds_km_h - batch.speed_km_h[:, 0], batch)
     return _mean(errors)
 
 
-def _by_sample(errors: np.ndarray, batch: Batch) -> list[float]:
-    counts = batch.weight == 1
+def _by_sample(errors: np.ndarray, batch: Batch, counts: np.ndarray | None = None) -> list[float]:
+    counts = batch.weight == 1 if counts is None else counts
     return [_mean(errors[counts & (batch.sample == number)] ** 2) ** 0.5 for number in np.unique(batch.sample[counts])]
 
 

@@ -16,11 +16,12 @@ from cosim.training.recording import Recording, recordings_of
 from cosim.training.sample import Rescaling, Sampler
 from cosim.training.simulated_samples import SimulatedSampler
 from cosim.training.simulation import Simulation, record
+from cosim.training.usual_days import UsualDays
 from estimators.learned.training_range import Ranges, ranges_of
+from estimators.usual_day import DAY_S, UsualDay
 
 _SEEDS = range(1, 11)  # the tuning seeds
 _ASIDE_EVERY = 5  # seeds, from the first
-_DAY_S = 86400.0
 _ASIDE_SHARE = 0.2  # of an archive
 _LONGEST_BLOCK_S = 7200.0
 _SHORTEST_RECORDING_S = 1200.0
@@ -34,6 +35,7 @@ class Material:
     trained_on: str  # in words
     kept_aside: str
     ranges: Ranges
+    usual_day: UsualDay | None = None
 
 
 def check_trainable(scenario: Scenario) -> None:
@@ -60,7 +62,10 @@ def simulated_material(scenario: Scenario, pool: Pool, seconds: float, on_seed: 
     training = [seed for seed in by_seed if seed not in aside]
     return Material(
         scenario.name,
-        [Rescaling(SimulatedSampler(by_seed[seed], own_share=0.75), share=0.3, spread=0.06) for seed in training],
+        [
+            Rescaling(SimulatedSampler(by_seed[seed], 0.75, fault_chance=0.04), share=0.3, spread=0.06)
+            for seed in training
+        ],
         [SimulatedSampler(by_seed[seed], own_share=1.0) for seed in aside],
         _seeds_in_words(training),
         _seeds_in_words(aside),
@@ -84,20 +89,23 @@ def recorded_material(scenario: Scenario) -> Material:
             "recorded", f"{total_s / 60:g} minutes of data are too few to train on and keep some aside"
         )
     training, aside, unit = _split(recordings, total_s)
+    days = UsualDays(training)
     return Material(
         scenario.name,
-        [Rescaling(RecordedSampler(piece, varied_share=0.1), share=0.3, spread=0.04) for piece in training],
-        [RecordedSampler(piece, varied_share=0.0) for piece in aside],
+        [Rescaling(RecordedSampler(piece, 0.1, days, usual_share=0.85), share=0.3, spread=0.04) for piece in training],
+        [RecordedSampler(piece, 0.0, days) for piece in aside],
         f"{sum(map(_duration_s, training)) / 3600:,.1f} hours of detector data",
         f"{unit} ({sum(map(_duration_s, aside)) / 3600:,.1f} hours)",
         ranges_of(first.corridor),
+        # Without a second day, the network has not been shown what a usual day is worth on this road.
+        UsualDays(recordings).usual_day() if days.usual_day(without_day_of_s=aside[-1].begin_s) else None,
     )
 
 
 def _split(recordings: list[Recording], total_s: float) -> tuple[list[Recording], list[Recording], str]:
     """The last days are kept aside. Within a single day, every fourth block is, as its end may hold no queue."""
-    pieces = _cut(recordings, _DAY_S, origin_s=0.0)
-    days = np.array([piece.begin_s // _DAY_S for piece in pieces])
+    pieces = _cut(recordings, DAY_S, origin_s=0.0)
+    days = np.array([piece.begin_s // DAY_S for piece in pieces])
     later_s = np.cumsum([_duration_s(piece) for piece in reversed(pieces)])[::-1]
     first_aside = days[later_s >= _ASIDE_SHARE * total_s][-1]
     aside = [piece for piece, day in zip(pieces, days, strict=True) if day >= first_aside]

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cosim.training.sample import Fault
 from estimators.arrays import Floats, Ints
 from estimators.corridor import Station
+from estimators.learned.check_network import IS_STUCK, IS_WILD, MISCOUNTS, MISREADS_SPEEDS
 from estimators.learned.history import TICK_S, Readings
 
 FLOW, SPEED, OCCUPANCY, HARMONIC_SPEED = range(4)
@@ -86,25 +88,28 @@ def draw_biases(rng: np.random.Generator, count: int) -> Biases:
     return Biases(gains, spread * _QUEUE_OFFSET_SD_KM_H * (common + own))
 
 
-def with_fault(rng: np.random.Generator, values: Floats, lanes: int, rows: slice) -> Floats:
-    """One of the kinds that a scenario file can state, but for silence."""
-    values = values.copy()
-    faulty = values[rows]
-    kind = rng.choice(["dead_lane", "stuck", "flow_bias", "speed_bias", "outliers"])
-    if kind == "dead_lane":
-        faulty[:, [FLOW, OCCUPANCY]] *= max(1 - rng.uniform(0.7, 1.25) / lanes, 0.0) if lanes > 1 else 0.0
-        faulty[:, SPEEDS] *= rng.uniform(0.96, 1.04) if lanes > 1 else np.nan
-    elif kind == "stuck":
-        faulty[:] = faulty[:1]
-    elif kind == "flow_bias":
+def with_fault(rng: np.random.Generator, series: Series, place: int, lanes: int) -> tuple[Series, Fault]:
+    """One of the kinds that a scenario file can state, but for silence. `place` is the station's in the sample."""
+    values, count = series.values.copy(), len(series.values)
+    start = 0 if rng.random() < 0.2 else int(rng.integers(count - 1))
+    stop = count if rng.random() < 0.75 else int(rng.integers(start + 1, count + 1))
+    faulty = values[start:stop]
+    kind = int(rng.choice([MISCOUNTS, MISCOUNTS, MISCOUNTS, MISREADS_SPEEDS, MISREADS_SPEEDS, IS_WILD, IS_STUCK]))
+    if kind == MISCOUNTS and rng.random() < 0.45:  # a dead lane
+        faulty[:, [FLOW, OCCUPANCY]] *= max(1 - rng.uniform(0.65, 1.25) / lanes, 0.0) if lanes > 1 else 0.0
+        faulty[:, SPEEDS] *= rng.uniform(0.96, 1.06) if lanes > 1 else np.nan
+    elif kind == MISCOUNTS:
         faulty[:, FLOW] *= rng.uniform(1.15, 1.6) ** rng.choice([-1, 1])
-    elif kind == "speed_bias":
+    elif kind == MISREADS_SPEEDS:
         faulty[:, SPEEDS] = np.maximum(faulty[:, SPEEDS] + rng.choice([-1, 1]) * rng.uniform(12, 30), 0)
+    elif kind == IS_STUCK:
+        faulty[:] = values[max(start - 1, 0)]
     else:
-        wild = np.flatnonzero(rng.random(len(faulty)) < rng.uniform(0.04, 0.3))
+        wild = np.union1d(0, np.flatnonzero(rng.random(len(faulty)) < rng.uniform(0.04, 0.3)))
         faulty[wild, FLOW] = rng.uniform(0, 3600 * lanes, len(wild))
         faulty[wild[:, None], SPEEDS] = rng.uniform(0, 200, (len(wild), 1))
-    return values
+    first_tick, last_tick = series.interval_ticks * (start + 1), series.interval_ticks * (stop + 1) - 1
+    return series._replace(values=values), Fault(place, first_tick, last_tick, kind)
 
 
 def with_gaps(rng: np.random.Generator, values: Floats, dropout: float, outage_chance: float) -> Floats:

@@ -8,7 +8,9 @@ from cosim.training import readings
 from cosim.training.readings import FLOW, HARMONIC_SPEED, Series
 from cosim.training.recording import Recording, group_means, pooled_readings, records_within
 from cosim.training.sample import AHEAD_TICKS, Labels, Room, Sample, draw_segments, draw_window, part_of
+from cosim.training.usual_days import UsualDays
 from estimators.arrays import Floats, Ints
+from estimators.learned.forecast_network import usual_speeds_km_h
 from estimators.learned.history import TICK_S
 from estimators.learned.inputs import Points
 from estimators.learned.network import INCIDENT_RANGES_M
@@ -21,9 +23,20 @@ _POOLED_TICKS = (6, 6, 6, 12, 30, 30)
 
 
 class RecordedSampler:
-    """A `varied_share` of the samples get longer intervals, gaps, miscounts or fewer quantities."""
+    """A `varied_share` of the samples get longer intervals, gaps, miscounts or fewer quantities.
 
-    def __init__(self, recording: Recording, varied_share: float) -> None:
+    A `usual_share` of them are told the usual day of the other `days`, and `fault_chance` is that of a faulty station.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        varied_share: float,
+        days: UsualDays | None = None,
+        usual_share: float = 1.0,
+        fault_chance: float = 0.0,
+    ) -> None:
+        self._days, self._usual_share, self._fault_chance = days, usual_share, fault_chance
         self._recording, self._varied_share = recording, varied_share
         self._stations_m = np.array([station.position_m for station in recording.corridor.stations])
         self._lanes = np.array([station.lanes for station in recording.corridor.stations], float)
@@ -88,13 +101,19 @@ class RecordedSampler:
             fed = values[:step_count, place].copy()
             fed[:, absent] = np.nan
             series.append(Series(step_ticks, readings.with_gaps(rng, fed, 0.02, 0.04) if is_varied else fed))
+        faults = []
+        if series and step_count > 1 and rng.random() < self._fault_chance:
+            faulty = int(rng.integers(len(series)))
+            lanes = int(self._lanes[stations[is_fed][faulty]])
+            series[faulty], fault = readings.with_fault(rng, series[faulty], faulty, lanes)
+            faults.append(fault)
         # The importer fits the stations' noise to the data, so the network must not rely on its exact value.
         noise = np.exp(rng.uniform(-0.6, 0.4, 2)) if self._varied_share else np.ones(2)
         fed_stations = tuple(
             replace(s, speed_sd_km_h=noise[0] * s.speed_sd_km_h, flow_sd_veh_h_lane=noise[1] * s.flow_sd_veh_h_lane)
             for s in (recording.corridor.stations[station] for station in stations[is_fed])
         )
-        return Sample(
+        sample = Sample(
             replace(road, stations=fed_stations, step_s=TICK_S * step_ticks, has_probes=probes is not None),
             window.memory_from,
             step_count * step_ticks,
@@ -102,7 +121,24 @@ class RecordedSampler:
             Points((asked_steps + 1) * step_ticks, positions_m[places], lengths_m[places], step_ticks, True),
             _labels(answers, asked_steps, places, step_ticks, weights[places]),
             probes,
+            faults=tuple(faults),
         )
+        if rng.random() >= self._usual_share:
+            return sample
+        return self._with_usual_day(sample, recording.begin_s + TICK_S * window.begin)
+
+    def _with_usual_day(self, sample: Sample, begin_s: float) -> Sample:
+        """That of the sample's fed stations, as a run knows none of a held-out one."""
+        if self._days is None or self._days.zero_s is None:
+            return sample
+        points = sample.points
+        times_s = begin_s + TICK_S * (points.tick - points.step_ticks / 2)
+        usual = self._days.usual_day(without_day_of_s=float(np.median(times_s)))
+        usual = usual and usual.at_stations({station.name: station.position_m for station in sample.corridor.stations})
+        if usual is None:
+            return sample
+        speeds_km_h = usual_speeds_km_h(usual, self._days.zero_s + times_s, points.position_m)
+        return replace(sample, usual_km_h=speeds_km_h, usual_day_count=usual.day_count)
 
 
 def _draw_fed(rng: np.random.Generator, positions_m: Floats, all_chance: float) -> np.ndarray:

@@ -7,9 +7,10 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
+from estimators.learned.forecast_network import HORIZONS_S
 from estimators.learned.history import MEMORY_TICKS, TICK_S, ProbeRecords, Readings
 from estimators.learned.inputs import Points
-from estimators.learned.network import HORIZONS_S, UPDATE_TICKS
+from estimators.learned.network import UPDATE_TICKS
 
 AHEAD_TICKS = np.array([0, *(round(horizon_s / TICK_S) for horizon_s in HORIZONS_S)])
 _SETTLING_TICKS = 24  # that a memory needs to catch up with readings from before it began
@@ -29,6 +30,7 @@ class Fault(NamedTuple):
     station: int  # by its place in `History.stations`
     first_tick: int
     last_tick: int
+    kind: int  # as in `check_network`
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,9 @@ class Sample:
     probes: ProbeRecords | None = None
     probe_delay_ticks: int = 0
     limits_km_h: Floats | None = None  # (ticks + 1, segments)
-    faults: tuple[Fault, ...] | None = None  # None: unknown
+    faults: tuple[Fault, ...] = ()  # those that were put in
+    usual_km_h: Floats | None = None  # (points, USUAL_OFFSETS_S)
+    usual_day_count: float = 0.0
 
 
 class Room(NamedTuple):
@@ -145,6 +149,7 @@ def rescaled(sample: Sample, length_factor: float, flow_factor: float, occupancy
         probes=probes
         and ProbeRecords(probes.tick, length_factor * probes.position_m, length_factor * probes.speed_km_h),
         limits_km_h=None if sample.limits_km_h is None else length_factor * sample.limits_km_h,
+        usual_km_h=None if sample.usual_km_h is None else length_factor * sample.usual_km_h,
     )
 
 

@@ -42,7 +42,6 @@ class Setup:
     dropout: float = 0.0
     delay_s: float = 0.0
     outage_chance: float = 0.0  # of each station
-    fault_chance: float = 0.0  # of one on the road
     knows_limits: bool = True
     knows_ramps: bool = True
     is_like_recorded: bool = False  # stations disagree on totals and speeds, and estimates are means over a step
@@ -102,7 +101,6 @@ def draw_setup(rng: np.random.Generator, simulation: Simulation, road: Corridor,
         dropout=rng.choice([0.0, 0.0, 0.0, 0.02, 0.05, 0.2], p=[0.2, 0.2, 0.2, 0.18, 0.18, 0.04]),
         delay_s=0.0 if is_like_recorded else rng.choice([0, 10, 30, 60, 180], p=[0.68, 0.13, 0.13, 0.04, 0.02]),
         outage_chance=0.03,
-        fault_chance=0.15,
         knows_limits=rng.random() > (0.95 if is_like_recorded else 0.08),
         knows_ramps=knows_ramps,
         is_like_recorded=is_like_recorded,

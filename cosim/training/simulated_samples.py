@@ -19,13 +19,20 @@ from estimators.learned.stretches import FIELD_BELOW_M, LONGEST_M, stretches_of
 _SHORTEST_PART_M = 2500.0
 _SHORTEST_STRETCH_M = 70.0
 _WARMUP_TICKS, _WARMUP_WEIGHT = 60, 0.3
+_RAMP_FAULT_SHARE = 0.15
 _FREQUENT_REPORTS_NOISE = 0.57  # what `feed.probe_records` leaves of the noise of ten reports in a tick
 
 
 class SimulatedSampler:
-    """`own_share` of the samples have the scenario's sensors, and `recorded_share` look like real detector data."""
+    """`own_share` of the samples have the scenario's sensors, and `recorded_share` look like real detector data.
 
-    def __init__(self, simulation: Simulation, own_share: float, recorded_share: float = 0.0) -> None:
+    `fault_chance` is that of one faulty station in a sample.
+    """
+
+    def __init__(
+        self, simulation: Simulation, own_share: float, recorded_share: float = 0.0, fault_chance: float = 0.0
+    ) -> None:
+        self._fault_chance = fault_chance
         self._simulation, self._truth = simulation, SimulatedTruth(simulation)
         self._own_share, self._recorded_share = own_share, recorded_share
         self._sites_m = np.array([station.position_m for station in simulation.corridor.stations])
@@ -76,20 +83,20 @@ class SimulatedSampler:
         self, rng: np.random.Generator, setup: Setup, window: Window, biases: Biases
     ) -> tuple[list[Series], tuple[Fault, ...]]:
         mainline_count = sum(fed.station.ramp is None for fed in setup.stations)
-        faulty = rng.integers(mainline_count) if mainline_count and rng.random() < setup.fault_chance else None
+        faulty = rng.integers(mainline_count) if mainline_count and rng.random() < self._fault_chance else None
+        if faulty is not None and len(setup.stations) > mainline_count and rng.random() < _RAMP_FAULT_SHARE:
+            faulty = rng.integers(mainline_count, len(setup.stations))
         series, faults = [], []
         for place, fed in enumerate(setup.stations):
             ends = np.arange(fed.interval_ticks, window.last_tick + 1, fed.interval_ticks)
             exact = self._truth.readings(window.begin + ends, fed.site, fed.interval_ticks)
             values = readings.with_noise(rng, biases.applied(exact, fed.site), fed.station)
+            one = Series(fed.interval_ticks, values, setup.delay_s)
             if place == faulty and len(ends) > 1:
-                start = 0 if rng.random() < 0.25 else int(rng.integers(len(ends) - 1))
-                stop = len(ends) if rng.random() < 0.75 else int(rng.integers(start + 1, len(ends) + 1))
-                values = readings.with_fault(rng, values, fed.station.lanes, slice(start, stop))
-                faults.append(Fault(place, int(ends[start]), int(ends[stop - 1]) + fed.interval_ticks - 1))
-            values[:, fed.absent_columns] = np.nan
-            values = readings.with_gaps(rng, values, setup.dropout, setup.outage_chance)
-            series.append(Series(fed.interval_ticks, values, setup.delay_s))
+                one, fault = readings.with_fault(rng, one, place, fed.station.lanes)
+                faults.append(fault)
+            one.values[:, fed.absent_columns] = np.nan
+            series.append(one._replace(values=readings.with_gaps(rng, one.values, setup.dropout, setup.outage_chance)))
         return series, tuple(faults)
 
     def _probe_records(self, rng: np.random.Generator, probes: Probes, window: Window) -> ProbeRecords:

@@ -1,6 +1,9 @@
 """The optimiser's steps, and its state between them."""
 
 import io
+from collections import deque
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,22 +13,25 @@ import numpy as np
 import optax
 
 from cosim.store.files import replace_file
-from cosim.training.batch import HOUR, THREE_HOURS, Batch, Mix, batch_of
-from cosim.training.loss import FAIR_PRICE, PRICES_SHAPE, loss
+from cosim.training.loss import FAIR_PRICE, PRICES_SHAPE
 from cosim.training.soap import scale_by_soap
-from estimators.learned import network
-from estimators.learned.weights import as_stored
+from estimators.learned.weights import NETWORKS, Layers, as_stored
 from estimators.streams import stream
-
-Layers = dict[str, np.ndarray]
 
 _WEIGHT_DECAY = 0.03
 _AVERAGE_DECAY = 0.995
 _PRICE_RATE = 0.3  # the change in a price's logarithm, for each share of the points that lie outside too often
 _PRICE_RANGE = (0.25 * FAIR_PRICE, 6 * FAIR_PRICE)
-_LONG_BATCH_EVERY = 9  # steps
 _WARMUP_STEPS = 40
+# Drawing a batch takes longer than a step, so most steps take one of the last batches again (Choi et al. 2019).
+_STEPS_PER_DRAW = 3
+_BATCHES_KEPT = 60
 _DIRECTION = optax.chain(optax.clip_by_global_norm(1.0), scale_by_soap())
+
+
+class Objective(NamedTuple):
+    draw: Callable[[np.random.Generator, int], Any]  # the batch of that number
+    loss: Callable[..., tuple[jax.Array, jax.Array]]  # of weights, a batch and prices; returns as `loss.loss` does
 
 
 class _State(NamedTuple):
@@ -36,23 +42,25 @@ class _State(NamedTuple):
     steps: jax.Array
 
 
-def blank_layers(seed: int) -> Layers:
-    rng = stream(seed, "training", "weights")
+def blank_layers(network: str) -> Layers:
+    rng = stream(0, "training", network)
     layers = {}
-    for name, (inputs, outputs) in network.LAYERS.items():
-        gain = {"output": 0.05, "update": 0.7, "cell": 0.8}.get(name, 1.2)
+    for name, (inputs, outputs) in NETWORKS[network].items():
+        gain = {"output": 0.05, "forecast": 0.05, "blend": 0.05, "update": 0.7, "cell": 0.8}.get(name, 1.2)
         layers[name] = np.pad(gain / np.sqrt(inputs) * rng.standard_normal((inputs, outputs)), ((0, 1), (0, 0)))
     # Memories start with time constants from half a minute to half an hour.
-    layers["update"][-1, : network.MEMORY_SIZE] = rng.uniform(-2.0, 0.5, network.MEMORY_SIZE)
+    size = layers["update"].shape[1] // 2
+    layers["update"][-1, :size] = rng.uniform(-2.0, 0.5, size)
     return as_stored(layers)
 
 
 class Trainer:
-    def __init__(self, layers: Layers, mix: Mix, seed: int) -> None:
-        self._mix, self._long_mix, self._seed = mix, mix.longer_than(2 * network.UPDATE_TICKS * HOUR.updates), seed
+    def __init__(self, layers: Layers, objective: Objective, seed: int) -> None:
+        self._objective, self._seed = objective, seed
         weights = jax.tree.map(jnp.asarray, layers)
         prices = jnp.full(PRICES_SHAPE, FAIR_PRICE, jnp.float32)
         self._state = _State(weights, weights, _DIRECTION.init(weights), prices, jnp.zeros((), jnp.int32))
+        self._batches: deque[Any] = deque(maxlen=_BATCHES_KEPT)
         self.steps = 0
 
     @property
@@ -61,12 +69,17 @@ class Trainer:
 
     def step(self, learning_rate: float) -> None:
         """Returns while JAX works, so the next batch is drawn on another core."""
-        is_long = self._long_mix.weighted and self.steps % _LONG_BATCH_EVERY == _LONG_BATCH_EVERY - 1
-        mix, shape = (self._long_mix, THREE_HOURS) if is_long else (self._mix, HOUR)
-        batch = batch_of(mix.draw(stream(self._seed, "training", str(self.steps)), shape), shape)
+        rng = stream(self._seed, "training", str(self.steps))
+        if self.steps % _STEPS_PER_DRAW == 0 or len(self._batches) < _BATCHES_KEPT // 2:
+            batch = self._objective.draw(rng, self.steps // _STEPS_PER_DRAW)
+            self._batches.append(batch)
+        else:
+            batch = self._batches[rng.integers(len(self._batches))]
         self.steps += 1
         jax.block_until_ready(self._state)
-        self._state = _stepped(self._state, batch, learning_rate * min(self.steps / _WARMUP_STEPS, 1.0))
+        self._state = _stepped(
+            self._objective.loss, self._state, batch, learning_rate * min(self.steps / _WARMUP_STEPS, 1)
+        )
 
     def save(self, path: Path) -> None:
         np.savez(content := io.BytesIO(), *jax.tree.leaves(self._state))
@@ -79,8 +92,8 @@ class Trainer:
         self.steps = int(self._state.steps)
 
 
-@jax.jit
-def _stepped(state: _State, batch: Batch, learning_rate: float) -> _State:
+@partial(jax.jit, static_argnums=0)
+def _stepped(loss: Callable[..., Any], state: _State, batch: Any, learning_rate: float) -> _State:
     gradients, excess = jax.grad(loss, has_aux=True)(state.weights, batch, state.prices)
     gradients = jax.tree.map(lambda gradient: jnp.where(jnp.isfinite(gradient), gradient, 0), gradients)
     directions, optimiser = _DIRECTION.update(gradients, state.optimiser)

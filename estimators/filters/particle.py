@@ -52,6 +52,11 @@ class ParticleFilter:
         mean = np.einsum("cp,pc->c", weights, states)
         return mean, np.einsum("cp,pc->c", weights, np.square(states - mean))
 
+    def drawn(self, count: int, rng: np.random.Generator) -> Floats:
+        """So many states, each block of them drawn by its own weights."""
+        chosen = np.array([rng.choice(len(weights), count, p=weights) for weights in self.weights])
+        return np.take_along_axis(self.states, chosen[self._blocks].T, axis=0)
+
     def resample(self, below: float = 1.0) -> None:
         """Step 4, for each block whose effective share of particles is below the given one."""
         weights = self.weights

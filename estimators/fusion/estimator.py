@@ -1,11 +1,12 @@
 """`fusion`: checks the stations, then hands their readings and the probes' to the method that suits the road."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from estimators.corridor import Corridor
-from estimators.estimate import Estimate
+from estimators.estimate import Estimate, Forecast
 from estimators.fusion.closed_road import ClosedRoad
 from estimators.fusion.health import Health
 from estimators.fusion.open_road import OpenRoad
@@ -13,6 +14,8 @@ from estimators.fusion.samples import loop_sample, usable_reports
 from estimators.fusion.settings import FusionSettings
 from estimators.observations import Observations
 from estimators.speed_limits import SpeedFactors
+
+_FORETOLD = ("speed_km_h", "density_veh_km_lane", "speed_sd")
 
 
 class Fusion:
@@ -35,3 +38,7 @@ class Fusion:
             return self._road.step(time_s, [loop_sample(r, self._corridor) for r in observations.loops], probes)
         estimate = self._road.step(time_s, self._health.usable(observations), probes)
         return replace(estimate, suspects=self._health.review(time_s, probes, estimate.density_veh_km_lane))
+
+    def forecast(self, horizons_s: Sequence[float]) -> Forecast:
+        later = self._road.later(horizons_s)
+        return Forecast(*(np.array([getattr(each, name) for each in later]) for name in _FORETOLD))

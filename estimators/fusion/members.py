@@ -27,7 +27,7 @@ class Members:
     """Each array's last axis runs over the members, but for `site` and `free_speeds`, which they share."""
 
     def __init__(self, layout: Layout, noise: Noise) -> None:
-        self.layout, self._noise = layout, noise
+        self.layout, self.noise = layout, noise
         cells, members, lanes = layout.cell_count, layout.settings.members, layout.lanes
         self.density = 0.005 * lanes[:, None] * (1.0 + 0.7 * noise.field(cells, 0.9))
         self.pace = np.ones((cells, members))
@@ -65,7 +65,7 @@ class Members:
         queued = layout.jam_density * layout.wave_speed / (speed + layout.wave_speed)
         slow = speed < (0.25 if flow is not None else 0.6) * self.free_speeds
         per_lane = np.where(slow, queued, np.minimum((0.2 if flow is None else flow) / (speed + 1e-3), queued))
-        spread = np.minimum(0.7 * per_lane + 0.001, 0.01)[:, None] * self._noise.field(layout.cell_count, 0.9)
+        spread = np.minimum(0.7 * per_lane + 0.001, 0.01)[:, None] * self.noise.field(layout.cell_count, 0.9)
         self.density = layout.lanes[:, None] * (per_lane[:, None] + spread)
 
     def speeds(self) -> Floats:
@@ -153,7 +153,7 @@ class Members:
         if near.any():
             level = min(level, float(self.blocked_capacity[near].mean()))
         place = int(self.blocked_faces[~near].searchsorted(face))
-        levels = level + TUNING.blockage_sd * self._noise.rows(1)
+        levels = level + TUNING.blockage_sd * self.noise.rows(1)
         self.blocked_faces = np.insert(self.blocked_faces[~near], place, face)
         self.blocked_capacity = np.insert(self.blocked_capacity[~near], place, levels, axis=0)
 
@@ -184,7 +184,7 @@ class Members:
         )
 
     def _disturb(self) -> None:
-        layout, noise = self.layout, self._noise
+        layout, noise = self.layout, self.noise
         cells, slot_s, root = layout.cell_count, layout.slot_s, math.sqrt(layout.slot_s / 10.0)
         factors = self.diagram_factors.reshape(-1, layout.settings.members)
         noise.wander(factors, self._diagram_sd.repeat(len(layout.knots_m))[:, None], slot_s / TUNING.diagram_s)
@@ -218,19 +218,19 @@ class Members:
     def _draw_drivers(self) -> None:
         """Those who enter a free road are new to it, and the fewer they are, the more their mean pace may differ."""
         entering = max(float(self.inflow.mean()) * self.layout.slot_s, 1.0)
-        fresh = 1.0 + TUNING.driver_sd / math.sqrt(entering) * self._noise.rows(1)[0]
+        fresh = 1.0 + TUNING.driver_sd / math.sqrt(entering) * self.noise.rows(1)[0]
         if self._load[0] < 1.0:
             self.pace[0] = fresh
 
     def _counted_flows(self, counted: Counted) -> Floats:
-        flows = counted.flow[:, None] + np.sqrt(counted.flow_variance)[:, None] * self._noise.rows(len(counted.flow))
+        flows = counted.flow[:, None] + np.sqrt(counted.flow_variance)[:, None] * self.noise.rows(len(counted.flow))
         if counted.rescaled.any():
             flows[: len(self.gain)][counted.rescaled] *= np.exp(self.gain[counted.rescaled])
         return flows
 
     def _arrivals(self, rates: Floats) -> Floats:
         """Flows with the scatter of random arrivals."""
-        return rates + np.sqrt(np.abs(rates) / self.layout.slot_s) * self._noise.rows(len(rates))
+        return rates + np.sqrt(np.abs(rates) / self.layout.slot_s) * self.noise.rows(len(rates))
 
     def _entry_demand(self, counted: Counted) -> Floats:
         gates = self.layout.gates
@@ -253,7 +253,7 @@ class Members:
         return sources
 
     def _capacities(self, sources: Floats) -> Floats:
-        layout, noise = self.layout, self._noise
+        layout, noise = self.layout, self.noise
         capacity = np.full_like(self.flow, _UNLIMITED)
         shares = np.exp(self.drop_capacity) + TUNING.drop_noise * noise.rows(len(layout.drops))
         capacity[layout.drops] = (layout.drop_lanes * self._merge_capacity[layout.drops])[:, None] * np.maximum(

@@ -53,12 +53,24 @@ class OpenRoad:
         self._stretches, self._jam_waves = self._cut(), JamWaves()
 
     def step(self, time_s: float, loops: Sequence[LoopSample], probes: ProbeReports) -> Estimate:
-        corridor, history = self._corridor, self._history
-        history.add(time_s, loops, probes)
+        self._time_s = time_s
+        self._history.add(time_s, loops, probes)
+        estimate = self._estimate(ahead_s=0.0)
+        if self._corridor.step_s <= LONGEST_STEP_S:
+            roughness = self._history.roughness[: len(self._corridor.mainline_stations)]
+            self._jam_waves.learn(_logarithms(self._history.samples()[0]), roughness)
+        return estimate
+
+    def later(self, horizons_s: Sequence[float]) -> list[Estimate]:
+        """The same waves, kriged at later times."""
+        return [self._estimate(horizon_s) for horizon_s in horizons_s]
+
+    def _estimate(self, ahead_s: float) -> Estimate:
+        corridor, history, time_s = self._corridor, self._history, self._time_s
         speeds, flows, densities = history.samples()
-        points = self._targets(corridor.points_m, time_s)
+        points = self._targets(corridor.points_m, ahead_s)
         speed, speed_variance = self._krige_speed(speeds, points)
-        flow, flow_variance = self._krige(FLOW_FIELD, flows, self._targets(flow_points_m(corridor), time_s))
+        flow, flow_variance = self._krige(FLOW_FIELD, flows, self._targets(flow_points_m(corridor), ahead_s))
         speed_sd = corridor.free_speed_km_h * np.sqrt(speed_variance + SPEED_FIELD.noise * self._speed_scatter**2)
         flow_sd = self._capacities * np.sqrt(flow_variance + FLOW_FIELD.noise * self._flow_scatter**2)
         unlimited = speed.clip(0.03, 1.5)
@@ -89,11 +101,11 @@ class OpenRoad:
                 stretches.append(_Stretch(segments, stations, count + np.flatnonzero(near)))
         return stretches
 
-    def _targets(self, points_m: Floats, time_s: float) -> Floats:
+    def _targets(self, points_m: Floats, ahead_s: float) -> Floats:
         history, targets = self._history, np.zeros((len(points_m), 5))
         duration_s = self._corridor.step_s * self._corridor.step_means
-        targets[:, PLACE], targets[:, TIME], targets[:, DURATION] = points_m, -0.5 * duration_s, duration_s
-        heard = self._order[history.heard_s[self._order] > time_s - _HEARD_S]
+        targets[:, PLACE], targets[:, TIME], targets[:, DURATION] = points_m, ahead_s - 0.5 * duration_s, duration_s
+        heard = self._order[history.heard_s[self._order] > self._time_s - _HEARD_S]
         if len(heard):
             places_m, roughness = history.places_m[heard], history.roughness[heard]
             between = np.interp(points_m, places_m, roughness)
@@ -104,12 +116,8 @@ class OpenRoad:
         return targets
 
     def _krige_speed(self, samples: Samples, targets: Floats) -> tuple[Floats, Floats]:
-        """On a logarithmic scale, so that a queue reaches further from its station than free flow does."""
-        unit, shifted = 1.0 + _SPEED_SHIFT, samples.values + _SPEED_SHIFT
-        logarithms = Samples(samples.table, unit * np.log(shifted / unit), samples.weights * (shifted / unit) ** 2)
-        mean, variance = self._krige(self._jam_waves.field, logarithms, targets)
-        if self._corridor.step_s <= LONGEST_STEP_S:
-            self._jam_waves.learn(logarithms, self._history.roughness[: len(self._corridor.mainline_stations)])
+        unit = 1.0 + _SPEED_SHIFT
+        mean, variance = self._krige(self._jam_waves.field, _logarithms(samples), targets)
         slope = np.exp(np.minimum(mean / unit, 1.0))
         return unit * slope - _SPEED_SHIFT, variance * (1.0 + _ROUGH_DOUBT * targets[:, ROUGHNESS])
 
@@ -122,6 +130,12 @@ class OpenRoad:
             rows = np.append(ages, probe_ages), np.append(stations[places], cells[probe_places])
             result[:, segments] = predict(field, Samples(*(column[rows] for column in samples)), targets[segments])
         return result
+
+
+def _logarithms(speeds: Samples) -> Samples:
+    """On this scale a queue reaches further from its station than free flow does."""
+    unit, shifted = 1.0 + _SPEED_SHIFT, speeds.values + _SPEED_SHIFT
+    return Samples(speeds.table, unit * np.log(shifted / unit), speeds.weights * (shifted / unit) ** 2)
 
 
 def predict(field: Field, samples: Samples, targets: Floats) -> tuple[Floats, Floats]:

@@ -59,6 +59,10 @@ class Tracker:
         if layout.settings.learn_diagram:
             learn_diagram(members, counted)
 
+    def run_on(self) -> None:
+        """One slot without readings."""
+        self.members.forecast(self._counters.read((), self.members.critical_speed[self.layout.gate_cells]))
+
     def _start(self, counted: Counted, reports: ProbeReports) -> None:
         layout, known = self.layout, np.isfinite(counted.speed)
         if known.any() or len(reports):

@@ -34,7 +34,7 @@ def _vehicles(loops: Loops, station: int, now: int, last: int, width: int) -> fl
 
 
 @part
-def _counts(loops: Loops, station: int, now: int) -> bool:
+def is_counting(loops: Loops, station: int, now: int) -> bool:
     if station == NONE or not is_reporting(loops, station, now):
         return False
     known = loops.known[now, station]
@@ -42,7 +42,7 @@ def _counts(loops: Loops, station: int, now: int) -> bool:
 
 
 @part
-def _ramps_between(road: Geometry, start_m: float, end_m: float) -> tuple[int, int]:
+def ramps_between(road: Geometry, start_m: float, end_m: float) -> tuple[int, int]:
     """The first ramp, and the one after the last."""
     count = len(road.ramps_m)
     return count_up_to(road.ramps_m, count, start_m - 1e-3), count_up_to(road.ramps_m, count, end_m - 1e-3)
@@ -53,14 +53,14 @@ def put_balance(
     row: np.ndarray, column: int, road: Geometry, loops: Loops, upstream: int, now: int, downstream: int
 ) -> int:
     """The surplus is the growth in the number of vehicles between the two, beyond what free traffic accounts for."""
-    if not (_counts(loops, upstream, now) and _counts(loops, downstream, now)):
+    if not (is_counting(loops, upstream, now) and is_counting(loops, downstream, now)):
         return column + BALANCE_INPUTS
     start_m, end_m = loops.position_m[upstream], loops.position_m[downstream]
     length_m = max(end_m - start_m, 100.0)
     lanes = 0.0
     for share in (0.1, 0.3, 0.5, 0.7, 0.9):
         lanes += lanes_at(road, start_m + share * length_m) / 5
-    first_ramp, last_ramp = _ramps_between(road, start_m, end_m)
+    first_ramp, last_ramp = ramps_between(road, start_m, end_m)
     latest = min(loops.known[now, upstream], loops.known[now, downstream])
     journey = int(journey_ticks(length_m, _FREE_SPEED_KM_H) + 0.5)
     oldest = max(now - MEMORY_TICKS, 0) + journey
@@ -143,7 +143,7 @@ def _link_counts(
     """The vehicles that were due at the downstream station in a window, had they driven freely, and those that came."""
     came, went = _vehicles(loops, upstream, now, last - journey, width), _vehicles(loops, downstream, now, last, width)
     for ramp in range(first_ramp, last_ramp):
-        if _counts(loops, road.ramp_stations[ramp], now):
+        if is_counting(loops, road.ramp_stations[ramp], now):
             lag = int(journey_ticks(loops.position_m[downstream] - road.ramps_m[ramp], _FREE_SPEED_KM_H))
             vehicles = _vehicles(loops, road.ramp_stations[ramp], now, last - lag, width)
             if road.ramp_signs[ramp] > 0:
@@ -165,11 +165,11 @@ def put_ramps(
     row: np.ndarray, column: int, road: Geometry, loops: Loops, now: int, start_m: float, end_m: float, lanes: float
 ) -> int:
     """The flow that counted ramps add between two places, and how many on-ramps and off-ramps there are not counted."""
-    first_ramp, last_ramp = _ramps_between(road, start_m, end_m)
+    first_ramp, last_ramp = ramps_between(road, start_m, end_m)
     short_veh_h = long_veh_h = uncounted_on = uncounted_off = 0.0
     for ramp in range(first_ramp, last_ramp):
         station, sign = road.ramp_stations[ramp], road.ramp_signs[ramp]
-        if _counts(loops, station, now):
+        if is_counting(loops, station, now):
             short_veh_h += sign * flow_before(loops, station, now, 0.0, 4)
             long_veh_h += sign * flow_before(loops, station, now, 0.0, 24)
         elif sign > 0:

@@ -1,23 +1,23 @@
-"""`learned`: runs the trained network online. See docs/methods/learned.md."""
+"""`learned`: runs the trained networks. See docs/methods/learned.md."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.estimate import Estimate
-from estimators.learned import network
-from estimators.learned.feed import Feed
-from estimators.learned.inputs import Points, inputs_at
-from estimators.learned.road_inputs import geometry_of
-from estimators.learned.stretches import stretches_of, ticks_per_step
+from estimators.estimate import Estimate, Forecast
+from estimators.learned import forecast_network
+from estimators.learned.alarms import Alarms
+from estimators.learned.forecast_network import HORIZONS_S, USUAL_OFFSETS_S
+from estimators.learned.hindsight import smoothed
+from estimators.learned.online import OnlineNetwork
+from estimators.learned.station_check import StationCheck
 from estimators.learned.training_range import departures, ranges_of
 from estimators.learned.weights import SHIPPED_FILE, read_weights
 from estimators.observations import Observations
-
-_HIGHEST_SPEED_KM_H = 200.0
-_HIGHEST_FLOW_VEH_H_LANE = 3600.0
+from estimators.usual_day import calendar_s
 
 
 @dataclass(frozen=True)
@@ -37,57 +37,51 @@ class Learned:
     def __init__(self, corridor: Corridor, settings: LearnedSettings, rng: np.random.Generator) -> None:
         self._corridor = corridor
         self._trained = read_weights(settings.weights or SHIPPED_FILE)
-        self._feed = Feed(corridor)
-        self._road = geometry_of(corridor, self._feed.history.stations)
-        self._stretches = stretches_of(corridor)
-        self._centres_m = network.cell_centres_m(corridor.boundaries_m[0], corridor.boundaries_m[-1])
-        self._cell_lengths_m = np.full(len(self._centres_m), network.CELL_M)
-        self._has_neighbour = network.neighbour_mask(len(self._centres_m))
-        self._cells_around = network.cells_around(self._centres_m, self._stretches.position_m)
-        self._memory = np.zeros((len(self._centres_m), network.MEMORY_SIZE), np.float32)
-        self._updated_at = 0  # in ticks since the first step began
+        self._online = OnlineNetwork(corridor, self._trained.online)
+        self._alarms = Alarms(self._online.stretches.position_m, corridor.step_s)
+        self._check = StationCheck(self._online.feed, self._online.road, self._trained.check)
+        self._zero_s = calendar_s(corridor.time_zero)
+        self._usual_day = None if self._zero_s is None else self._trained.usual_day_of(corridor)
 
     @property
     def notes(self) -> list[str]:
-        found = ranges_of(self._corridor, [self._feed.longest_interval_s])
-        if not (outside := departures(found, self._trained.training.ranges)):
-            return []
-        return [
-            f"learned was not trained on roads like this one, which has {' and '.join(outside)}. "
-            "Check it against the other estimators, or adapt it with `cosim train`."
-        ]
+        notes = []
+        found = ranges_of(self._corridor, [self._online.feed.longest_interval_s])
+        if outside := departures(found, self._trained.training.ranges):
+            notes.append(
+                f"learned was not trained on roads like this one, which has {' and '.join(outside)}. "
+                "Check it against the other estimators, or adapt it with `cosim train`."
+            )
+        if self._trained.usual_days and self._usual_day is None:
+            cause = "this run's clock has no dates" if self._zero_s is None else "it is of other stations than these"
+            notes.append(f"learned's weights hold a usual day, but its forecasts cannot use it: {cause}.")
+        return notes
 
     def step(self, observations: Observations) -> Estimate:
-        feed = self._feed
-        feed.take(observations)
-        while self._updated_at + network.UPDATE_TICKS <= feed.forgotten_ticks + feed.whole_ticks:
-            self._updated_at += network.UPDATE_TICKS
-            self._update_memory(max(self._updated_at - feed.forgotten_ticks, 1))
-        points = self._points(feed.tick, self._stretches.position_m, self._stretches.length_m)
-        inputs = inputs_at(self._road, feed.history, points)
-        memory = network.memory_beneath(self._memory, *self._cells_around)
-        return self._estimate(network.answer(np, self._trained.layers, inputs.rows, memory))
+        self._time_s = time_s = observations.time_s
+        self._online.take(observations)
+        self._answer = self._online.answer()
+        estimate = self._online.stretches.estimate(self._corridor, self._answer)
+        alarms = self._alarms.after(time_s, self._answer.incident_log_odds)
+        return replace(estimate, alarms=alarms, suspects=self._check.suspects(time_s))
 
-    def _points(self, tick: int, positions_m: Floats, lengths_m: Floats) -> Points:
-        ticks = np.full(len(positions_m), tick)
-        return Points(ticks, positions_m, lengths_m, ticks_per_step(self._corridor), self._corridor.step_means)
-
-    def _update_memory(self, tick: int) -> None:
-        points = self._points(tick, self._centres_m, self._cell_lengths_m)
-        drive = network.layer(self._trained.layers, "cell", inputs_at(self._road, self._feed.history, points).rows)
-        self._memory = network.updated_memory(np, self._trained.layers, self._memory, drive, self._has_neighbour)
-
-    def _estimate(self, answer: network.Answer) -> Estimate:
-        corridor, stretches = self._corridor, self._stretches
-        density = np.minimum(answer.density_veh_km_lane.astype(float), corridor.jam_density_veh_km_lane)
-        speed_km_h = np.clip(answer.speed_km_h.astype(float), 0.0, _HIGHEST_SPEED_KM_H)
-        flow_veh_h_lane = np.clip(answer.flow_veh_h_lane[stretches.last].astype(float), 0.0, _HIGHEST_FLOW_VEH_H_LANE)
-        vehicles = density + 1e-6  # a segment's speed is the mean over its vehicles
-        return Estimate(
-            density_veh_km_lane=stretches.segment_means(density),
-            speed_km_h=stretches.segment_means(vehicles * speed_km_h) / stretches.segment_means(vehicles),
-            flow_veh_h=flow_veh_h_lane * corridor.lane_counts,
-            density_sd=stretches.segment_sds(answer.density_sd),
-            speed_sd=stretches.segment_sds(answer.speed_sd),
-            flow_sd=answer.flow_sd[stretches.last] * corridor.lane_counts,
+    def forecast(self, horizons_s: Sequence[float]) -> Forecast:
+        """Linear between the horizons that the network was trained for, and level beyond them."""
+        stretches, now = self._online.stretches, self._answer
+        later = self._online.later(now, self._usual_inputs())
+        weights = np.array([np.interp(horizons_s, [0.0, *HORIZONS_S], row) for row in np.eye(1 + len(HORIZONS_S))])
+        speed_km_h, density, speed_sd = (
+            (np.column_stack([getattr(now, name), getattr(later, name)]) @ weights).T for name in later._fields
         )
+        return Forecast(*stretches.segment_states(self._corridor, speed_km_h, density), stretches.segment_sds(speed_sd))
+
+    def smooth(self, observations: Sequence[Observations]) -> Iterator[Estimate]:
+        return smoothed(self._online, self._trained.hindsight, observations)
+
+    def _usual_inputs(self) -> Floats:
+        positions_m, usual = self._online.stretches.position_m, self._usual_day
+        if usual is None or self._zero_s is None:
+            return forecast_network.usual_inputs(np.full((len(positions_m), len(USUAL_OFFSETS_S)), np.nan), 0.0)
+        times_s = np.full(len(positions_m), self._zero_s + self._time_s - self._corridor.step_s / 2)
+        speeds_km_h = forecast_network.usual_speeds_km_h(usual, times_s, positions_m)
+        return forecast_network.usual_inputs(speeds_km_h, usual.day_count)

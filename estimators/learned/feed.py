@@ -1,12 +1,14 @@
 """Lays each step's observations into the history, on a clock of ticks that begins with the first step."""
 
 import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from estimators.arrays import Floats, Ints
-from estimators.corridor import Corridor
+from estimators.corridor import Corridor, Station
 from estimators.learned.history import MEMORY_TICKS, TICK_S, History, ProbeRecords, Readings
+from estimators.macro.readings import counted_flow
 from estimators.observations import LoopReading, Observations, ProbeReports, joined_reports
 
 _SPARE_TICKS = 360  # the history is moved on once in so many
@@ -22,7 +24,7 @@ class Feed:
         self.tick = 0  # of the history, in which the latest step ends
         self.whole_ticks = 0  # that have ended by then
         self.longest_interval_s = 0.0
-        self._place_of = {station.name: place for place, station in enumerate(self.history.stations)}
+        self._places = places_of(self.history.stations)
         self._begin_s = math.nan  # of the history
         # The reports of the latest tick that has any, which a later step may add to.
         self._open_reports = ProbeReports()
@@ -36,13 +38,20 @@ class Feed:
         earlier_tick, first_tick = self.tick, self.whole_ticks + 1
         self.tick = max(math.ceil(elapsed_ticks - 1e-6), first_tick)
         self.whole_ticks = int(elapsed_ticks + 1e-6)
-        self.history.add_readings(self._readings(observations.loops), first_tick, self.tick)
+        readings = as_readings(observations.loops, self._places, self._begin_s)
+        self.history.add_readings(readings, first_tick, self.tick)
+        self.longest_interval_s = readings.interval_s.max(initial=self.longest_interval_s)
         limits_km_h = self.history.limits_km_h
         limits_km_h[first_tick : self.tick + 1] = limits_km_h[earlier_tick]
         if observations.speed_limits_km_h is not None:
             limits_km_h[self.tick] = observations.speed_limits_km_h
         if len(observations.probes) and self.history.has_probes:
             self._take_reports(observations.probes, observations.time_s)
+
+    def ticks_due(self, done_ticks: int, every_ticks: int) -> list[int]:
+        """The history's ticks for work at even intervals, which is done up to `done_ticks` from the start."""
+        due = range(done_ticks + every_ticks, self.forgotten_ticks + self.whole_ticks + 1, every_ticks)
+        return [max(tick - self.forgotten_ticks, 1) for tick in due]
 
     def _make_room(self, time_s: float) -> None:
         excess = math.ceil((time_s - self._begin_s) / TICK_S) - self._capacity
@@ -58,31 +67,8 @@ class Feed:
         if self._open_records is not None:
             self._open_records = self._open_records._replace(tick=self._open_records.tick - dropped)
 
-    def _readings(self, loops: tuple[LoopReading, ...]) -> Readings:
-        loops = tuple(r for r in loops if r.station in self._place_of and r.interval_s > 0)
-        places = [self._place_of[reading.station] for reading in loops]
-        columns = np.empty((6, len(loops)))
-        for row, (place, reading) in enumerate(zip(places, loops, strict=True)):
-            station = self.history.stations[place]
-            usual_miscount_veh_h = (station.false_counts - station.missed_counts) * 3600 / reading.interval_s
-            flow_veh_h = reading.flow_veh_h
-            columns[:, row] = (
-                reading.time_s - self._begin_s,
-                reading.interval_s,
-                max(flow_veh_h - usual_miscount_veh_h, 0.0) if flow_veh_h >= 0 else math.nan,
-                reading.speed_km_h,
-                reading.occupancy,
-                reading.harmonic_speed_km_h,
-            )
-            self.longest_interval_s = max(self.longest_interval_s, reading.interval_s)
-        return Readings(np.array(places, np.int64), *columns)
-
     def _take_reports(self, reports: ProbeReports, now_s: float) -> None:
-        is_usable = np.isfinite(reports.time_s + reports.position_m + reports.speed_km_h) & (
-            reports.time_s <= now_s + 1e-6
-        )
-        if not is_usable.all():
-            reports = reports[is_usable]
+        reports = usable_reports(reports, now_s)
         if not len(reports):
             return
         ticks = self._ticks_of(reports.time_s)
@@ -99,6 +85,31 @@ class Feed:
 
     def _ticks_of(self, times_s: Floats) -> Ints:
         return np.ceil((times_s - self._begin_s) / TICK_S - 1e-6).astype(np.int64)
+
+
+def places_of(stations: Sequence[Station]) -> dict[str, tuple[int, Station]]:
+    return {station.name: (place, station) for place, station in enumerate(stations)}
+
+
+def as_readings(loops: Iterable[LoopReading], places: dict[str, tuple[int, Station]], begin_s: float) -> Readings:
+    loops = [reading for reading in loops if reading.station in places and reading.interval_s > 0]
+    columns = np.empty((6, len(loops)))
+    for row, reading in enumerate(loops):
+        flow_veh_h, _ = counted_flow(reading, places[reading.station][1])
+        columns[:, row] = (
+            reading.time_s - begin_s,
+            reading.interval_s,
+            max(flow_veh_h, 0.0) if reading.flow_veh_h >= 0 else math.nan,
+            reading.speed_km_h,
+            reading.occupancy,
+            reading.harmonic_speed_km_h,
+        )
+    return Readings(np.array([places[reading.station][0] for reading in loops], np.int64), *columns)
+
+
+def usable_reports(reports: ProbeReports, now_s: float) -> ProbeReports:
+    is_usable = np.isfinite(reports.position_m + reports.speed_km_h) & (reports.time_s <= now_s + 1e-6)
+    return reports if is_usable.all() else reports[is_usable]
 
 
 def probe_records(reports: ProbeReports, ticks: Ints, ages_s: Floats) -> ProbeRecords:

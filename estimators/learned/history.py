@@ -11,7 +11,7 @@ import numpy as np
 
 from estimators.arrays import Floats, Ints
 from estimators.compiled import kernel, part
-from estimators.corridor import Corridor
+from estimators.corridor import Corridor, Station
 
 TICK_S = 10.0
 MEMORY_TICKS = 720  # no input looks further back
@@ -67,7 +67,7 @@ class Probes(NamedTuple):
 
 class History:
     def __init__(self, corridor: Corridor, ticks: int) -> None:
-        self.stations = (*corridor.mainline_stations, *(s for s in corridor.stations if s.ramp is not None))
+        self.stations = self.stations_of(corridor)
         self.has_probes = corridor.has_probes
         count, rows = len(self.stations), ticks + 1
         self._values = np.zeros((count, rows, _CHANNELS, 2))
@@ -88,6 +88,10 @@ class History:
         self.limits_km_h = np.full((rows, corridor.segment_count), np.nan)
         if corridor.speed_limits_km_h is not None:
             self.limits_km_h[:] = corridor.speed_limits_km_h
+
+    @staticmethod
+    def stations_of(corridor: Corridor) -> tuple[Station, ...]:
+        return (*corridor.mainline_stations, *(s for s in corridor.stations if s.ramp is not None))
 
     def add_readings(self, readings: Readings, first_tick: int, last_tick: int) -> None:
         """Takes in readings that arrive for the ticks from `first_tick` to `last_tick`."""

@@ -61,15 +61,26 @@ class Points(NamedTuple):
     step_means: bool  # and so are speed and density, which are otherwise a snapshot
 
 
+def grid_points(ticks: Ints, positions_m: Floats, lengths_m: Floats, step_ticks: int, step_means: bool) -> Points:
+    """Every stretch at every tick."""
+    count = len(ticks)
+    return Points(
+        np.repeat(ticks, len(positions_m)),
+        np.tile(positions_m, count),
+        np.tile(lengths_m, count),
+        step_ticks,
+        step_means,
+    )
+
+
 class Inputs(NamedTuple):
     rows: np.ndarray  # (points, INPUTS)
     lanes: Floats
-    stations: Ints  # (points, 2): the nearest that reports upstream and downstream, or NONE
 
 
 def inputs_at(road: Geometry, history: History, points: Points) -> Inputs:
     size = len(points.tick)
-    inputs = Inputs(np.zeros((size, INPUTS), np.float32), np.empty(size), np.empty((size, 2), np.int64))
+    inputs = Inputs(np.zeros((size, INPUTS), np.float32), np.empty(size))
     _fill(inputs, road, history.loops, history.probes, history.limits_km_h, points)
     return inputs
 
@@ -91,7 +102,7 @@ def _fill(inputs: Inputs, road: Geometry, loops: Loops, probes: Probes, limits_k
         passed = count_up_to(reporting_m, count, position_m)
         for side in range(2):
             place, column = passed - 1 + side, _DOWNSTREAM if side else _UPSTREAM
-            station = inputs.stations[index, side] = reporting[place] if 0 <= place < count else NONE
+            station = reporting[place] if 0 <= place < count else NONE
             reach_m = road.boundaries_m[-1] if side else road.boundaries_m[0]
             if station != NONE:
                 if not is_worked_out[place]:
@@ -112,7 +123,8 @@ def _fill(inputs: Inputs, road: Geometry, loops: Loops, probes: Probes, limits_k
             start_m, end_m = min(reach_m, position_m), max(reach_m, position_m)
             put_ramps(row, column + FAR_INPUTS, road, loops, now, start_m, end_m, lanes)
 
-        upstream, downstream = inputs.stations[index, 0], inputs.stations[index, 1]
+        upstream = reporting[passed - 1] if passed > 0 else NONE
+        downstream = reporting[passed] if passed < count else NONE
         speed_km_h, flow_veh_h, progress = _interpolated(loops, upstream, downstream, now, width, position_m)
         if upstream == NONE and downstream == NONE:
             speed_km_h, flow_veh_h = limit_at(road, limits_km_h, now, position_m), MIDDLE_FLOW_VEH_H_LANE * lanes

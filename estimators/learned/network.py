@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators.arrays import Floats, Ints, consecutive_slices
-from estimators.learned.inputs import CANDIDATE_SPEEDS, INPUTS, INTERPOLATED_FLOW
+from estimators.learned.inputs import CANDIDATE_SPEEDS, INTERPOLATED_FLOW
 from estimators.learned.scales import (
     DENSITY_UNIT_VEH_KM_LANE,
     FLOW_UNIT_VEH_H_LANE,
@@ -22,12 +22,13 @@ from estimators.learned.scales import (
 
 Array = Any  # of NumPy or JAX
 Weights = Mapping[str, Array]
+Neighbours = tuple[tuple[int, slice], ...]
 
 CELL_M = 400.0
 UPDATE_TICKS = 3  # between two updates of the memory
 MEMORY_SIZE = 72
 # How many cells away a neighbour lies, and which part of its memory a cell sees.
-NEIGHBOURS = (
+NEIGHBOURS: Neighbours = (
     (-1, slice(0, 32)),
     (1, slice(16, 48)),
     (-3, slice(48, 60)),
@@ -35,21 +36,24 @@ NEIGHBOURS = (
     (-7, slice(64, 72)),
     (7, slice(64, 72)),
 )
-HORIZONS_S = (120.0, 300.0, 600.0, 900.0, 1800.0)
 INCIDENT_RANGES_M = (400.0, 1500.0)
+HIDDEN_SIZE = 128
 
-_OUTPUT_SIZES = (len(CANDIDATE_SPEEDS), 6, *[len(HORIZONS_S)] * 3, len(INCIDENT_RANGES_M), 2)
-_MIX, _NOW, _LATER_SPEED, _LATER_DENSITY, _LATER_SD, _INCIDENT, _FAULT = consecutive_slices(*_OUTPUT_SIZES)
+_OUTPUT_SIZES = (len(CANDIDATE_SPEEDS), 6, len(INCIDENT_RANGES_M))
+_MIX, _NOW, _INCIDENT = consecutive_slices(*_OUTPUT_SIZES)
 _CONTEXT_SIZE = MEMORY_SIZE + sum(seen.stop - seen.start for _, seen in NEIGHBOURS)
-# Each layer's inputs and outputs. It has a matrix of that shape, and as its last row a bias.
-LAYERS = {
-    "cell": (INPUTS, 96),
-    "context": (_CONTEXT_SIZE, 96),
-    "update": (96, 2 * MEMORY_SIZE),
-    "point": (INPUTS + MEMORY_SIZE, 144),
-    "hidden": (144, 128),
-    "output": (128, sum(_OUTPUT_SIZES)),
-}
+
+
+def layer_shapes(inputs: int) -> dict[str, tuple[int, int]]:
+    """Each layer's inputs and outputs. It has a matrix of that shape, and as its last row a bias."""
+    return {
+        "cell": (inputs, 96),
+        "context": (_CONTEXT_SIZE, 96),
+        "update": (96, 2 * MEMORY_SIZE),
+        "point": (inputs + MEMORY_SIZE, 144),
+        "hidden": (144, HIDDEN_SIZE),
+        "output": (HIDDEN_SIZE, sum(_OUTPUT_SIZES)),
+    }
 
 
 class Answer(NamedTuple):
@@ -61,11 +65,8 @@ class Answer(NamedTuple):
     speed_sd: Array
     density_sd: Array
     flow_sd: Array
-    later_speed_km_h: Array  # at each of HORIZONS_S
-    later_density_veh_km_lane: Array
-    later_speed_sd: Array
     incident_log_odds: Array  # that a lane is blocked within each of INCIDENT_RANGES_M
-    fault_log_odds: Array  # that the station upstream is faulty, and the one downstream
+    hidden: Array  # the last hidden layer, which the forecast goes on from
 
 
 def cell_centres_m(start_m: float, end_m: float) -> Floats:
@@ -80,29 +81,32 @@ def cells_around(centres_m: Floats, positions_m: Floats) -> tuple[Ints, Ints, Fl
 
 
 def memory_beneath(memory: Array, before: Array, after: Array, progress: Array) -> Array:
-    return memory[before] + progress[:, None] * (memory[after] - memory[before])
+    return memory[before] + progress[..., None] * (memory[after] - memory[before])
 
 
 def layer(weights: Weights, name: str, values: Array) -> Array:
     return values @ weights[name][:-1] + weights[name][-1]
 
 
-def updated_memory(xp: Any, weights: Weights, memory: Array, drive: Array, has_neighbour: Array) -> Array:
-    """`memory` is (cells, MEMORY_SIZE), `drive` comes from the "cell" layer, `has_neighbour` from `neighbour_mask`."""
+def updated_memory(
+    xp: Any, weights: Weights, memory: Array, drive: Array, has_neighbour: Array, neighbours: Neighbours = NEIGHBOURS
+) -> Array:
+    """`memory` has a row for each cell, `drive` comes from the "cell" layer, `has_neighbour` from `neighbour_mask`."""
     context = [memory]
-    for number, (offset, seen) in enumerate(NEIGHBOURS):
+    for number, (offset, seen) in enumerate(neighbours):
         offset %= len(memory)
         shifted = xp.concatenate([memory[offset:, seen], memory[:offset, seen]])
         context.append(shifted * has_neighbour[number])
     hidden = xp.maximum(drive + layer(weights, "context", xp.concatenate(context, axis=1)), 0)
     gate_and_proposal = xp.tanh(layer(weights, "update", hidden))
-    gate = 0.5 + 0.5 * gate_and_proposal[:, :MEMORY_SIZE]
-    return memory + gate * (gate_and_proposal[:, MEMORY_SIZE:] - memory)
+    size = memory.shape[1]
+    gate = 0.5 + 0.5 * gate_and_proposal[:, :size]
+    return memory + gate * (gate_and_proposal[:, size:] - memory)
 
 
-def neighbour_mask(cell_count: int) -> np.ndarray:
-    neighbours = np.arange(cell_count) + np.array([[offset] for offset, _ in NEIGHBOURS])
-    return ((neighbours >= 0) & (neighbours < cell_count)).astype(np.float32)[:, :, None]
+def neighbour_mask(cell_count: int, neighbours: Neighbours = NEIGHBOURS) -> np.ndarray:
+    places = np.arange(cell_count) + np.array([[offset] for offset, _ in neighbours])
+    return ((places >= 0) & (places < cell_count)).astype(np.float32)[:, :, None]
 
 
 def answer(xp: Any, weights: Weights, rows: Array, memory: Array) -> Answer:
@@ -112,18 +116,13 @@ def answer(xp: Any, weights: Weights, rows: Array, memory: Array) -> Answer:
     outputs = layer(weights, "output", hidden)
     now = outputs[:, _NOW]
     speed = weighted_mean(xp, outputs[:, _MIX], rows[:, np.array(CANDIDATE_SPEEDS)]) + now[:, 0]
-    speed_km_h = MIDDLE_SPEED_KM_H + SPEED_UNIT_KM_H * speed
-    density = DENSITY_UNIT_VEH_KM_LANE * softplus(xp, 2 * now[:, 1])
     return Answer(
-        speed_km_h,
-        density,
+        MIDDLE_SPEED_KM_H + SPEED_UNIT_KM_H * speed,
+        DENSITY_UNIT_VEH_KM_LANE * softplus(xp, 2 * now[:, 1]),
         MIDDLE_FLOW_VEH_H_LANE + FLOW_UNIT_VEH_H_LANE * (rows[:, INTERPOLATED_FLOW] + now[:, 2]),
         *spreads(xp, now[:, 3:]),
-        speed_km_h[:, None] + SPEED_UNIT_KM_H * outputs[:, _LATER_SPEED],
-        density[:, None] + DENSITY_UNIT_VEH_KM_LANE * outputs[:, _LATER_DENSITY],
-        SPEED_UNIT_KM_H / 2 * softplus(xp, 2 * outputs[:, _LATER_SD]),
         4 * outputs[:, _INCIDENT] - 4,
-        4 * outputs[:, _FAULT] - 3,
+        hidden,
     )
 
 

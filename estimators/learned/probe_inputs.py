@@ -13,7 +13,7 @@ _SHARE_REACH_M = 500.0
 
 
 @part
-def _window(
+def probe_window(
     probes: Probes, now: int, start_m: float, end_m: float, ticks: int, drift_km_h: float
 ) -> tuple[float, float]:
     """Summed speeds and weights, in a window that has moved at `drift_km_h` to where it is now."""
@@ -36,7 +36,7 @@ def probe_share(probes: Probes, loops: Loops, station: int, now: int) -> tuple[f
     end_m = min(loops.position_m[station] + _SHARE_REACH_M, road_end_m)
     if end_m <= start_m:
         return 0.0, 0.0
-    speeds_km_h, _ = _window(probes, now, start_m, end_m, _SHARE_TICKS, 0.0)
+    speeds_km_h, _ = probe_window(probes, now, start_m, end_m, _SHARE_TICKS, 0.0)
     probe_flow_veh_h = speeds_km_h / min(now, _SHARE_TICKS) / ((end_m - start_m) / 1000)
     return probe_flow_veh_h, flow_before(loops, station, now, 0.0, _SHARE_TICKS)
 
@@ -58,7 +58,7 @@ def put_probes(
     half_m = max(length_m / 2, 100.0)
     start_m, end_m = position_m - half_m, position_m + half_m
     has_probes = probes.sums.shape[1] > 1
-    speeds, weight = _window(probes, now, start_m, end_m, 12, 0.0) if has_probes else (0.0, 0.0)
+    speeds, weight = probe_window(probes, now, start_m, end_m, 12, 0.0) if has_probes else (0.0, 0.0)
     default_km_h = speeds / weight if weight > 1e-3 else loop_speed_km_h
     windows = (
         (start_m, end_m, width, 0.0),
@@ -77,7 +77,7 @@ def put_probes(
     )
     density_column = column + 2 * len(windows)
     for number, (first_m, last_m, ticks, drift_km_h) in enumerate(windows):
-        speeds, weight = _window(probes, now, first_m, last_m, ticks, drift_km_h) if has_probes else (0.0, 0.0)
+        speeds, weight = probe_window(probes, now, first_m, last_m, ticks, drift_km_h) if has_probes else (0.0, 0.0)
         weight = max(weight, 0.0)
         speed_km_h = speeds / weight if weight > 1e-3 else default_km_h
         column = put(row, column, (scaled_speed(speed_km_h), np.log1p(2 * weight / np.sqrt(ticks))))

@@ -62,7 +62,7 @@ def journey_ticks(distance_m: float, speed_km_h: float) -> float:
 
 
 @part
-def _share_read(loops: Loops, station: int, channel: int, now: int, width: int) -> float:
+def share_read(loops: Loops, station: int, channel: int, now: int, width: int) -> float:
     last = loops.known[now, station]
     first = max(last - width, 0)
     return min(window_sums(loops, station, channel, first, last)[1] / max(last - first, 1), 1.0)
@@ -84,10 +84,10 @@ def put_state(row: np.ndarray, column: int, loops: Loops, station: int, now: int
     )
     column = put(row, column, usual)
     available = (
-        _share_read(loops, station, SPEED, now, 2),
-        _share_read(loops, station, SPEED, now, 5 * _MINUTE),
-        _share_read(loops, station, FLOW, now, 5 * _MINUTE),
-        _share_read(loops, station, OCCUPANCY, now, 5 * _MINUTE),
+        share_read(loops, station, SPEED, now, 2),
+        share_read(loops, station, SPEED, now, 5 * _MINUTE),
+        share_read(loops, station, FLOW, now, 5 * _MINUTE),
+        share_read(loops, station, OCCUPANCY, now, 5 * _MINUTE),
         mean_before(loops, station, IS_HARMONIC, now, 0.0, 5 * _MINUTE, 0.0),
         mean_before(loops, station, IS_REPEAT, now, 0.0, _MINUTE, 0.0),
     )

@@ -6,13 +6,17 @@ import numpy as np
 
 from estimators.arrays import Floats, Ints
 from estimators.corridor import Corridor
+from estimators.estimate import Estimate
 from estimators.learned.history import TICK_S
+from estimators.learned.network import Answer
 
 LONGEST_M = 900.0  # a longer segment is cut into equal stretches
 # Recorded segments this short lie closer than stations do. They ask for the traffic's own mean speed, as a camera would
 # measure it. Longer ones ask for what a station at their reference point would read, which is more in a queue.
 FIELD_BELOW_M = 200.0
 _ERROR_CORRELATION = 0.6  # assumed between the stretches of one segment
+_HIGHEST_SPEED_KM_H = 200.0
+_HIGHEST_FLOW_VEH_H_LANE = 3600.0
 
 
 class Stretches(NamedTuple):
@@ -22,11 +26,31 @@ class Stretches(NamedTuple):
     last: Ints
 
     def segment_means(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self.first) / (self.last - self.first + 1)
+        """Along the last axis."""
+        return np.add.reduceat(values, self.first, axis=-1) / (self.last - self.first + 1)
 
     def segment_sds(self, sds: Floats) -> Floats:
         counts = self.last - self.first + 1
         return self.segment_means(sds) * np.sqrt(_ERROR_CORRELATION + (1 - _ERROR_CORRELATION) / counts)
+
+    def segment_states(self, corridor: Corridor, speed_km_h: Floats, density: Floats) -> tuple[Floats, Floats]:
+        """The speeds and densities, within their bounds. A segment's speed is the mean over its vehicles."""
+        density = np.clip(density.astype(float), 0.0, corridor.jam_density_veh_km_lane)
+        vehicles = density + 1e-6
+        speed_sums = self.segment_means(vehicles * np.clip(speed_km_h, 0.0, _HIGHEST_SPEED_KM_H))
+        return speed_sums / self.segment_means(vehicles), self.segment_means(density)
+
+    def estimate(self, corridor: Corridor, answer: Answer) -> Estimate:
+        speed_km_h, density = self.segment_states(corridor, answer.speed_km_h, answer.density_veh_km_lane)
+        flow_veh_h_lane = np.clip(answer.flow_veh_h_lane[self.last].astype(float), 0.0, _HIGHEST_FLOW_VEH_H_LANE)
+        return Estimate(
+            density_veh_km_lane=density,
+            speed_km_h=speed_km_h,
+            flow_veh_h=flow_veh_h_lane * corridor.lane_counts,
+            density_sd=self.segment_sds(answer.density_sd),
+            speed_sd=self.segment_sds(answer.speed_sd),
+            flow_sd=answer.flow_sd[self.last] * corridor.lane_counts,
+        )
 
 
 def stretches_of(corridor: Corridor) -> Stretches:

@@ -9,12 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from estimators.learned.network import LAYERS
+from estimators.corridor import Corridor
+from estimators.learned import check_network, forecast_network, hindsight_network, network
+from estimators.learned.inputs import INPUTS
+from estimators.usual_day import SLOTS, UsualDay
+
+Layers = dict[str, np.ndarray]
 
 SHIPPED_FILE = __file__.removesuffix(".py") + ".npz"
+# The layers of each network, with their inputs and outputs.
+NETWORKS = {
+    "online": {**network.layer_shapes(INPUTS), **forecast_network.LAYERS},
+    "hindsight": hindsight_network.LAYERS,
+    "check": check_network.LAYERS,
+}
 _KIND = "cosim learned weights"
-_DESIGN = 1  # rises whenever the inputs or the layers change their meaning
-_LARGEST_ENTRY_BYTES = 10_000_000
+_DESIGN = 2  # rises whenever the inputs or the layers change their meaning
+_LARGEST_FILE_BYTES = 50_000_000  # unpacked
+_PRECISION = 2.0**-10  # of a stored weight; finer ones do not lower the errors, and pack worse
 
 
 @dataclass(frozen=True)
@@ -28,19 +40,32 @@ class Training:
 
 @dataclass(frozen=True)
 class TrainedWeights:
-    layers: dict[str, np.ndarray]
+    online: Layers
+    hindsight: Layers
+    check: Layers
     training: Training
+    usual_days: tuple[UsualDay, ...] = ()  # of the roads whose archives it was adapted to
+
+    def usual_day_of(self, corridor: Corridor) -> UsualDay | None:
+        """The one that knows the most of its stations, and of equals the newest."""
+        stations = {station.name: station.position_m for station in corridor.mainline_stations}
+        fitting = [found for day in reversed(self.usual_days) if (found := day.at_stations(stations))]
+        return max(fitting, key=lambda day: len(day.stations), default=None)
 
     def file_content(self) -> bytes:
-        record = json.dumps({"kind": _KIND, "design": _DESIGN, "training": asdict(self.training)})
-        entries: dict[str, Any] = {name: np.asarray(matrix, np.float16) for name, matrix in self.layers.items()}
+        usual = [{"stations": each.stations, "day_count": each.day_count} for each in self.usual_days]
+        record = json.dumps({"kind": _KIND, "design": _DESIGN, "training": asdict(self.training), "usual_days": usual})
+        arrays = {f"{part}.{name}": matrix for part in NETWORKS for name, matrix in getattr(self, part).items()}
+        arrays |= {f"usual_day.{number}": each.speed_km_h for number, each in enumerate(self.usual_days)}
+        entries: dict[str, Any] = {name: np.asarray(array, np.float16) for name, array in arrays.items()}
         np.savez_compressed(content := io.BytesIO(), record=np.frombuffer(record.encode(), np.uint8), **entries)
         return content.getvalue()
 
 
-def as_stored(layers: dict[str, Any]) -> dict[str, np.ndarray]:
+def as_stored(layers: dict[str, Any]) -> Layers:
     """Rounded as the file holds them."""
-    return {name: np.asarray(matrix).astype(np.float16).astype(np.float32) for name, matrix in layers.items()}
+    rounded = {name: _PRECISION * np.round(np.asarray(matrix) / _PRECISION) + 0.0 for name, matrix in layers.items()}
+    return {name: matrix.astype(np.float16).astype(np.float32) for name, matrix in rounded.items()}
 
 
 def read_weights(file: str) -> TrainedWeights:
@@ -59,23 +84,48 @@ def read_weights(file: str) -> TrainedWeights:
         raise ValueError(f"{file} is no file that `cosim train` wrote: it lacks the record of its training")
     if record.get("design") != _DESIGN:
         raise ValueError(f"{file} is for another version of the network; make it again with `cosim train`")
-    for name, (inputs, outputs) in LAYERS.items():
-        matrix = entries.get(name)
-        if matrix is None or matrix.shape != (inputs + 1, outputs) or matrix.dtype.kind != "f":
-            raise ValueError(f"{file} is damaged: the layer {name!r} is missing or has the wrong shape")
-        if not np.isfinite(matrix).all():
-            raise ValueError(f"{file} is damaged: the layer {name!r} holds values that are not finite")
-    return TrainedWeights({name: entries[name].astype(np.float32) for name in LAYERS}, _training(file, record))
+    online, hindsight, check = (_layers(file, entries, part) for part in NETWORKS)
+    return TrainedWeights(online, hindsight, check, _training(file, record), _usual_days(file, entries, record))
 
 
 def _entries(file: str) -> dict[str, np.ndarray]:
     with zipfile.ZipFile(file) as archive:
-        wanted = {f"{name}.npy" for name in ("record", *LAYERS)}
-        members = [m for m in archive.infolist() if m.filename in wanted and m.file_size <= _LARGEST_ENTRY_BYTES]
+        members = [m for m in archive.infolist() if m.filename.startswith(("record", "usual_day", *NETWORKS))]
+        if sum(member.file_size for member in members) > _LARGEST_FILE_BYTES:
+            raise ValueError
         return {
             member.filename.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(member)))
             for member in members
         }
+
+
+def _layers(file: str, entries: dict[str, np.ndarray], part: str) -> Layers:
+    layers = {}
+    for name, (inputs, outputs) in NETWORKS[part].items():
+        matrix = entries.get(f"{part}.{name}")
+        if matrix is None or matrix.shape != (inputs + 1, outputs) or matrix.dtype.kind != "f":
+            raise ValueError(f"{file} is damaged: the layer '{part}.{name}' is missing or has the wrong shape")
+        if not np.isfinite(matrix).all():
+            raise ValueError(f"{file} is damaged: the layer '{part}.{name}' holds values that are not finite")
+        layers[name] = matrix.astype(np.float32)
+    return layers
+
+
+def _usual_days(file: str, entries: dict[str, np.ndarray], record: dict[str, Any]) -> tuple[UsualDay, ...]:
+    try:
+        days = tuple(
+            UsualDay(
+                {name: float(at_m) for name, at_m in stated["stations"].items()},
+                entries[f"usual_day.{number}"].astype(float).reshape(SLOTS, len(stated["stations"])),
+                max(float(stated["day_count"]), 0.0),
+            )
+            for number, stated in enumerate(record["usual_days"])
+        )
+        if not any(np.isinf(day.speed_km_h).any() or np.isnan(day.day_count) for day in days):
+            return days
+    except (KeyError, TypeError, ValueError, AttributeError):
+        pass
+    raise ValueError(f"{file} is damaged: its usual day is incomplete")
 
 
 def _training(file: str, record: dict[str, Any]) -> Training:

@@ -1,4 +1,5 @@
-"""`asm`: the adaptive smoothing method of Treiber and Helbing (2002), on past data only.
+"""`asm`: the adaptive smoothing method of Treiber and Helbing (2002). Online it has past data only; smoothing is
+its published form.
 
 The data is smoothed twice with the kernel exp(−|x|/σ − |t − x/c|/τ): along the waves of free traffic, and along those
 of congestion. The lower of the two speeds decides how the results are blended.
@@ -12,9 +13,11 @@ The method has no measure of its own error. It reports that of straight lines be
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.signal import lfilter
 from scipy.sparse import csr_array
 
 from estimators.arrays import Floats
@@ -35,6 +38,7 @@ from estimators.settings import setting
 
 # A wave older than this is taken as this old, and a reading later than this is dropped.
 _HORIZON_S = 1800.0
+_BLOCK_STEPS = 1000
 # Four things are summed: the weighted speed, its weight, the weighted flow, and its weight.
 _SPEED, _SPEED_WEIGHT = 0, 1
 
@@ -70,7 +74,7 @@ class AdaptiveSmoothing:
         self._slots = math.ceil(_HORIZON_S / corridor.step_s) + 2
         self._decay = np.exp(-np.arange(self._slots) * corridor.step_s / settings.range_s)
         self._sums = np.zeros((2, self._slots, len(self._places_m), 4))  # of the data up to a slot, and from it on
-        self._kernel = self._build_kernel(np.append(corridor.points_m, flow_points_m(corridor)))
+        self._kernel = self._build_kernel(now_slot=0)
         self._smoothed = np.zeros((2, 2 * corridor.segment_count, 2))  # wave, point, then speed or flow
         self._smoothed[..., 0] = corridor.free_speed_km_h
 
@@ -82,8 +86,29 @@ class AdaptiveSmoothing:
         for slot, data in self._by_slot(observations).items():
             up_to[: slot + 1] += np.multiply.outer(self._decay[slot::-1], data)
             from_on[slot:] += np.multiply.outer(self._decay[: self._slots - slot], data)
+        return self._estimate(self._kernel @ self._sums.reshape(-1, 4), observations)
 
-        sums = (self._kernel @ self._sums.reshape(-1, 4)).reshape(2, -1, 4)
+    def smooth(self, observations: Sequence[Observations]) -> Iterator[Estimate]:
+        """With data from as far after each step as before it. A long run is taken in blocks."""
+        margin, kernel = self._slots, self._build_kernel(now_slot=self._slots)
+        for first in range(0, len(observations), _BLOCK_STEPS):
+            stop = min(first + _BLOCK_STEPS, len(observations))
+            # Slot 0 lies `margin` steps after the block. A reading may arrive as much later again.
+            data = np.zeros((stop - first + 2 * margin, len(self._places_m), 4))
+            for step in range(max(first - margin, 0), min(stop + 2 * margin, len(observations))):
+                for age, values in self._by_slot(observations[step]).items():
+                    if 0 <= (slot := stop - 1 + margin - step + age) < len(data):
+                        data[slot] += values
+            up_to = lfilter([1.0], [1.0, -self._decay[1]], data[::-1], axis=0)[::-1]
+            from_on = lfilter([1.0], [1.0, -self._decay[1]], data, axis=0)
+            for step in range(first, stop):
+                slots = slice(stop - 1 - step, stop - 1 - step + 2 * margin)
+                yield self._estimate(
+                    kernel @ np.concatenate([up_to[slots], from_on[slots]]).reshape(-1, 4), observations[step]
+                )
+
+    def _estimate(self, kernel_sums: Floats, observations: Observations) -> Estimate:
+        sums = kernel_sums.reshape(2, -1, 4)
         weights = sums[..., 1::2]
         # A point that no data reaches keeps its value.
         np.divide(sums[..., ::2], weights, out=self._smoothed, where=weights > 1e-250)
@@ -126,8 +151,12 @@ class AdaptiveSmoothing:
                 slots[slot][places, _SPEED_WEIGHT] += weights
         return slots
 
-    def _build_kernel(self, points_m: Floats) -> csr_array:
-        """The matrix from the running sums to the kernel's sums at each point, for the free and the congested wave."""
+    def _build_kernel(self, now_slot: int) -> csr_array:
+        """The matrix from the running sums to the kernel's sums at each point, for the free and the congested wave.
+
+        The slots below `now_slot` hold later data.
+        """
+        points_m, slots = np.append(self._corridor.points_m, flow_points_m(self._corridor)), now_slot + self._slots
         settings, step_s, places = self._settings, self._corridor.step_s, len(self._places_m)
         offsets_m = points_m[:, None] - self._places_m
         travel_s = 3.6 * np.concatenate(
@@ -136,12 +165,12 @@ class AdaptiveSmoothing:
         nearness = np.tile(np.exp(-np.abs(offsets_m) / settings.range_m), (2, 1))
 
         # When the wave through each point passed each place, in slots before the middle of the current step.
-        lag = np.minimum(travel_s / step_s - (0.0 if self._corridor.step_means else 0.5), self._slots - 2)
+        lag = np.minimum(travel_s / step_s - (0.0 if self._corridor.step_means else 0.5), self._slots - 2) + now_slot
         older = np.maximum(np.floor(lag).astype(int) + 1, 0)
         newer = np.maximum(older - 1, 0)
         rate = step_s / settings.range_s
         weights = nearness * np.stack([np.exp(-rate * (older - lag)), np.exp(-rate * np.abs(lag - newer)) * (lag >= 0)])
-        columns = np.stack([older, self._slots + newer]) * places + np.arange(places)
+        columns = np.stack([older, slots + newer]) * places + np.arange(places)
         rows = np.broadcast_to(np.arange(len(lag))[:, None], weights.shape)
         used = weights > 0
-        return csr_array((weights[used], (rows[used], columns[used])), shape=(len(lag), 2 * self._slots * places))
+        return csr_array((weights[used], (rows[used], columns[used])), shape=(len(lag), 2 * slots * places))

@@ -12,7 +12,7 @@ import psutil
 import pytest
 from support import COSIM, cosim
 
-from cosim.scoring.scoreboard import score_folder
+from cosim.scoring.run_scores import score_folder
 from cosim.store import RunFolder
 
 ENDLESS = "--duration", "800000", "--estimators", "interp", "--no-report"

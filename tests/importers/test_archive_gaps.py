@@ -7,7 +7,7 @@ import cosim
 from cosim.errors import InputError
 from cosim.report.time_bins import TimeBins
 from cosim.runner.evaluate import evaluate
-from cosim.scoring.scoreboard import score_folder
+from cosim.scoring.run_scores import score_folder
 from cosim.sources.recorded import files
 from cosim.sources.replay import ReplaySource
 from cosim.store import RunFolder

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import ROOT, cosim
 
-from cosim.scoring.platoon_files import score_platoons
+from cosim.scoring.run_scores import RunScores
 from cosim.store import RunFolder
 
 
@@ -31,7 +31,10 @@ def test_the_stored_scores_are_those_of_the_stored_platoons(short_run):
     assert row["gaps"] == len(platoons) > 200
     assert row["count_mae"] == pytest.approx((platoons["count"] - platoons.true_count).abs().mean(), abs=1e-5)
     assert row["confidence"] == pytest.approx(platoons.confidence.mean(), abs=1e-3)
-    again, stored = pd.DataFrame(score_platoons(short_run).scores()), short_run.table("platoon_scores")
+    again, stored = (
+        pd.DataFrame(RunScores.of_folder(short_run, True).platoons.scores()),
+        short_run.table("platoon_scores"),
+    )
     columns = ["gaps", "count_mae", "position_mae_m", "speed_mae_km_h"]
     assert again[columns].to_numpy() == pytest.approx(stored[columns].to_numpy(), abs=0.01, nan_ok=True)
 

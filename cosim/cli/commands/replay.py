@@ -13,6 +13,8 @@ def replay(
     run: options.RunArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder.")],
     estimators: options.Estimators = None,
+    forecast: options.Forecast = None,
+    smooth: Annotated[bool, typer.Option("--smooth", help="Also use later readings.")] = False,
     assignments: options.Assignments = None,
     plugin: options.PluginFiles = None,
     no_report: options.NoReport = False,
@@ -25,5 +27,6 @@ def replay(
     from cosim.store import RunFolder
 
     plugins = load_plugins(plugin or [])
-    source = ReplaySource(RunFolder(run), options.overrides_from(assignments, estimators), plugins)
+    flags = {"forecast_s": options.horizons_s(forecast), "smooth": smooth or None}
+    source = ReplaySource(RunFolder(run), options.overrides_from(assignments, estimators, **flags), plugins)
     drive(Run(source.scenario, lambda _: source, out, plugins, options.typed_command()), report=not no_report)

@@ -8,7 +8,7 @@ def report(run: options.RunArgument) -> None:
     """Score a run folder, finished or not, and write its report.html."""
     from cosim.cli.display import say, show_outcome
     from cosim.report import write_report
-    from cosim.scoring.scoreboard import refreshed_scores
+    from cosim.scoring.run_scores import refreshed_scores
     from cosim.store import RunFolder
 
     folder = RunFolder(run)

@@ -20,6 +20,7 @@ def run(
     duration: Annotated[float | None, typer.Option(metavar="SECONDS", help="How much traffic to run.")] = None,
     estimators: options.Estimators = None,
     probes: Annotated[float | None, typer.Option(metavar="SHARE", help="The share of probes, 0 to 1.")] = None,
+    forecast: options.Forecast = None,
     backend: Annotated[str, typer.Option(metavar="auto|libsumo|traci", help="How to talk to SUMO.")] = "auto",
     gui: Annotated[bool, typer.Option("--gui", help="Watch it in sumo-gui.")] = False,
     gui_estimator: Annotated[str | None, typer.Option(metavar="NAME", help="The estimator that --gui shows.")] = None,
@@ -40,7 +41,12 @@ def run(
         from cosim.sources.choose import open_source
 
         view = GuiView(gui_estimator, gui_quantity or "speed") if gui else None
-        flags = {"seed": seed, "duration_s": duration, "probes.share": probes}
+        flags = {
+            "seed": seed,
+            "duration_s": duration,
+            "probes.share": probes,
+            "forecast_s": options.horizons_s(forecast),
+        }
         loaded = load_scenario(scenario, options.overrides_from(assignments, estimators, **flags))
         if child is not None and loaded.sumo is None:
             child.kill()  # it was started before the scenario was known, to save a SUMO run that time

@@ -103,11 +103,14 @@ def _show(adaptation: "Adaptation", materials: list["Material"], out: Path) -> N
     from cosim.cli.display import say, show_table
 
     rows = [
-        [material.name, *("-" if math.isnan(e) else f"{e:.2f}" for e in (before[0], after[0], before[1], after[1]))]
+        [material.name, *("-" if math.isnan(e) else f"{e:.2f}" for n in range(3) for e in (before[n], after[n]))]
         for material, before, after in zip(materials, adaptation.before, adaptation.after, strict=True)
     ]
     say("\nRoot mean square errors on what was kept aside, in km/h and veh/km/lane:")
-    show_table(("scenario", "speed\nbefore", "speed\nafter", "density\nbefore", "density\nafter"), rows)
+    measures = ("speed", "density", "speed in\n15 min")
+    show_table(("scenario", *(f"{name}\n{when}" for name in measures for when in ("before", "after"))), rows)
     if not adaptation.best_step:
         say("Training found nothing better, so the file holds the weights that it began with.")
+    elif usual := [material.name for material in materials if material.usual_day]:
+        say(f"The file also holds the usual day of {', '.join(usual)}, for forecasts.")
     say(f'Weights: {out}\nUse them with: --set settings.learned.weights="{out}"')

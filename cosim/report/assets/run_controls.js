@@ -1,8 +1,8 @@
 // Fills the lists, and redraws the figures that a choice affects.
 
 const choice = {};
-const [maps, series, errors, diagram, parameters, trajectories] =
-  [drawMaps, drawSeries, drawErrors, drawDiagram, drawParameters, drawTrajectories].map((figure) => () => figure(choice));
+const [maps, forecast, travelTime, series, errors, diagram, parameters, trajectories] =
+  [drawMaps, drawForecast, drawTravelTime, drawSeries, drawErrors, drawDiagram, drawParameters, drawTrajectories].map((figure) => () => figure(choice));
 
 // `options` holds pairs of a value and its label. With none, the choice is null.
 function offer(name, options, figures, first = 0) {
@@ -31,9 +31,10 @@ function liveliestSegment() {
 
 const pairName = ({ follower, leader, times, back }) => `${follower} and ${leader}, from ${times[0]} s at ${(back[0] / 1000).toFixed(1)} km`;
 
-offer("estimator", RUN.estimators.map(({ name }) => [name, name]), [maps, series, errors, diagram, parameters]);
+offer("estimator", RUN.estimators.map(({ name }) => [name, name]), [maps, forecast, travelTime, series, errors, diagram, parameters]);
 offer("quantity", [...QUANTITIES].map(([key, { name }]) => [key, name]), [maps, series, errors]);
 offer("segment", RUN.segments.map((segment, row) => [row, segmentName(segment)]), [series, diagram], liveliestSegment());
+offer("horizon", [...new Set(FORECASTS.speeds.map(({ quantity }) => quantity))].map((seconds) => [seconds, `${seconds / 60} min`]), [forecast]);
 offer("parameter", [...new Set(RUN.parameters.map(({ quantity }) => quantity))].map((name) => [name, parameterLabel(name)]), [parameters]);
 offer("pair", RUN.pairs.map((pair, index) => [index, pairName(pair)]), [trajectories], indexOfLargest(RUN.pairs.map(({ legibility }) => legibility)));
 
@@ -47,4 +48,4 @@ function chooseSegmentByClick() {
 
 // Before any figure is drawn, as hiding a section changes its neighbour's width.
 shows("parameters", choice.parameter !== null);
-schedule(maps, chooseSegmentByClick, series, errors, diagram, parameters, trajectories);
+schedule(maps, chooseSegmentByClick, forecast, travelTime, series, errors, diagram, parameters, trajectories);

@@ -17,11 +17,11 @@ for (const { quantity } of RUN.grids) {
 const find = (list, source, quantity) => list.find((entry) => entry.source === source && entry.quantity === quantity);
 
 // One array over time for each segment, with NaN where there is no value; undefined if there is none at all.
-function rowsOf(entry) {
+function rowsOf(entry, edges = RUN.columnEdges) {
   if (entry && !entry.rows) {
     const { step, offset, codes } = entry.values;
     const bytes = atob(codes);
-    const columns = RUN.columnEdges.length - 1;
+    const columns = edges.length - 1;
     entry.rows = RUN.segments.map((_, row) => {
       const values = new Array(columns);
       for (let column = 0, at = 2 * row * columns; column < columns; column++, at += 2) {

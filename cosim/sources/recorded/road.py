@@ -45,6 +45,7 @@ def recorded_corridor(scenario: Scenario, stations: Sequence[RecordedStation], f
         unlisted_ramps=True,
         step_means=True,
         reference_points_m=tuple(points_m),
+        time_zero=scenario.recorded.time_zero if scenario.recorded else "",
     )
 
 

@@ -101,7 +101,7 @@ class SumoTraffic:
             tracks.remove(end.vehicle for end in removed)
             for ticks_done in range(ticks_per_step):
                 if ticks_done and ticks_done % ticks_per_snapshot == 0:
-                    truth.follow(reader.snapshot(time_s))
+                    truth.follow(reader.snapshot(time_s), time_s)
                 api.simulationStep()
                 tick += 1
                 before_s, time_s = time_s, (begin_ms + tick * tick_ms) / 1000

@@ -10,6 +10,7 @@ from cosim.sources.sumo.balance import Balance
 from cosim.sources.sumo.journeys import Journeys
 from cosim.sources.sumo.mainline import Mainline
 from cosim.sources.sumo.readers import Events, Reader, Sighting, VehicleStates
+from cosim.sources.sumo.through_trips import ThroughTrips
 from cosim.sources.sumo.trips import TripEnd
 from estimators.arrays import Floats, Ints
 from estimators.corridor import Corridor
@@ -26,6 +27,7 @@ class TruthLog:
         self._moving: set[str] = set()  # by `moveToXY`, which takes effect in the next tick
         self._balance = Balance(road.segment_count)
         self._journeys = Journeys(api, reader, mainline, road.boundaries_m, self._balance)
+        self._trips = ThroughTrips(road.boundaries_m[0], road.boundaries_m[-1], api.simulation.getTime())
         self._appear(api.vehicle.getIDList())  # from a saved state
         self._balance.start_with_appeared()
 
@@ -78,17 +80,18 @@ class TruthLog:
     def will_be_moved(self, name: str) -> None:
         self._moving.add(name)
 
-    def follow(self, states: VehicleStates) -> tuple[Ints, Floats, Ints]:
+    def follow(self, states: VehicleStates, time_s: float) -> tuple[Ints, Floats, Ints]:
         """Counts what all have driven. Returns the indices of those on the mainline, and all positions and lanes."""
         positions_m, lanes = self._mainline.locate(states.lanes, states.lane_positions_m)
         positions_m = positions_m.round(2)
         found = np.flatnonzero(np.isfinite(positions_m))
         names = list(map(states.names.__getitem__, found.tolist()))
         self._journeys.drive_all(names, list(map(states.lanes.__getitem__, found.tolist())), positions_m[found])
+        self._trips.look(time_s, states.names, positions_m, states.speeds_m_s)
         return found, positions_m, lanes
 
     def take(self, states: VehicleStates, time_s: float) -> Truth:
-        found, positions_m, lanes = self.follow(states)
+        found, positions_m, lanes = self.follow(states, time_s)
         names = np.array(states.names, np.str_)
         found = found[np.lexsort((names[found], positions_m[found]))]
         cells = np.searchsorted(self._road.boundaries_m, positions_m[found], side="right")
@@ -149,7 +152,9 @@ class TruthLog:
                 name: np.bincount(segments[classes == number], minlength=size) / lane_km
                 for name, number in self._class_numbers.items()
             }
-        return Truth(counts / lane_km, speed_km_h, crossings * 3600 / road.step_s, by_class, vehicles)
+        return Truth(
+            counts / lane_km, speed_km_h, crossings * 3600 / road.step_s, by_class, vehicles, self._trips.take()
+        )
 
     def _class_of(self, name: str) -> int:
         """The class named like the vehicle's type, or else the first."""

@@ -9,7 +9,7 @@ from typing import Any
 from cosim.report.colours import line_styles
 from cosim.report.page import Page, axes
 from cosim.studies.sweep.run import RESULTS_FILE, Sweep
-from cosim.studies.sweep.summary import MEASURES, Comparison, Summary, Values
+from cosim.studies.sweep.summary import MEASURES, Comparison, Summary, Values, tables_over_seeds
 
 _MOST_ROWS = 2000
 _MOST_FIGURES = 12  # of each key and measure
@@ -46,6 +46,9 @@ def write_report(sweep: Sweep, summary: Summary) -> Path:
             page.heading(f"Paired differences from {key} = {label(summary.levels[key][0])}")
             changes = ([*setup, name, change] for setup, name, change in summary.along(key))
             _table(page, [*summary.keys, "Estimator"], changes, paired=True)
+    for table in tables_over_seeds(sweep.tables(), summary.keys):
+        page.heading(f"{table.title}, over all seeds")
+        page.table(table.header, table.rows[:_MOST_ROWS], table.caption)
     return page.write(sweep.path / "report.html")
 
 
@@ -70,6 +73,8 @@ def warnings(sweep: Sweep, summary: Summary) -> list[str]:
         lines[_MOST_WARNINGS:] = [f"{len(lines) - _MOST_WARNINGS} more stand in {RESULTS_FILE} and cases/."]
     if sweep.is_from_earlier_code:
         lines.insert(0, _EARLIER_CODE_WARNING)
+    if any(setup.scenario.smooth for setup in sweep.study.setups):
+        lines.insert(0, "Cases with smooth = true also use later readings. Do not take their scores for online ones.")
     if summary.failures.total():
         lines.append(f"Failed runs: {summary.failures.total()}. The means leave them out, which flatters an estimator.")
     if any(row["status"] == "ok" for row in rows) and not any(row.get("covered", 0) > 0 for row in rows):

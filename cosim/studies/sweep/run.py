@@ -12,6 +12,7 @@ from typing import Any, Self
 from cosim.errors import InputError
 from cosim.runner.plugins import estimator_class
 from cosim.runner.settings import build_settings
+from cosim.scoring.run_scores import Tables
 from cosim.scoring.scoreboard import SCORE_COLUMNS
 from cosim.store.cells import write_rows
 from cosim.studies.cases import Pool, Task
@@ -29,6 +30,10 @@ RESULTS_FILE = "results.csv"
 # Where a file lies does not matter; what it holds is compared apart.
 _PLACES: Any = {"file": True, "name": True, "description": True, "seed": True}
 _PLACES |= {"sumo": {"config", "routes"}, "recorded": {"loops", "probes"}}
+
+
+def _case_columns(seed: int, setup: Setup) -> dict[str, Any]:
+    return {"seed": seed} | {key: shown_value(value) for key, value in setup.values.items()}
 
 
 class Sweep:
@@ -65,6 +70,8 @@ class Sweep:
     def __exit__(self, *_: object) -> None:
         with self._held:
             write_rows(self.path / RESULTS_FILE, self.rows(), ["seed", *self.study.vary, *SCORE_COLUMNS, "cause"])
+            for name, rows in self.tables().items():
+                write_rows(self.path / f"{name}.csv", rows)
 
     @property
     def finished(self) -> set[int]:
@@ -92,11 +99,19 @@ class Sweep:
         for number, (seed, setup) in self.study.cases():
             if (result := self.results.get(number)) is None:
                 continue
-            case = {"seed": seed} | {key: shown_value(value) for key, value in setup.values.items()}
+            case = _case_columns(seed, setup)
             scores = {score["estimator"]: score for score in result.scores}
             for name in self._stored_estimators or self._estimators(setup):
                 rows.append(case | scores.get(name, {"estimator": name, "status": "failed", "cause": result.failure}))
         return rows
+
+    def tables(self) -> Tables:
+        """The scores of forecasts, travel times and alarms, each row with its case's seed and varied keys."""
+        tables = defaultdict(list)
+        for number, (seed, setup) in self.study.cases():
+            for name, rows in self.results.get(number, CaseResult()).tables.items():
+                tables[name] += [_case_columns(seed, setup) | row for row in rows]
+        return dict(tables)
 
     def _check_complete(self) -> None:
         if len(self.results) < self.study.case_count:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, refuse_newer_format
+from cosim.scoring.run_scores import Tables
 from cosim.scoring.scoreboard import Score
 from cosim.store.files import check_unused, replace_file
 
@@ -22,6 +23,7 @@ class CaseResult:
     scores: list[Score] = field(default_factory=list)  # each with the `cause` of its estimator's failure, or ""
     notes: list[str] = field(default_factory=list)
     failure: str = ""  # why the case as a whole did not run
+    tables: Tables = field(default_factory=dict)  # the scores of forecasts, travel times and alarms
 
 
 class StudyFolder:
@@ -59,14 +61,24 @@ class StudyFolder:
         """None for a case that has not ended, or whose file a power cut has spoilt."""
         try:
             stored = json.loads(self._case_file(number).read_text("utf-8"))
-            scores = [{key: math.nan if v is None else v for key, v in score.items()} for score in stored["scores"]]
-            return CaseResult(scores, stored["notes"], stored["failure"])
+            tables = {name: _with_nan(rows) for name, rows in stored.get("tables", {}).items()}
+            return CaseResult(_with_nan(stored["scores"]), stored["notes"], stored["failure"], tables)
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return None
 
     def write(self, number: int, result: CaseResult) -> None:
-        scores = [{key: v if v == v else None for key, v in score.items()} for score in result.scores]
-        replace_file(self._case_file(number), json.dumps(asdict(result) | {"scores": scores}) + "\n")
+        tables = {name: _with_null(rows) for name, rows in result.tables.items()}
+        stored = asdict(result) | {"scores": _with_null(result.scores), "tables": tables}
+        replace_file(self._case_file(number), json.dumps(stored) + "\n")
 
     def _case_file(self, number: int) -> Path:
         return self.path / "cases" / f"{number:06}.json"
+
+
+def _with_null(rows: list[Score]) -> list[Score]:
+    """JSON has no NaN."""
+    return [{key: value if value == value else None for key, value in row.items()} for row in rows]
+
+
+def _with_nan(rows: list[Score]) -> list[Score]:
+    return [{key: math.nan if value is None else value for key, value in row.items()} for row in rows]

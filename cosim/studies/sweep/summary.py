@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cosim.scoring import incidents
+from cosim.scoring.run_scores import Tables
+from cosim.scoring.score_tables import ShownTable, shown_table
 from cosim.studies.intervals import Interval, mean_interval
 from estimators.arrays import Floats
 
@@ -67,6 +70,23 @@ class Summary:
             if setup[place] != first:
                 base = (*setup[:place], first, *setup[place + 1 :])
                 yield setup, name, _over_seeds(self._errors[setup, name] - self._errors[base, name])
+
+
+def tables_over_seeds(tables: Tables, keys: Sequence[str]) -> Iterator[ShownTable]:
+    """Alarms are added up over the seeds, and errors are averaged."""
+    for name, rows in tables.items():
+        naming = [column for column in (*keys, "against", "estimator", "horizon_s") if column in rows[0]]
+        groups = defaultdict(list)
+        for row in rows:
+            groups[tuple(row[column] for column in naming)].append(row)
+        merge = incidents.pooled if name == "incident_scores" else _means
+        merged = [merge(group) | dict(zip(naming, names, strict=True)) for names, group in groups.items()]
+        yield shown_table(name, merged, keys)
+
+
+def _means(rows: Sequence[Mapping[str, Any]]) -> dict[str, float]:
+    known = {column: [row[column] for row in rows if row[column] == row[column]] for column in rows[0]}
+    return {column: float(np.mean(values)) for column, values in known.items() if set(map(type, values)) == {float}}
 
 
 def _over_seeds(errors: Floats) -> Comparison:

@@ -5,6 +5,7 @@ from pathlib import Path
 from cosim.errors import InputError
 from cosim.runner.evaluate import evaluate
 from cosim.scenario import Scenario
+from cosim.scoring.score_tables import TITLES
 from cosim.sources.choose import open_source
 from cosim.studies.packed import PackedPlugins, PackedScenario
 from cosim.studies.sweep.store import CaseResult
@@ -43,4 +44,5 @@ def score_case(packed: PackedScenario, traffic: SharedTraffic, case: Scenario, p
     causes = {name: f"at {failure['time_s']:g} s: {failure['cause']}" for name, failure in roster.failures.items()}
     scores = [score | {"cause": causes.get(score["estimator"], "")} for score in evaluation.scores]
     scores += [{"estimator": name, "status": "skipped", "cause": reason} for name, reason in roster.skipped.items()]
-    return CaseResult(scores, [*notes, *roster.notes])
+    tables = {name: rows for name, rows in evaluation.tables.items() if name in TITLES}
+    return CaseResult(scores, [*notes, *roster.notes], tables=tables)

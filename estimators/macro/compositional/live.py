@@ -7,15 +7,17 @@ the filter runs on what it expects. Then it goes back to the state it kept, and 
 import math
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.estimate import Estimate
+from estimators.estimate import Estimate, Forecast
+from estimators.forecasting import run_on
 from estimators.macro.compositional.sensors import Tick
 from estimators.macro.compositional.settings import CompositionalSettings
-from estimators.macro.compositional.space import Readings, StateSpace
+from estimators.macro.compositional.space import NO_READINGS, Readings, StateSpace
 from estimators.macro.compositional.surroundings import Drive, Surroundings
 from estimators.observations import Observations
 from estimators.speed_limits import SpeedFactors
@@ -29,7 +31,8 @@ _REPEATS_PER_STEP = 3
 
 
 class LiveFilter(ABC):
-    def __init__(self, corridor: Corridor, settings: CompositionalSettings) -> None:
+    def __init__(self, corridor: Corridor, settings: CompositionalSettings, rng: np.random.Generator) -> None:
+        self._forecast_rng, self._unresolved_speed_km_h = rng.spawn(1)[0], settings.unresolved_speed_km_h
         self._space = space = StateSpace(corridor, settings)
         self._surroundings = Surroundings(space.grid, space.model, space.sensors, settings)
         self._per_step = space.grid.ticks_per_step
@@ -57,6 +60,27 @@ class LiveFilter(ABC):
     @abstractmethod
     def _moments(self) -> tuple[Floats, Floats]:
         """The mean and the variance of the state's `output` components."""
+
+    @abstractmethod
+    def _members(self, rng: np.random.Generator) -> Floats:
+        """Some states drawn from the belief."""
+
+    def forecast(self, horizons_s: Sequence[float]) -> Forecast:
+        """What enters and leaves the road stays as the stations last showed it."""
+        space, grid, rng = self._space, self._space.grid, self._forecast_rng
+        states, drive = self._members(rng), self._surroundings.expected_drive()
+
+        def advance() -> None:
+            noise = rng.standard_normal((len(states), space.noise_count))
+            outcome, _, sd = space.move(states, drive, noise)
+            space.settle(states, outcome, sd * noise[:, space.channel_noise], noise, NO_READINGS, first=True)
+
+        def read() -> tuple[Floats, Floats]:
+            density = np.maximum(states[:, space.vehicles], 0.0) / space.model.lane_km @ grid.density_weights.T
+            speed = np.maximum(states[:, space.speed], 0.0) @ grid.speed_weights.T
+            return speed, np.minimum(density, grid.corridor.jam_density_veh_km_lane)
+
+        return run_on(advance, read, horizons_s, grid.tick_s, self._unresolved_speed_km_h)
 
     def step(self, observations: Observations) -> Estimate:
         space, per_step = self._space, self._per_step

@@ -5,6 +5,7 @@ import numpy as np
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.filters.particle import ParticleFilter
+from estimators.forecasting import MEMBERS
 from estimators.macro.compositional.counts import CountError
 from estimators.macro.compositional.live import LiveFilter
 from estimators.macro.compositional.proposal import guided_noise
@@ -19,7 +20,7 @@ class Pf(LiveFilter):
     Settings = PfSettings
 
     def __init__(self, corridor: Corridor, settings: PfSettings, rng: np.random.Generator) -> None:
-        super().__init__(corridor, settings)
+        super().__init__(corridor, settings, rng)
         self._settings, self._rng = settings, rng
         space, sensors = self._space, self._space.sensors
         self._count_errors = {
@@ -45,6 +46,9 @@ class Pf(LiveFilter):
 
     def _belief(self) -> list[Floats]:
         return [self._cloud.states, self._cloud.log_weights]
+
+    def _members(self, rng: np.random.Generator) -> Floats:
+        return self._cloud.drawn(MEMBERS, rng)
 
     def _moments(self) -> tuple[Floats, Floats]:
         return self._cloud.moments(self._space.output)

@@ -36,6 +36,11 @@ class Readings(NamedTuple):
     going_on: Flags  # for each of the stations' sensors: it has a total from earlier ticks
 
 
+NO_READINGS = Readings(
+    np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0), np.empty(0, bool), np.empty(0, bool)
+)
+
+
 class StateSpace:
     def __init__(self, corridor: Corridor, settings: CompositionalSettings) -> None:
         self.grid = grid = ModelGrid(corridor)

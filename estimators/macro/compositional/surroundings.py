@@ -1,6 +1,7 @@
 """The boundary conditions of eq. 1 and 3, from the stations: what enters, what uses the ramps, and what can leave."""
 
 import math
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +85,12 @@ class Surroundings:
             self._anchors.update(telling, steady[telling], steady[sensors.first_speed + telling])
         rest = (entry_speed, forced, exit_room, exit_density, self._anchors.speed_offsets())
         return Drive(flows, flow_sd, rest, self._anchors, self._unwatched(live, staleness))
+
+    def expected_drive(self) -> Drive:
+        """That of a next tick without readings. It changes nothing."""
+        twin = copy(self)
+        twin.memory, twin._anchors = self.memory.copy(), copy(self._anchors)
+        return twin.drive(self._sensors.blank_tick())
 
     def _entry(self, live: Ints, value: Floats, staleness: Floats, ramp_flows: Floats) -> tuple[float, float]:
         capacity = self._lane_capacity_veh * self._grid.lanes[0]

@@ -6,6 +6,7 @@ from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.filters import augmented
 from estimators.filters.gaussian import Gaussian
+from estimators.forecasting import drawn
 from estimators.macro.compositional.live import LiveFilter
 from estimators.macro.compositional.settings import CtmUkfSettings
 from estimators.macro.compositional.space import Readings
@@ -21,7 +22,7 @@ class CtmUkf(LiveFilter):
     Settings = CtmUkfSettings
 
     def __init__(self, corridor: Corridor, settings: CtmUkfSettings, rng: np.random.Generator) -> None:
-        super().__init__(corridor, settings)
+        super().__init__(corridor, settings, rng)
         self._space.grid.require_dense_fit()
         space, self._sigma_points = self._space, (settings.alpha, settings.central_mean)
         self._mean, self._covariance = np.zeros(len(space.cells)), np.zeros((len(space.cells),) * 2)
@@ -32,6 +33,11 @@ class CtmUkf(LiveFilter):
 
     def _belief(self) -> list[Floats]:
         return [self._mean, self._covariance]
+
+    def _members(self, rng: np.random.Generator) -> Floats:
+        states, bounded = self._mean + drawn(self._covariance, rng)(), len(self._highest)
+        states[:, :bounded] = np.clip(states[:, :bounded], 0.0, self._highest)
+        return states
 
     def _moments(self) -> tuple[Floats, Floats]:
         return self._mean[self._space.output], self._covariance.diagonal()[self._space.output]

@@ -6,6 +6,7 @@ its recent ticks, and goes back to the first one that a late or long reading des
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,9 +14,10 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.estimate import Estimate
+from estimators.estimate import Estimate, Forecast
 from estimators.failure import EstimatorFailure
 from estimators.filters import dual
+from estimators.forecasting import drawn, run_on
 from estimators.macro.by_tick import REWIND_S, Measurements
 from estimators.macro.fastlane.sensors import FastlaneSensors
 from estimators.macro.fastlane.settings import FastlaneSettings
@@ -49,6 +51,7 @@ class Dekf:
     def __init__(self, corridor: Corridor, settings: FastlaneSettings, rng: np.random.Generator) -> None:
         self._space = space = FastlaneStateSpace(corridor, settings)
         self._sensors = FastlaneSensors(space)
+        self._rng = rng  # for forecasts alone
         self._limits = SpeedFactors(corridor, space.grid.boundaries_m)
         self._reach = space.grid.ticks_per_step + math.ceil(REWIND_S / space.grid.tick_s)
         self._stride = math.ceil(self._reach * space.start.state.covariance.nbytes / _REWIND_BYTES)
@@ -82,6 +85,25 @@ class Dekf:
         if not np.isfinite(belief.dual.state.mean).all():
             raise EstimatorFailure("the state is not finite")
         return self._estimate(belief, earlier, flows)
+
+    def forecast(self, horizons_s: Sequence[float]) -> Forecast:
+        """The parameters and the classes' proportions stay as they are."""
+        space, grid, now = self._space, self._space.grid, self._ticks[-1].belief
+        assert now is not None
+        state, parameters, mix = now.dual.state, now.dual.parameters.mean, now.mix
+        highest = space.bounds.upper.copy()
+        highest[space.density] = space.road.diagrams(parameters[None])[0, fastlane.JAM_DENSITY]
+        states = np.clip(state.mean + drawn(state.covariance, self._rng)(), space.bounds.lower, highest)
+        noise = drawn(space.noise(state.mean, parameters, mix * state.mean[space.density, None]), self._rng)
+
+        def advance() -> None:
+            np.clip(space.advanced(states, parameters, mix) + noise(), space.bounds.lower, highest, out=states)
+
+        def read() -> tuple[Floats, Floats]:
+            speed, density = space.speeds_and_densities(states, parameters, mix)
+            return speed @ grid.speed_weights.T, density @ grid.density_weights.T
+
+        return run_on(advance, read, horizons_s, grid.tick_s, space.settings.unresolved_speed_km_h)
 
     def _advance(self, before: _Belief, measurements: Measurements) -> _Belief:
         space = self._space

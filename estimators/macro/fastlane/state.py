@@ -128,6 +128,21 @@ class FastlaneStateSpace:
         by_parameters[: 2 * cells] = differences[1:].T / width[inputs:]
         return Linearised(np.concatenate([images[0], state[self._flows]]), by_state, by_parameters)
 
+    def advanced(self, states: Floats, parameters: Floats, mix: Floats) -> Floats:
+        """A batch of states one tick later, without noise."""
+        inputs = np.hstack([states[:, : self._inputs], np.tile(parameters, (len(states), 1))])
+        later = states * self._kept + self._restored
+        later[:, self.density] = self._run(inputs, mix)[0][:, : self.grid.cell_count]
+        return later
+
+    def speeds_and_densities(self, states: Floats, parameters: Floats, mix: Floats) -> tuple[Floats, Floats]:
+        """Of each cell, for a batch of states."""
+        effective = np.ascontiguousarray(states[:, self.density])
+        diagram = self.road.diagrams(np.tile(parameters, (len(states), 1)))
+        density, speeds, _ = fastlane.with_effective_density(mix, effective, diagram, self.road.classes)
+        speed = np.einsum("bcu,cu->bc", speeds, mix) * (1.0 + states[:, self.scatter])
+        return speed, density.sum(axis=2) * self._lane_use
+
     def bounded(self, belief: DualBelief) -> DualBelief:
         state, parameters, sensitivity = belief
         estimated = np.minimum(np.maximum(parameters.mean, self.road.lower), self.road.upper)

@@ -6,6 +6,7 @@ reading is late, or covers earlier steps, the filter goes back to the first tick
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -13,12 +14,13 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.estimate import Estimate
+from estimators.estimate import Estimate, Forecast
 from estimators.failure import EstimatorFailure
 from estimators.filters.extended import ExtendedFilter
 from estimators.filters.gaussian import Bounds, Gaussian, KalmanFilter, Linear
 from estimators.filters.interval import BalancedIntervalFilter, IntervalFilter, Projected
 from estimators.filters.unscented import UnscentedFilter
+from estimators.forecasting import drawn, run_on
 from estimators.macro.by_tick import REWIND_S, Measurements
 from estimators.macro.metanet.noise import MetanetNoise
 from estimators.macro.metanet.sensors import MetanetSensors
@@ -51,6 +53,7 @@ class MetanetKalman:
         self._limits = SpeedFactors(corridor, space.grid.boundaries_m)
         self._highest_factor = max(space.grid.top_speed_km_h / float(space.parameters.free_speed_km_h), 1.0)
         self._rows = self._readout_rows()
+        self._rng = rng  # for forecasts alone
         margin = _DIVERGED * (space.bounds.upper - space.bounds.lower)
         self._sane = Bounds(space.bounds.lower - margin, space.bounds.upper + margin)
 
@@ -72,6 +75,21 @@ class MetanetKalman:
             for index in range(-stale, 0):
                 ticks[index].belief = self._advance(ticks[index - 1].belief, ticks[index])
         return self._estimate([ticks[index].belief for index in range(-new - 1, 0)])
+
+    def forecast(self, horizons_s: Sequence[float]) -> Forecast:
+        space, now = self.space, self._ticks[-1]
+        mean = space.bounds.clip(now.belief.mean)
+        states = space.bounds.clip(mean + drawn(now.belief.covariance, self._rng)())
+        noise = drawn(self.noise.covariance(mean), self._rng)
+
+        def advance() -> None:
+            states[:] = space.bounds.clip(space.transition(states, now.speed_factors) + noise())
+
+        def read() -> tuple[Floats, Floats]:
+            density, speed = np.hsplit(np.array([self._readout(state) @ state for state in states]), 2)
+            return speed, np.minimum(density, space.max_density)
+
+        return run_on(advance, read, horizons_s, space.grid.tick_s, space.settings.unresolved_speed_km_h)
 
     def _advance(self, belief: Gaussian, tick: _Tick) -> Gaussian:
         transition, measurements = partial(self.space.transition, speed_factors=tick.speed_factors), tick.measurements

@@ -11,12 +11,13 @@ from cosim.sources.sumo.overlay.geometry import HALF_WIDTH, Road, View
 from cosim.sources.sumo.overlay.scales import NO_VALUE, Scale
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.estimate import Platoon
+from estimators.estimate import Alarm, Platoon
 
 VEHICLE = (28, 34, 40)
 PROBE = (213, 94, 0)
 INFERRED = (0, 114, 178)
 STATION = (204, 121, 167)
+ALARM = (220, 30, 30)
 PROBE_RADIUS = 0.42
 _ROAD = (205, 209, 213)
 _BAND_START, _BAND_HEIGHT, _BAND_PITCH = 3.0, 3.4, 6.6
@@ -43,6 +44,14 @@ def draw_band(
             numbers.append((road.beside((start_m + end_m) / 2, (near + far) / 2), value))
     for centre, value in numbers:
         canvas.text(centre, f"{value:.0f}", "white" if scale.lightness(value) < 0.55 else "plain")
+
+
+def draw_alarms(canvas: Canvas, road: Road, alarms: Iterable[Alarm]) -> None:
+    """A warning triangle that points at the place, on the side of the names."""
+    for alarm in alarms:
+        if road.view.shows(tip := road.beside(alarm.position_m, -road.half_width - 7.5)):
+            canvas.shape(tip + np.array([0, 1.3 - 2.3j, -1.3 - 2.3j]), ALARM)
+            canvas.text(tip - 3.6j, f"Incident, {alarm.probability:.0%}", "heading")
 
 
 def draw_road(canvas: Canvas, road: Road, corridor: Corridor, on_ramps: dict[str, complex]) -> None:

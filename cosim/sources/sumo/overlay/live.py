@@ -94,6 +94,8 @@ class Overlay(StepListener):
         with self._moving.redrawn(view) as canvas:
             if self._step is not None and (estimate := self._estimates.get(self._inferred_by or "")):
                 drawings.draw_inferred(canvas, road, estimate.platoons, time_s - self._step.time_s)
+            if shown := self._estimates.get(self._estimator or ""):
+                drawings.draw_alarms(canvas, road, shown.alarms or ())
             clock = timedelta(seconds=round(time_s))
             canvas.text(1j * (view.half_height - 2.0), f"{self._title}    {clock}", "heading")
 

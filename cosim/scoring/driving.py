@@ -1,0 +1,35 @@
+"""The time that a vehicle takes through a field of speeds."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimators.arrays import Floats
+
+# Chosen on the tuning seeds of `motorways`.
+SLOWEST_KM_H = 8.0  # a standstill does not last, and would make a travel time infinite
+_SEGMENT_CORRELATION = 0.5  # of the errors in any two segments' times
+_LEAST_SD_SHARE = 0.04  # of the travel time
+
+
+def instantaneous_time_s(lengths_km: Floats, speed_km_h: Floats) -> float:
+    """The sum of the segments' times at their present speeds."""
+    return float((3600 * lengths_km / np.maximum(speed_km_h, SLOWEST_KM_H)).sum())
+
+
+def travel_time_s(
+    lengths_km: Floats, times_s: Sequence[float], speed_km_h: Floats, speed_sd: Floats
+) -> tuple[float, float]:
+    """Of a vehicle that enters at 0 s, and its standard deviation. The field has a row for each of `times_s`."""
+    if np.isnan(speed_km_h).any():
+        return math.nan, math.nan
+    speed_km_h = np.maximum(speed_km_h, SLOWEST_KM_H)
+    elapsed_s, sds_s = 0.0, []
+    for length_km, speeds, sds in zip(lengths_km, speed_km_h.T, speed_sd.T, strict=True):
+        halfway_s = elapsed_s + 1800 * length_km / np.interp(elapsed_s, times_s, speeds)
+        speed, sd = np.interp(halfway_s, times_s, speeds), np.interp(halfway_s, times_s, sds)
+        elapsed_s += 3600 * length_km / speed
+        sds_s.append(3600 * length_km / speed * sd / math.hypot(speed, sd))
+    variance = _SEGMENT_CORRELATION * sum(sds_s) ** 2 + (1 - _SEGMENT_CORRELATION) * np.square(sds_s).sum()
+    return float(elapsed_s), math.sqrt(variance + (_LEAST_SD_SHARE * elapsed_s) ** 2)

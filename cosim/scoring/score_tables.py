@@ -1,0 +1,85 @@
+"""The scores of forecasts, travel times and alarms as tables to read, for the terminal and the reports alike."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from cosim.store import RunFolder
+
+Row = Mapping[str, Any]
+
+
+class ShownTable(NamedTuple):
+    name: str
+    title: str
+    header: list[str]
+    rows: list[list[Any]]
+    caption: str
+
+
+TITLES = {
+    "forecast_scores": "Forecast errors",
+    "travel_time_scores": "Travel time errors",
+    "incident_scores": "Incident alarms",
+}
+_HEADINGS = {
+    "forecast_scores": {
+        "against": "Against",
+        "estimator": "Estimator",
+        "minutes": "Minutes ahead",
+        "speed_rmse": "Speed (km/h)",
+        "held_speed_rmse": "Estimate held",
+        "persistence_speed_rmse": "Last reading held",
+        "usual_day_speed_rmse": "Usual day",
+        "density_rmse": "Density (veh/km/lane)",
+        "speed_percent": "Speed in band (%)",
+    },
+    "travel_time_scores": {
+        "estimator": "Estimator",
+        "true_mean_s": "Mean trip (s)",
+        "rmse_s": "Error (s)",
+        "instantaneous_rmse_s": "Present times added (s)",
+        "percent": "In band (%)",
+    },
+    "incident_scores": {
+        "estimator": "Estimator",
+        "with_queue": "Incidents with a queue",
+        "found_in_5_min": "Found in 5 min",
+        "found_in_10_min": "Found in 10 min",
+        "mean_delay_s": "Delay (s)",
+        "mean_distance_m": "Distance (m)",
+        "alarms": "Alarms",
+        "false_alarms": "False",
+        "hours": "Hours",
+    },
+}
+_CAPTIONS = {
+    "forecast_scores": "Root mean square errors. The usual day is that of the run's earlier days, where it has any.",
+    "travel_time_scores": "Root mean square errors for a vehicle that drives the whole road. The band is of 90%.",
+    "incident_scores": "After the warm-up. Recorded data has no known incidents, so its alarms are only counted.",
+}
+
+
+def shown_table(name: str, rows: Sequence[Row], first_columns: Sequence[str] = ()) -> ShownTable:
+    """A column without any value is left out."""
+    derived = {"minutes": ("horizon_s", 1 / 60), "speed_percent": ("speed_coverage", 100), "percent": ("coverage", 100)}
+    rows = [
+        {**row, **{key: _whole(round(factor * row[of], 1)) for key, (of, factor) in derived.items() if of in row}}
+        for row in rows
+    ]
+    headings = {column: column for column in first_columns} | _HEADINGS[name]
+    columns = [column for column in headings if any(column in row and row[column] == row[column] for row in rows)]
+    cells = [[row.get(column) for column in columns] for row in rows]
+    return ShownTable(name, TITLES[name], [headings[column] for column in columns], cells, _CAPTIONS[name])
+
+
+def tables_of(folder: RunFolder) -> Iterator[ShownTable]:
+    """Alarms are left out where there was neither one nor an incident."""
+    for name in TITLES:
+        if (folder.path / f"{name}.csv").is_file():
+            rows: list[Any] = folder.table(name).to_dict("records")
+            if name != "incident_scores" or any(row.get("alarms") or row.get("incidents") for row in rows):
+                yield shown_table(name, rows)
+
+
+def _whole(value: float) -> float:
+    return int(value) if value.is_integer() else value

@@ -1,0 +1,42 @@
+"""How a model-based filter forecasts: it draws some states from its belief, and runs the model on with its noise."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.estimate import Forecast
+
+MEMBERS = 32
+
+
+def drawn(covariance: Floats, rng: np.random.Generator) -> Callable[[], Floats]:
+    """A source of (MEMBERS, size) deviations with this covariance. They come in opposite pairs, so their mean is 0."""
+    variances, directions = np.linalg.eigh(covariance)
+    root = (directions * np.sqrt(np.maximum(variances, 0.0))).T
+
+    def draw() -> Floats:
+        half = rng.standard_normal((MEMBERS // 2, len(root))) @ root
+        return np.concatenate([half, -half])
+
+    return draw
+
+
+def run_on(
+    advance: Callable[[], None],
+    read: Callable[[], tuple[Floats, Floats]],
+    horizons_s: Sequence[float],
+    tick_s: float,
+    unresolved_speed_km_h: float,
+) -> Forecast:
+    """`advance` moves the members one tick on, and `read` gives their speeds and densities as (members, segments)."""
+    states, done = [], 0
+    for horizon_s in horizons_s:
+        while done < round(horizon_s / tick_s):
+            advance()
+            done += 1
+        states.append(read())
+    speed_km_h, density = np.moveaxis(states, 1, 0)
+    return Forecast(
+        speed_km_h.mean(axis=1), density.mean(axis=1), np.hypot(speed_km_h.std(axis=1), unresolved_speed_km_h)
+    )

@@ -1,0 +1,29 @@
+"""The small recurrent network that checks the stations. Its cells are the mainline's stations."""
+
+from typing import Any
+
+from estimators.learned import network
+from estimators.learned.check_inputs import CHECK_INPUTS
+from estimators.learned.network import Array, Neighbours, Weights
+
+MEMORY_SIZE = 40
+NEIGHBOURS: Neighbours = ((-1, slice(0, 20)), (1, slice(0, 20)))
+# What it tells apart, after a healthy station.
+FAULTS = ("miscounts", "misreads speeds", "sends wild readings", "repeats one reading")
+MISCOUNTS, MISREADS_SPEEDS, IS_WILD, IS_STUCK = range(1, len(FAULTS) + 1)
+LAYERS = {
+    "first": (CHECK_INPUTS, 96),
+    "cell": (96, 64),
+    "context": (MEMORY_SIZE + 40, 64),
+    "update": (64, 2 * MEMORY_SIZE),
+    "output": (MEMORY_SIZE, 1 + len(FAULTS)),
+}
+
+
+def drive(xp: Any, weights: Weights, rows: Array) -> Array:
+    return network.layer(weights, "cell", xp.maximum(network.layer(weights, "first", rows), 0))
+
+
+def log_weights(weights: Weights, memory: Array) -> Array:
+    """Of a healthy station and each of FAULTS, to within a constant."""
+    return 3 * network.layer(weights, "output", memory)

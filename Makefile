@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Real data, for the tests and benchmarks that need it.
+export COSIM_DATA ?= $(abspath ../shared/data)
 # SUMO needs these even without a window.
 SYSTEM_LIBRARIES := libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1
 SUMO_STARTS := $(BIN)/sumo --version >/dev/null 2>&1

@@ -36,7 +36,7 @@ class Measurement:
     """Figures by name from `function(*recordings, **options)`, with a recording of each of `pieces`."""
 
     name: str
-    function: Callable[..., dict[str, float]]
+    function: Callable[..., dict[str, Any]]
     pieces: tuple[Piece, ...]
     options: Mapping[str, Any] = field(default_factory=dict)
     estimator: str = ""  # whose code the figures depend on as well

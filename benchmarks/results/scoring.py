@@ -6,15 +6,20 @@ from typing import Any
 import numpy as np
 
 from benchmarks.results.recording import Served
-from cosim.runner.evaluate import evaluate
+from cosim.runner.evaluate import Evaluation, evaluate
 from cosim.scoring.measures import CONGESTED_BELOW_KM_H
 from estimators.arrays import Floats
 
 
+def evaluation_of(served: Served, name: str, settings: Mapping[str, Any], **changes: Any) -> Evaluation:
+    """`changes` are to the scenario's keys."""
+    scenario = served.scenario.model_copy(update={"estimators": [name], "settings": {name: dict(settings)}, **changes})
+    return evaluate(scenario, served.corridor, served.frame, served.steps, keep_grids=False)
+
+
 def score(served: Served, name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """A row of scores.csv, with the `cause` of a failure. The status is "skipped" where the data cannot serve it."""
-    scenario = served.scenario.model_copy(update={"estimators": [name], "settings": {name: dict(settings)}})
-    evaluation = evaluate(scenario, served.corridor, served.frame, served.steps, keep_grids=False)
+    evaluation = evaluation_of(served, name, settings)
     if name in evaluation.roster.skipped:
         return {"status": "skipped", "cause": evaluation.roster.skipped[name]}
     return evaluation.scores[0] | {"cause": evaluation.roster.failures.get(name, {}).get("cause", "")}

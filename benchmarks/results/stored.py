@@ -20,6 +20,7 @@ class Results:
         self.plan, self._store = plan, store
         self.outdated: set[Path] = set()  # of the results that were read, those from earlier code
         self._digests = {piece.folder: store.digests(piece) or {} for piece in plan.pieces}
+        self._measurements = {measurement.name: measurement for measurement in plan.measurements}
         self._old_recordings = {piece.folder for piece in plan.pieces if needs_recording(piece, store)}
 
     def pieces(self, group: str) -> list[Piece]:
@@ -35,12 +36,11 @@ class Results:
         setup = piece.scored_setups[0]
         return self._value(score_place(piece, setup, FACTS), keys.facts_key(self._digest(piece, setup)), piece)
 
-    def measured(self, name: str) -> dict[str, float]:
-        for measurement in self.plan.measurements:
-            if measurement.name == name:
-                key = keys.measurement_key(measurement, [self._digests[piece.folder] for piece in measurement.pieces])
-                return self._value(measurement_place(measurement), key, *measurement.pieces)
-        raise Missing(name)
+    def measured(self, name: str) -> dict[str, Any]:
+        if (measurement := self._measurements.get(name)) is None:
+            raise Missing(name)
+        key = keys.measurement_key(measurement, [self._digests[piece.folder] for piece in measurement.pieces])
+        return self._value(measurement_place(measurement), key, *measurement.pieces)
 
     def cpu_s(self, piece: Piece) -> dict[str, float]:
         """What its recording and each estimator took."""

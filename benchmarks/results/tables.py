@@ -7,7 +7,8 @@ from functools import partial
 from statistics import fmean
 
 from benchmarks.markdown import table
-from benchmarks.results import cells, plan
+from benchmarks.results import cells, control_room_tables, plan
+from benchmarks.results.control_room_tables import CONGESTED_ROAD_SHARE, smoothed_camera_error_km_h
 from benchmarks.results.page import Tables
 from benchmarks.results.pieces import Piece
 from benchmarks.results.plan import CAMERA_FIELD, FREEWAY14, LOOPS, MOTORWAYS, SUMO_I24
@@ -19,7 +20,6 @@ from estimators.registry import BUILT_IN, built_in
 
 Split = Callable[[Results], dict[str, list[Piece]]]
 
-_CONGESTED_ROAD_SHARE = 0.1  # of its cells
 _SPACINGS_M = {"Under 1 km": (0, 1000), "1 to 2 km": (1000, 2000), "2 km or more": (2000, math.inf)}
 
 
@@ -80,7 +80,7 @@ def congestion(results: Results) -> str:
     rows = []
     for title, pieces in (by_cause(results) | {"**All**": results.pieces(MOTORWAYS)}).items():
         shares = [results.facts(piece)["congested_share"] for piece in pieces]
-        congested = sum(share >= _CONGESTED_ROAD_SHARE for share in shares)
+        congested = sum(share >= CONGESTED_ROAD_SHARE for share in shares)
         rows.append([title, len(pieces), f"{congested} ({congested / len(pieces):.0%})", f"{fmean(shares):.0%}"])
     return table(["Cause", "Roads", "Congested roads", "Congested cells"], rows)
 
@@ -118,9 +118,10 @@ def camera_field(results: Results) -> str:
         return [cells.errors(results.scores(pieces, LOOPS, name), {"speed_rmse": ".2f"}), cells.percents(*shares)]
 
     offline = [
-        [f"**Offline** adaptive smoothing, {kind} settings", f"{error_km_h:.2f}", ""]
+        [f"`asm`, **smoothed**, {kind} settings", f"{error_km_h:.2f}", ""]
         for kind, error_km_h in results.measured(plan.OFFLINE_SMOOTHING).items()
     ]
+    offline.append(["`learned`, **smoothed**", f"{smoothed_camera_error_km_h(results):.2f}", ""])
     return table(["Estimator", "Speed error, km/h", "Coverage, free / congested"], [*_rows(row), *offline])
 
 
@@ -130,7 +131,7 @@ def cost(results: Results) -> str:
         part = f"`{piece.group}`" if piece.is_simulated else "Real days"
         for name, cpu_s in results.cpu_s(piece).items():
             seconds.setdefault(part, Counter())[RECORDING if name == RECORDING else "estimators"] += cpu_s
-    seconds["Offline smoothing and timings"] = Counter({"estimators": results.measurements_cpu_s()})
+    seconds["Forecasts, suspects, hindsight and timings"] = Counter({"estimators": results.measurements_cpu_s()})
     seconds["**All**"] = sum(seconds.values(), Counter())
     rows = [[part, *(f"{each[kind] / 60:.1f}" for kind in (RECORDING, "estimators"))] for part, each in seconds.items()]
     return table(["Minutes of one core", "Simulating or importing", "Estimating"], rows)
@@ -166,5 +167,6 @@ TABLES: Tables = {
     "freeway14-congestion": partial(congested_cells, FREEWAY14),
     "sumo-i24": partial(simulated_errors, SUMO_I24),
     "learned-targets": learned_targets,
+    **control_room_tables.TABLES,
     "cost": cost,
 }

@@ -1,7 +1,7 @@
 """The targets that were set for `learned` before it was trained, each beside what is measured."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
@@ -28,7 +28,10 @@ class Target(NamedTuple):
 
 
 def learned_targets(results: Results) -> str:
-    targets = [target for part in (_simulated, _real, _coverage, _cost) for target in part(results)]
+    return target_table(target for part in (_simulated, _real, _coverage, _cost) for target in part(results))
+
+
+def target_table(targets: Iterable[Target]) -> str:
     rows = [[each.work, each.target, each.measured, "yes" if each.is_met else "**no**"] for each in targets]
     return table(["Work", "Target", "Measured", "Met"], rows)
 
@@ -52,17 +55,17 @@ def _simulated(results: Results) -> Iterator[Target]:
         ]
         measured = " / ".join(f"{ratio:.3f} of `{name}`" for ratio, name in best)
         is_met = all(ratio <= limit for ratio, _ in best)
-        yield Target(_titled(MOTORWAYS, setup), f"{limit} of the best paper's filter", measured, is_met)
+        yield Target(titled(MOTORWAYS, setup), f"{limit} of the best paper's filter", measured, is_met)
     for group in (FREEWAY14, SUMO_I24):
         for setup in SETUP_TITLES:
             ratios = [error_ratio(results, group, setup, column, "fusion") for column in cells.SIMULATED_ERRORS]
-            yield _at_most(_titled(group, setup), 1, "of `fusion`", ratios)
+            yield at_most(titled(group, setup), 1, "of `fusion`", ratios)
 
 
 def _real(results: Results) -> Iterator[Target]:
-    yield _at_most("A13, speed", _A13_KM_H, "km/h", [_speed_error_km_h(results, plan.A13)], ".2f")
+    yield at_most("A13, speed", _A13_KM_H, "km/h", [_speed_error_km_h(results, plan.A13)], ".2f")
     ratio = error_ratio(results, plan.I24, LOOPS, "speed_rmse", "interp")
-    yield _at_most("I-24, speed", _I24_OF_INTERPOLATION, "of `interp`", [ratio])
+    yield at_most("I-24, speed", _I24_OF_INTERPOLATION, "of `interp`", [ratio])
 
     online_km_h = _speed_error_km_h(results, plan.CAMERA_FIELD)
     offline_km_h = min(results.measured(plan.OFFLINE_SMOOTHING).values())
@@ -71,7 +74,7 @@ def _real(results: Results) -> Iterator[Target]:
 
     for title, (group, setup) in plan.real_columns(results.plan).items():
         ratios = [error_ratio(results, group, setup, column, "interp") for column in cells.REAL_ERRORS]
-        yield _at_most(f"{title}, speed / flow", 1, "of `interp`", ratios)
+        yield at_most(f"{title}, speed / flow", 1, "of `interp`", ratios)
 
 
 def _coverage(results: Results) -> Iterator[Target]:
@@ -84,7 +87,7 @@ def _coverage(results: Results) -> Iterator[Target]:
     for setup in SETUP_TITLES:
         for regime in cells.REGIMES:
             shares = [cells.coverage(results, roads, setup, LEARNED, each, regime) for each in ("speed", "density")]
-            yield target(f"Coverage on {_titled(MOTORWAYS, setup)}, {regime}", shares)
+            yield target(f"Coverage on {titled(MOTORWAYS, setup)}, {regime}", shares)
     for title, (group, setup) in plan.real_columns(results.plan).items():
         shares = [cells.coverage(results, results.pieces(group), setup, LEARNED, "speed", r) for r in cells.REGIMES]
         yield target(f"Coverage of speed on the {title}, free / congested", shares)
@@ -92,18 +95,18 @@ def _coverage(results: Results) -> Iterator[Target]:
 
 def _cost(results: Results) -> Iterator[Target]:
     ratios = results.measured(plan.SPEED)
-    yield _at_most("Time on `freeway14` with 5% probes", _OF_SUMO, "of plain SUMO", [ratios["of_sumo"]])
-    yield _at_most("Time on 140 segments", _GROWTH, "times that on 14", [ratios["growth"]], ".1f")
+    yield at_most("Time on `freeway14` with 5% probes", _OF_SUMO, "of plain SUMO", [ratios["of_sumo"]])
+    yield at_most("Time on 140 segments", _GROWTH, "times that on 14", [ratios["growth"]], ".1f")
 
 
 def _speed_error_km_h(results: Results, group: str) -> float:
     return fmean(score.get("speed_rmse", math.nan) for score in results.scores(results.pieces(group), LOOPS, LEARNED))
 
 
-def _at_most(work: str, limit: float, unit: str, values: Sequence[float], spec: str = ".3f") -> Target:
+def at_most(work: str, limit: float, unit: str, values: Sequence[float], spec: str = ".3f") -> Target:
     measured = " / ".join("failed" if math.isnan(value) else format(value, spec) for value in values)
     return Target(work, f"{limit} {unit}", measured, all(value <= limit for value in values))
 
 
-def _titled(group: str, setup: str) -> str:
+def titled(group: str, setup: str) -> str:
     return f"`{group}`, {SETUP_TITLES[setup].lower()}"

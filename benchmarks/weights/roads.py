@@ -11,7 +11,7 @@ from cosim.studies.packed import PackedScenario
 from cosim.studies.task import Failure, Task
 from cosim.training.simulation import Simulation, record
 
-MOTORWAY_SEEDS = range(1000, 1200)
+MOTORWAY_SEEDS = range(1000, 1173)
 FIRST_STAGE_SEEDS = range(1000, 1120)
 CHECK_SEEDS = range(1, 11)
 _CHECK_ROADS_PER_KIND = 6

@@ -57,12 +57,9 @@ class RealData(NamedTuple):
 
 
 def find_data(name: str) -> Path | None:
-    """A data set in the folder that COSIM_DATA names, or else in ../shared/data; None where it is absent."""
-    if named := os.environ.get("COSIM_DATA"):
-        folders = [Path(named)]
-    else:
-        folders = [root.parent / "shared" / "data" for root in (Path.cwd(), Path(__file__).resolve().parents[3])]
-    return next((folder / name for folder in folders if (folder / name).exists()), None)
+    """A data set in the folder that COSIM_DATA names; None where it is absent."""
+    named = os.environ.get("COSIM_DATA")
+    return Path(named, name) if named and Path(named, name).exists() else None
 
 
 def find_real_data(options: Options, stretch: A13Stretch) -> RealData | None:

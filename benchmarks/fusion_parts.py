@@ -11,21 +11,25 @@ from benchmarks.markdown import print_header, print_row
 from cosim.runner.evaluate import Evaluation
 from cosim.scenario import load_scenario
 from cosim.studies.traffic import simulate
-from estimators.fusion.settings import FusionSettings
+from estimators.fusion.settings import RETIRED, FusionSettings
 
 Overrides = dict[str, Any]
 
 FAULT_S = 900
 LOOPS_ONLY = {"probes.share": 0.0}
-PARTS = [field.name for field in fields(FusionSettings) if field.default is True and field.name != "check_stations"]
-PROBE_PARTS = {"learn_sites", "learn_lanes", "find_bottlenecks", "count_probes", "weigh_probes"}
+PARTS = [
+    field.name
+    for field in fields(FusionSettings)
+    if field.default is True and field.name not in ("check_stations", *RETIRED)
+]
+PROBE_PARTS = {"learn_sites", "learn_lanes", "find_bottlenecks", "weigh_probes"}
 
 
 def _fault(station: str, kind: str, **keys: float) -> Overrides:
     return {"faults": [{"station": station, "kind": kind, "start_s": FAULT_S, **keys}]}
 
 
-FAULTS = {
+FAULTS: dict[str, Overrides] = {
     "None": {},
     "30% of loop readings lost": {"loops.dropout": 0.3},
     "30% of loop and probe readings lost": {"loops.dropout": 0.3, "probes.dropout": 0.3},
@@ -60,7 +64,8 @@ class Bench:
     def _run(self, seed: int, overrides: Overrides) -> Result:
         scenario = load_scenario(self._name, {"seed": seed, "estimators": ["fusion"], **overrides})
         corridor, frame, steps = self._traffic[seed].serve(scenario)
-        evaluation, named_s = Evaluation(scenario, corridor, frame, keep_grids=False), {}
+        evaluation = Evaluation(scenario, corridor, frame, keep_grids=False)
+        named_s: dict[str, float] = {}
         for step, estimates in evaluation.through(steps):
             if evaluation.roster.failures:
                 raise SystemExit(f"seed {seed}, {overrides}: {evaluation.roster.failures}")
@@ -115,7 +120,9 @@ def main() -> None:
     if arguments.table == "faults":
         print_faults(freeway)
     else:
-        others = [(name, Bench(name, arguments.seeds), {}) for name in arguments.also]
+        others: list[tuple[str, Bench, Overrides]] = [
+            (name, Bench(name, arguments.seeds), {}) for name in arguments.also
+        ]
         print_parts([("Loops only", freeway, LOOPS_ONLY), ("5% probes", freeway, {}), *others])
 
 

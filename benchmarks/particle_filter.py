@@ -29,11 +29,13 @@ from cosim.sources.choose import open_source
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Estimator
+from estimators.macro.compositional.boundary import BoundaryEstimator
 from estimators.macro.compositional.pf import Pf
 from estimators.macro.compositional.settings import ALGORITHM_2, PfSettings
 from estimators.macro.compositional.space import StateSpace
-from estimators.macro.compositional.surroundings import Surroundings
 from estimators.observations import Observations
+from estimators.sensing.measurements import known_stations
+from estimators.sensing.timeline import Share
 
 PARTICLES = (200, 1000)
 ROUNDS = 5
@@ -69,16 +71,20 @@ class StoneSoupPf:
 
     def __init__(self, corridor: Corridor, settings: PfSettings, rng: np.random.Generator) -> None:
         self._space = space = StateSpace(corridor, settings)
-        self._surroundings = Surroundings(space.grid, space.model, space.sensors, settings)
-        self._count, self._rng, self._cloud = settings.particles, rng, None
+        self._boundary = BoundaryEstimator(space.grid, space.model, space.sensors, settings)
+        self._count = settings.particles
+        self._rng = rng
+        self._cloud: Any = None
         self._predictor = ParticlePredictor(_Transition(move=self._move))
         likelihood = _Likelihood(ndim_state=len(space.cells), mapping=(), of_particles=self._log_likelihood)
         self._updater = ParticleUpdater(likelihood, resampler=ResidualResampler())
 
     def step(self, observations: Observations) -> Estimate:
-        space, tick = self._space, self._space.sensors.blank_tick()
-        space.sensors.enter(observations, [tick], 0)
-        self._drive, self._readings = self._surroundings.drive(tick), space.follow(tick)
+        space = self._space
+        loops = known_stations(observations.loops, space.grid.corridor)
+        tick = space.sensors.values(Share(space.sensors.of_station(reading), 1, 1) for reading in loops)
+        self._conditions = self._boundary.conditions(tick)
+        self._readings = space.follow(tick)
         if self._cloud is None:
             mean, sd = space.start(tick)
             states = mean + sd * self._rng.standard_normal((self._count, len(mean)))
@@ -94,7 +100,7 @@ class StoneSoupPf:
 
     def _move(self, states: Floats) -> Floats:
         space, noise = self._space, self._rng.standard_normal((self._count, self._space.noise_count))
-        outcome, _, sd = space.move(states, self._drive, noise)
+        outcome, _, sd = space.move(states, self._conditions, noise)
         self._totals = space.settle(states, outcome, sd * noise[:, space.channel_noise], noise, self._readings, True)
         return states
 
@@ -119,7 +125,9 @@ def measure() -> dict[str, float]:
         plain = replace(default, **ALGORITHM_2)
         rivals = ((StoneSoupPf, plain), (Pf, plain), (Pf, default))
         # The first round loads the compiled code.
-        rounds = np.array([[seconds_and_error(*rival, seed) for rival in rivals] for seed in range(ROUNDS + 1)])[1:]
+        rounds = np.array([[seconds_and_error(kind, own, seed) for kind, own in rivals] for seed in range(ROUNDS + 1)])[
+            1:
+        ]
         for place, name in (1, "pf as Algorithm 2"), (2, "pf with its defaults"):
             for index, quantity in enumerate(("time", "density error")):
                 label = f"{count} particles, {quantity}: Stone Soup / {name}"

@@ -27,10 +27,10 @@ COLUMNS = {
 }
 
 
-def score_seed(case: tuple[str, int, Sequence[float], str]) -> list[PlatoonScoreboard]:
+def score_seed(case: tuple[str, int, Sequence[float], dict[str, Any]]) -> list[PlatoonScoreboard]:
     """One simulation serves every share of probes."""
-    name, seed, shares, model = case
-    overrides = {"seed": seed, "estimators": ["micro-pf"], "settings.micro-pf.model": model}
+    name, seed, shares, chosen = case
+    overrides = {"seed": seed, "estimators": ["micro-pf"], **chosen}
     scenarios = [load_scenario(name, overrides | {"probes.share": share}) for share in shares]
     traffic, scoreboards = simulate(scenarios), []
     for scenario in scenarios:
@@ -57,8 +57,10 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 111))
     parser.add_argument("--shares", type=float, nargs="+", default=[0.05, 0.2, 0.5])
     parser.add_argument("--model", choices=["krauss", "zhou"], default="krauss")
+    parser.add_argument("--hide-lanes", action="store_true", help="probes report no lane")
     given = parser.parse_args()
-    by_seed = run_cases(score_seed, [(given.scenario, seed, given.shares, given.model) for seed in given.seeds])
+    chosen = {"settings.micro-pf.model": given.model, "probes.lane_error": "hidden" if given.hide_lanes else 0.0}
+    by_seed = run_cases(score_seed, [(given.scenario, seed, given.shares, chosen) for seed in given.seeds])
     print_header("Probes", "Lanes", "Traffic", *(title for title, _ in COLUMNS.values()))
     for share, (pooled, *others) in zip(given.shares, zip(*by_seed, strict=True), strict=True):
         for other in others:

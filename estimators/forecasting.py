@@ -30,13 +30,14 @@ def run_on(
     unresolved_speed_km_h: float,
 ) -> Forecast:
     """`advance` moves the members one tick on, and `read` gives their speeds and densities as (members, segments)."""
-    states, done = [], 0
+    states = []
+    done = 0
     for horizon_s in horizons_s:
         while done < round(horizon_s / tick_s):
             advance()
             done += 1
         states.append(read())
-    speed_km_h, density = np.moveaxis(states, 1, 0)
+    speed_km_h, density = np.array(states).swapaxes(0, 1)
     return Forecast(
         speed_km_h.mean(axis=1), density.mean(axis=1), np.hypot(speed_km_h.std(axis=1), unresolved_speed_km_h)
     )

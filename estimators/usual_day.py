@@ -41,7 +41,8 @@ class UsualDay:
         """Linear between the stations. `positions_m` is broadcast against the times."""
         stations_m = np.array(list(self.stations.values()))
         place = np.interp(positions_m, stations_m, np.arange(len(stations_m)))
-        before, slots = place.astype(np.int64), slot_of(calendar_times_s)
+        before = place.astype(np.int64)
+        slots = slot_of(calendar_times_s)
         upstream = self.speed_km_h[slots, before]
         downstream = self.speed_km_h[slots, np.ceil(place).astype(np.int64)]
         between = upstream + (place - before) * (downstream - upstream)

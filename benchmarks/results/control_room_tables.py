@@ -24,6 +24,10 @@ def _measured(results: Results, kind: str, pieces: Iterable[Piece], estimator: s
     return [results.measured(plan.measurement_name(kind, piece, estimator)) for piece in pieces]
 
 
+def _roads(results: Results, estimator: str) -> list[Piece]:
+    return [piece for piece in results.pieces(MOTORWAYS) if plan.is_measured(piece, estimator)]
+
+
 def _rows(runs: Iterable[Row], setup: str, name: str, **wanted: Any) -> list[Row]:
     """Those rows of a table of scores, in all runs, that have the wanted values."""
     rows = (row for run in runs for row in run[setup].get(name, ()))
@@ -43,7 +47,7 @@ def _beside(rows: list[Row], column: str, baseline: str, spec: str = ".1f") -> s
 
 
 def _simulated_forecasts(results: Results, name: str, setup: str, horizon_s: float) -> list[Row]:
-    runs = _measured(results, FORECASTS, results.pieces(MOTORWAYS), name)
+    runs = _measured(results, FORECASTS, _roads(results, name), name)
     return _rows(runs, setup, "forecast_scores", horizon_s=horizon_s)
 
 
@@ -97,9 +101,7 @@ def real_forecasts(results: Results) -> str:
 
 
 def _travel_times(results: Results, name: str, setup: str) -> list[Row]:
-    roads = [
-        each for each in results.pieces(MOTORWAYS) if results.facts(each)["congested_share"] >= CONGESTED_ROAD_SHARE
-    ]
+    roads = [each for each in _roads(results, name) if results.facts(each)["congested_share"] >= CONGESTED_ROAD_SHARE]
     return _rows(_measured(results, FORECASTS, roads, name), setup, "travel_time_scores")
 
 
@@ -143,7 +145,7 @@ def real_alarms(results: Results) -> str:
 
 
 def _blamed(results: Results, name: str, setups: Iterable[str], verdict: str) -> list[bool]:
-    runs = _measured(results, plan.BLAME, results.pieces(MOTORWAYS), name)
+    runs = _measured(results, plan.BLAME, _roads(results, name), name)
     return [run[setup][verdict] for setup in setups for run in runs]
 
 
@@ -153,8 +155,8 @@ def suspects(results: Results) -> str:
     for title, setups in groups.items():
         shares = [fmean(_blamed(results, name, setups, of)) for name in plan.CHECKERS for of in ("right", "wrong")]
         cells = ["" if place % 2 == 0 and LOOPS in setups else f"{share:.0%}" for place, share in enumerate(shares)]
-        rows.append([title, len(_blamed(results, LEARNED, setups, "right")), *cells])
-    return table(["Fault", "Runs", *(f"`{name}`, {of}" for name in plan.CHECKERS for of in ("right", "wrong"))], rows)
+        rows.append([title, *cells])
+    return table(["Fault", *(f"`{name}`, {of}" for name in plan.CHECKERS for of in ("right", "wrong"))], rows)
 
 
 def _smoothed(results: Results, group: str, name: str, setup: str) -> list[Row]:

@@ -22,6 +22,7 @@ FORECASTERS = {"dekf": [300.0], "fusion": [300.0], LEARNED: [300.0, 900.0, 1800.
 REAL_HORIZONS_S = [900.0, 1800.0]
 SMOOTHERS = ("asm", LEARNED)
 CHECKERS = ("fusion", LEARNED)
+_FEW_SEEDS = 10  # running a model on, or through every fault, takes long
 SETUP_TITLES = {LOOPS: "Loops only", PROBES: "5% probes"}
 
 _REAL_COLUMNS = {
@@ -60,7 +61,7 @@ def trial_plan() -> Plan:
 
 def tuning_roads() -> list[Piece]:
     """Generated roads that may be tuned on, and that `learned` was not trained on."""
-    return [_simulated(MOTORWAYS, seed) for seed in (*range(1, 11), *range(1200, 1230))]
+    return [_simulated(MOTORWAYS, seed) for seed in (*range(1, 11), *range(1200, 1220))]
 
 
 def real_columns(plan: Plan) -> dict[str, tuple[str, str]]:
@@ -104,9 +105,16 @@ def _of(
     return Measurement(name, function, (piece,), {"estimator": estimator, **options}, estimator)
 
 
+def is_measured(piece: Piece, estimator: str) -> bool:
+    """Whether its forecasts and suspects are, on a generated road. Only those of `learned` are on all of them."""
+    return estimator == LEARNED or piece.seed % 100 <= _FEW_SEEDS
+
+
 def _on_generated_road(piece: Piece) -> Iterator[Measurement]:
     setups = list(SETUP_TITLES)
     for name, horizons_s in FORECASTERS.items():
+        if not is_measured(piece, name):
+            continue
         settings = keys.settings_of(piece, name)
         yield _of(
             FORECASTS, control_room.forecasts, piece, name, settings=settings, setups=setups, forecast_s=horizons_s
@@ -114,7 +122,8 @@ def _on_generated_road(piece: Piece) -> Iterator[Measurement]:
     for name in SMOOTHERS:
         yield _of(HINDSIGHT, control_room.hindsight, piece, name, settings=keys.settings_of(piece, name), setups=setups)
     for name in CHECKERS:
-        yield _of(BLAME, control_room.blame, piece, name, setups=[*setups, *FAULTS])
+        if is_measured(piece, name):
+            yield _of(BLAME, control_room.blame, piece, name, setups=[*setups, *FAULTS])
 
 
 def _on_real_day(piece: Piece) -> Iterator[Measurement]:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from statistics import fmean
+from typing import Any
 
 from benchmarks.markdown import table
 from benchmarks.results import cells, control_room_tables, plan
@@ -126,7 +127,7 @@ def camera_field(results: Results) -> str:
 
 
 def cost(results: Results) -> str:
-    seconds: dict[str, Counter[str]] = {}
+    seconds: dict[str, Any] = {}
     for piece in results.plan.pieces:
         part = f"`{piece.group}`" if piece.is_simulated else "Real days"
         for name, cpu_s in results.cpu_s(piece).items():

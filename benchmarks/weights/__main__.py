@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.markdown import print_header, print_row
 from benchmarks.weights import real_roads, roads
 from benchmarks.weights.mixes import mix_of
-from benchmarks.weights.roads import Road
+from benchmarks.weights.roads import SimulatedRoad
 from cosim.cli.display import progress_bar
 from cosim.cli.study_options import open_pool
 from cosim.errors import InputError
@@ -90,7 +90,7 @@ def real_days(work: Path) -> tuple[dict[str, list[Recording]], list[Recording]]:
     return recordings | {"i405": recordings["i405"][:-_CHECK_DAYS]}, recordings["i405"][-_CHECK_DAYS:]
 
 
-def first_mix(motorways: list[Road], recordings: dict[str, list[Recording]], work: Path) -> Mix:
+def first_mix(motorways: list[SimulatedRoad], recordings: dict[str, list[Recording]], work: Path) -> Mix:
     common = [road for road in motorways if not road.rare_kind and road.seed in roads.FIRST_STAGE_SEEDS]
     known = {n: days for n, days in recordings.items() if real_roads.REAL_ROADS[n].corridor != _LEFT_OUT_CORRIDOR}
     return mix_of(common, known, work, has_incidents=False, fault_chance=_FAULT_CHANCE)
@@ -125,7 +125,7 @@ def _sources() -> list[str]:
     ]
 
 
-def _ranges(motorways: list[Road], recordings: dict[str, list[Recording]], work: Path) -> Ranges:
+def _ranges(motorways: list[SimulatedRoad], recordings: dict[str, list[Recording]], work: Path) -> Ranges:
     simulated = (road.load(work).ranges for road in (*motorways, *roads.FREEWAY14))
     return widened([*simulated, *(ranges_of(periods[0].corridor) for periods in recordings.values())])
 

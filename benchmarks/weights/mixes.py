@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.weights import real_roads
 from benchmarks.weights.quick.sampler import QuickSampler
-from benchmarks.weights.roads import Road
+from benchmarks.weights.roads import SimulatedRoad
 from cosim.training.batch import Mix
 from cosim.training.recorded_samples import RecordedSampler
 from cosim.training.recording import Recording
@@ -23,7 +23,11 @@ Weighted = Iterator[tuple[Sampler, float]]
 
 
 def mix_of(
-    roads: list[Road], recordings: dict[str, list[Recording]], work: Path, has_incidents: bool, fault_chance: float
+    roads: list[SimulatedRoad],
+    recordings: dict[str, list[Recording]],
+    work: Path,
+    has_incidents: bool,
+    fault_chance: float,
 ) -> Mix:
     return Mix(
         [
@@ -34,7 +38,7 @@ def mix_of(
     )
 
 
-def _sumo_samplers(roads: list[Road], work: Path, fault_chance: float) -> Weighted:
+def _sumo_samplers(roads: list[SimulatedRoad], work: Path, fault_chance: float) -> Weighted:
     generated = [road for road in roads if road.scenario == "motorways"]
     for road in roads:
         if road in generated:

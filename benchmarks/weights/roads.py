@@ -17,7 +17,7 @@ CHECK_SEEDS = range(1, 11)
 _CHECK_ROADS_PER_KIND = 6
 
 
-class Road(NamedTuple):
+class SimulatedRoad(NamedTuple):
     scenario: str
     seed: int
 
@@ -35,17 +35,19 @@ class Road(NamedTuple):
 
 
 FREEWAY14 = [
-    *(Road("freeway14", seed) for seed in (1, 2, 3, 4, 5, 6, 10)),
-    *(Road("freeway14-incident", seed) for seed in (7, 8)),
-    Road("freeway14-trucks", 9),
+    *(SimulatedRoad("freeway14", seed) for seed in (1, 2, 3, 4, 5, 6, 10)),
+    *(SimulatedRoad("freeway14-incident", seed) for seed in (7, 8)),
+    SimulatedRoad("freeway14-trucks", 9),
 ]
 
 
-def motorways() -> tuple[list[Road], dict[str, list[Road]]]:
+def motorways() -> tuple[list[SimulatedRoad], dict[str, list[SimulatedRoad]]]:
     """The roads to train on, and by their kind those that no stage trains on."""
     training = []
-    checks = {"motorways of the other kinds": [r for s in CHECK_SEEDS if not (r := Road("motorways", s)).rare_kind]}
-    for road in (Road("motorways", seed) for seed in MOTORWAY_SEEDS):
+    checks = {
+        "motorways of the other kinds": [r for s in CHECK_SEEDS if not (r := SimulatedRoad("motorways", s)).rare_kind]
+    }
+    for road in (SimulatedRoad("motorways", seed) for seed in MOTORWAY_SEEDS):
         if (kind := road.rare_kind) and len(checks.setdefault(kind, [])) < _CHECK_ROADS_PER_KIND:
             checks[kind].append(road)
         else:
@@ -53,7 +55,7 @@ def motorways() -> tuple[list[Road], dict[str, list[Road]]]:
     return training, checks
 
 
-def simulate_missing(roads: Iterable[Road], work: Path, pool: Pool) -> None:
+def simulate_missing(roads: Iterable[SimulatedRoad], work: Path, pool: Pool) -> None:
     missing = [road for road in roads if not road.file(work).is_file()]
     packed = {name: PackedScenario(load_scenario(name)) for name in {road.scenario for road in missing}}
     tasks = (Task(record, packed[road.scenario], road.seed) for road in missing)

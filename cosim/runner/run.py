@@ -67,7 +67,8 @@ class Run:
         except BaseException:
             self._discard()
             raise
-        self.info = first_info(scenario, source.corridor, source.frame, command)
+        ran = scenario.model_copy(update={"estimators": [*self.roster.names, *self.roster.skipped]})
+        self.info = first_info(ran, source.corridor, source.frame, command)
         self.scores: list[Score] = []
         self.finished_steps = 0
         self._empty_steps = 0

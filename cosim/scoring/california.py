@@ -12,8 +12,8 @@ import numpy as np
 
 from estimators.corridor import Corridor
 from estimators.estimate import Alarm
-from estimators.macro.readings import density_per_occupancy, measured_speed
 from estimators.observations import LoopReading, Observations
+from estimators.sensing.measurements import density_per_occupancy, measured_speed
 
 NAME = "California algorithm"
 _PERIOD_S = 60.0
@@ -23,8 +23,8 @@ class Thresholds(NamedTuple):
     """Chosen on the tuning seeds of `motorways` by `python -m benchmarks.thresholds`."""
 
     difference: float = 0.3  # OCCDF: the occupancy upstream less that downstream
-    relative_difference: float = 0.3  # OCCRDF: that over the one upstream
-    downstream_drop: float = 0.08  # DOCCTD: the share by which the one downstream has fallen in two periods
+    relative_difference: float = 0.7  # OCCRDF: that over the one upstream
+    downstream_drop: float = 0.15  # DOCCTD: the share by which the one downstream has fallen in two periods
 
 
 class California:

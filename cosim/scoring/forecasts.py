@@ -14,8 +14,8 @@ from cosim.store.grids import stored
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
-from estimators.macro.readings import measured_speed
 from estimators.observations import Observations
+from estimators.sensing.measurements import measured_speed
 from estimators.usual_day import DAY_S, SLOTS, calendar_s, slot_of
 
 TRUTH, STATIONS = "truth", "stations"  # what a forecast is scored against: the fed stations' readings only if recorded

@@ -40,9 +40,27 @@ def first_info(scenario: Scenario, corridor: Corridor, frame: Frame, command: st
         "versions": versions,
         "notes": [],
         "estimators": {},
-        "scenario": scenario.model_dump(mode="json"),
+        "scenario": _values_in_force(scenario, corridor, frame),
         "corridor": asdict(corridor),
     }
+
+
+def _values_in_force(scenario: Scenario, corridor: Corridor, frame: Frame) -> dict[str, Any]:
+    """The scenario, with what it left to the source or to other keys filled in. A null then means "none"."""
+
+    def fill(table: dict[str, Any], **values: Any) -> None:
+        table.update({key: value for key, value in values.items() if table[key] is None})
+
+    table = scenario.model_dump(mode="json")
+    is_unbroken = frame.step_count is not None and not frame.restarts_s
+    fill(table, begin_s=frame.begin_s, duration_s=(frame.step_count or 0) * corridor.step_s if is_unbroken else None)
+    starting_values = ("free_speed_km_h", "capacity_veh_h_lane", "jam_density_veh_km_lane")
+    fill(table["road"], **{key: getattr(corridor, key) for key in starting_values})
+    if scenario.recorded is None:
+        fill(table["loops"], interval_s=scenario.step_s)
+        for station in table["stations"]:
+            fill(station, **{key: value for key, value in table["loops"].items() if key in station})
+    return table
 
 
 def write_info(folder: Path, info: dict[str, Any]) -> None:

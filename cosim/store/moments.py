@@ -77,8 +77,11 @@ def _platoons(window: RunFolder) -> dict[Key, list[Platoon]]:
     places = inferred.groupby(["time_s", "estimator", "follower"]).indices
     platoons = defaultdict(list)
     columns = ["time_s", "estimator", "follower", "leader", "position_m", "gap_m", "count", "confidence"]
-    for time_s, name, follower, *rest, count, confidence in window.table("platoons")[columns].itertuples(index=False):
+    rows = window.table("platoons")[columns].itertuples(index=False)
+    for time_s, name, follower, leader, position_m, gap_m, count, confidence in rows:
         positions_m, speeds_km_h = states[places.get((time_s, name, follower), np.empty(0, int))].T
         count = None if math.isnan(count) else int(count)
-        platoons[time_s, name].append(Platoon(follower, *rest, count, confidence, positions_m, speeds_km_h))
+        platoons[time_s, name].append(
+            Platoon(follower, leader, position_m, gap_m, count, confidence, positions_m, speeds_km_h)
+        )
     return platoons

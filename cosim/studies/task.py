@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from cosim.errors import CosimError, InputError
 from cosim.studies.fingerprint import code_fingerprint
 
@@ -53,7 +55,8 @@ def attempt(call: Call, *needed: Any) -> Any:
         if isinstance(result, Failure):
             return result
     try:
-        return call.complete(needed)
+        with threadpool_limits(1):  # an outside cluster's workers were started without cosim's settings
+            return call.complete(needed)
     except CosimError as error:
         return Failure(str(error), isinstance(error, InputError))
     except Exception as error:

@@ -32,19 +32,21 @@ def advance(
     """
     state_count = len(belief.mean)
     size = state_count + noise_count + len(reading)
-    reach = alpha * np.sqrt(3.0)  # γ, with κ = 3 − n
+    gamma = alpha * np.sqrt(3.0)  # γ, with κ = 3 − n
     root = np.eye(size)
     root[:state_count, :state_count] = square_root(belief.covariance).T
-    points = np.concatenate([np.zeros((1, size)), reach * root, -reach * root])
+    points = np.concatenate([np.zeros((1, size)), gamma * root, -gamma * root])
     states, noises, errors = np.split(points, [state_count, state_count + noise_count], axis=1)
 
     next_states, expected = model(belief.mean + states, noises)
     images = np.concatenate([next_states, expected + reading_sd * errors], axis=1)
     # The paper's sums, taken about the central point: its large negative weight drops out, and with it the rounding.
-    deviations, weight = images[1:] - images[0], 0.5 / reach**2
+    deviations = images[1:] - images[0]
+    weight = 0.5 / gamma**2
     shift = (0.0 if central_mean else weight) * deviations.sum(axis=0)
     covariance = weight * (deviations.T @ deviations) + max(_BETA - alpha**2, 0.0) * np.outer(shift, shift)
-    mean, cut = images[0] + shift, next_states.shape[1]
+    mean = images[0] + shift
+    cut = next_states.shape[1]
 
     predicted = Gaussian(mean[:cut], covariance[:cut, :cut])
     if not len(reading):

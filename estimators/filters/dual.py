@@ -1,9 +1,11 @@
 """The dual extended Kalman filter (van Lint et al. 2008, eq. 12 to 17): one filter for the state, one for parameters.
 
-A parameter acts on a reading directly, and through all that it has done to the state before. The filter carries that
-second part along as the state's sensitivity, without which a parameter that no sensor sees directly is never found.
+A parameter acts on a reading directly, and through all that it has done to the state before. `correct_in_turn` is the
+paper's correction, which knows only the first part. `correct` carries the second along as the state's sensitivity, and
+so equals a joint filter. Without that, a parameter that no sensor sees directly is never found.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from scipy.sparse import csr_array
 from estimators.arrays import Floats
 from estimators.filters.gaussian import Gaussian, condition, square_root
 
-_SPARSE_FROM = 250
+_SPARSE_FROM = 250  # rows
 
 
 class DualBelief(NamedTuple):
@@ -45,8 +47,26 @@ def predict(belief: DualBelief, transition: Linearised, noise: Floats, parameter
     )
 
 
+def correct_in_turn(
+    belief: DualBelief, observe: Callable[[DualBelief], Linearised], reading: Floats, variances: Floats
+) -> DualBelief:
+    """The state for given parameters (eq. 13 to 15), and then the parameters for the corrected state (eq. 17)."""
+
+    def corrected(prior: Gaussian, expected: Floats, jacobian: Floats) -> Gaussian:
+        cross = jacobian @ prior.covariance
+        return condition(prior, reading - expected, cross @ jacobian.T + np.diag(variances), cross)
+
+    expected = observe(belief)
+    state = corrected(belief.state, expected.value, expected.by_state)
+    belief = DualBelief(state, belief.parameters, np.zeros_like(belief.sensitivity))
+    if not len(belief.parameters.mean):
+        return belief
+    expected = observe(belief)
+    return belief._replace(parameters=corrected(belief.parameters, expected.value, expected.by_parameters))
+
+
 def correct(belief: DualBelief, expected: Linearised, reading: Floats, variances: Floats) -> DualBelief:
-    """The state first (eq. 13 to 15), then the parameters from what the state's filter could not foresee (eq. 17)."""
+    """The state first (eq. 13 to 15), then the parameters from what the state's filter could not foresee."""
     state, parameters, sensitivity = belief
     size = len(state.mean)
     cross = expected.by_state @ state.covariance
@@ -55,9 +75,12 @@ def correct(belief: DualBelief, expected: Linearised, reading: Floats, variances
     by_parameters = expected.by_state @ sensitivity + expected.by_parameters
     stacked = np.concatenate([cross, by_parameters, (reading - expected.value)[:, None]], axis=1)
     whitened, _ = dtrtrs(square_root(spread), stacked, lower=True)
-    cross, by_parameters, innovation = whitened[:, :size], whitened[:, size:-1], whitened[:, -1]
+    cross = whitened[:, :size]
+    by_parameters = whitened[:, size:-1]
+    innovation = whitened[:, -1]
 
-    mean, covariance = state.mean + innovation @ cross, state.covariance - cross.T @ cross
+    mean = state.mean + innovation @ cross
+    covariance = state.covariance - cross.T @ cross
     if not len(parameters.mean):
         return DualBelief(Gaussian(mean, covariance), parameters, sensitivity)
     sensitivity = sensitivity - cross.T @ by_parameters

@@ -5,8 +5,8 @@ Hamill 2002), in two stages (Anderson 2003): each first moves the members' predi
 carried to every other component by regression. No reading is perturbed, so for a linear measurement the members' mean
 and covariance are exactly the Kalman filter's.
 
-A small ensemble finds correlations between things that have none. Each reading therefore has a place and a reach, and
-its effect fades to nothing at that distance. This also makes the cost linear in the length of the domain.
+A small ensemble finds correlations between things that have none. Each reading therefore has a place and a
+localisation radius, at which its effect fades to nothing. This also makes the cost linear in the length of the domain.
 """
 
 from collections.abc import Sequence
@@ -20,14 +20,17 @@ from estimators.compiled import vector_kernel
 
 class Readings(NamedTuple):
     predicted: Floats  # (readings, members)
-    details: Floats  # (4, readings): value, variance, place, reach
+    details: Floats  # (4, readings): value, variance, place, radius
 
 
 def readings(
-    predicted: Floats, values: Floats | float, variances: Floats | float, places: Floats, reach: float
+    predicted: Floats, values: Floats | float, variances: Floats | float, places: Floats, radius: float
 ) -> Readings:
     details = np.empty((4, len(predicted)))
-    details[0], details[1], details[2], details[3] = values, variances, places, reach
+    details[0] = values
+    details[1] = variances
+    details[2] = places
+    details[3] = radius
     return Readings(predicted, details)
 
 
@@ -40,23 +43,23 @@ class Correction:
     def __init__(self, groups: Sequence[Readings], outlier_sd: float = 1e9) -> None:
         self._group_ends = np.cumsum([len(group.predicted) for group in groups])
         predicted = np.concatenate([group.predicted for group in groups])
-        values, variances, self._places, self._reaches = np.concatenate([group.details for group in groups], axis=1)
+        values, variances, self._places, self._radii = np.concatenate([group.details for group in groups], axis=1)
         self._regressors, self._moves = _move_predictions(
-            predicted, values, variances, self._places, self._reaches, outlier_sd
+            predicted, values, variances, self._places, self._radii, outlier_sd
         )
 
-    def apply(self, block: Floats, places: Floats, longest_reach: float = 1e30, groups: int = 0) -> None:
+    def apply(self, block: Floats, places: Floats, largest_radius: float = 1e30, groups: int = 0) -> None:
         """Correct `block` (components, members) in place, by the first so many `groups` of readings, or by all.
 
         `places` must not fall from one component to the next.
         """
         origins = self._places[: self._group_ends[groups - 1]]
-        _regress(block, places, self._regressors, self._moves, origins, self._reaches, longest_reach)
+        _regress(block, places, self._regressors, self._moves, origins, self._radii, largest_radius)
 
 
 @vector_kernel
 def _carry(row: Floats, regressor: Floats, move: Floats, distance: float) -> None:
-    """`distance` is in reaches. The regressor sums to zero, so the row's mean need not be taken off."""
+    """`distance` is in radii. The regressor sums to zero, so the row's mean need not be taken off."""
     slope = 0.0
     for member in range(len(row)):
         slope += row[member] * regressor[member]
@@ -67,7 +70,7 @@ def _carry(row: Floats, regressor: Floats, move: Floats, distance: float) -> Non
 
 @vector_kernel
 def _move_predictions(
-    predicted: Floats, values: Floats, variances: Floats, places: Floats, reaches: Floats, outlier_sd: float
+    predicted: Floats, values: Floats, variances: Floats, places: Floats, radii: Floats, outlier_sd: float
 ) -> tuple[Floats, Floats]:
     count, members = predicted.shape
     regressors, moves = np.zeros((count, members)), np.zeros((count, members))
@@ -88,19 +91,20 @@ def _move_predictions(
             moves[index, member] = innovation * spread / total + shrink * (own[member] - mean)
         for later in range(index + 1, count):
             distance = abs(places[later] - places[index])
-            if distance < reaches[index]:
-                _carry(predicted[later], regressors[index], moves[index], distance / reaches[index])
+            if distance < radii[index]:
+                _carry(predicted[later], regressors[index], moves[index], distance / radii[index])
     return regressors, moves
 
 
 @vector_kernel
 def _regress(
-    block: Floats, places: Floats, regressors: Floats, moves: Floats, origins: Floats, reaches: Floats, longest: float
+    block: Floats, places: Floats, regressors: Floats, moves: Floats, origins: Floats, radii: Floats, largest: float
 ) -> None:
     for index in range(len(origins)):
-        origin, reach = origins[index], min(reaches[index], longest)
+        origin = origins[index]
+        radius = min(radii[index], largest)
         for row in range(len(places)):
-            if places[row] >= origin + reach:
+            if places[row] >= origin + radius:
                 break
-            if places[row] > origin - reach:
-                _carry(block[row], regressors[index], moves[index], (places[row] - origin) / reach)
+            if places[row] > origin - radius:
+                _carry(block[row], regressors[index], moves[index], (places[row] - origin) / radius)

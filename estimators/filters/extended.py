@@ -17,8 +17,8 @@ def linearise(function: BatchFunction, point: Floats) -> tuple[Floats, Floats]:
     The complex step (Squire and Trapp 1998) subtracts nothing, so it is exact to rounding, and the model's equations
     need not be written a second time as derivatives.
     """
-    nudged = point + np.eye(len(point), order="F") * (1j * _COMPLEX_STEP)
-    images = function(cast(Floats, nudged))
+    perturbed = point + np.eye(len(point), order="F") * (1j * _COMPLEX_STEP)
+    images = function(cast(Floats, perturbed))
     return images[0].real.copy(), images.imag.T / _COMPLEX_STEP
 
 

@@ -4,7 +4,7 @@ A model or a measurement is a function of a batch of states, (batch, n) to (batc
 LAPACK is called directly, since at these sizes the checks in the usual wrappers cost more than the arithmetic.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -18,6 +18,7 @@ BatchFunction = Callable[[Floats], Floats]
 
 # The least eigenvalue that a repaired correlation matrix is given.
 _EIGENVALUE_FLOOR = 1e-9
+_KNOWN_VARIANCE = 1e-10  # keeps the covariance regular
 
 
 class Gaussian(NamedTuple):
@@ -78,6 +79,17 @@ def narrowed(belief: Gaussian, widest_variance: Floats) -> Gaussian:
         return belief
     scale = np.maximum(excess, 1.0) ** -0.5
     return Gaussian(belief.mean, belief.covariance * np.multiply.outer(scale, scale))
+
+
+def with_known(belief: Gaussian, values: Mapping[int, float]) -> Gaussian:
+    """With these components set to these values, and all but certain."""
+    mean = belief.mean.copy()
+    covariance = belief.covariance.copy()
+    for component, value in values.items():
+        mean[component] = value
+        covariance[component] = covariance[:, component] = 0.0
+        covariance[component, component] = _KNOWN_VARIANCE
+    return Gaussian(mean, covariance)
 
 
 def condition(belief: Gaussian, innovation: Floats, innovation_covariance: Floats, cross: Floats) -> Gaussian:

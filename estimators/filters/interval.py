@@ -35,30 +35,34 @@ class IntervalFilter(UnscentedFilter):
     def sigma_points(self, belief: Gaussian) -> SigmaPoints:
         points, steps = self._shortened(self.bounds.clip(belief.mean), belief.covariance)
         # Eq. 39 and 40, corrected so that the weights sum to one.
-        shortfall = steps.sum() - len(steps) * self.reach
-        slope = (2.0 * self.scaling - 1.0) / (2.0 * self.reach**2 * shortfall)
-        weights = slope * (steps - self.reach) + 0.5 / self.reach**2
+        shortfall = steps.sum() - len(steps) * self.gamma
+        slope = (2.0 * self.scaling - 1.0) / (2.0 * self.gamma**2 * shortfall)
+        weights = slope * (steps - self.gamma) + 0.5 / self.gamma**2
         return SigmaPoints(points, weights, weights)
 
     def _shortened(self, centre: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """The points, and how far each went along its ray (γ)."""
-        columns, steps = _walk_rays(centre, square_root(covariance).T, *self.bounds, self.reach)
+        columns, steps = _walk_rays(centre, square_root(covariance).T, *self.bounds, self.gamma)
         return columns.T, steps
 
 
 @kernel
-def _walk_rays(centre: Floats, rays: Floats, lower: Floats, upper: Floats, reach: float) -> tuple[Floats, Floats]:
+def _walk_rays(centre: Floats, rays: Floats, lower: Floats, upper: Floats, gamma: float) -> tuple[Floats, Floats]:
     """Along each ray and against it, as far as the bounds allow (eq. 37). The points (eq. 38) are the columns."""
     size = len(centre)
     # The share of the room to each bound that a unit step takes.
-    rising, falling = 1.0 / np.maximum(upper - centre, _TINY), 1.0 / np.minimum(lower - centre, -_TINY)
-    steps, columns = np.zeros(2 * size + 1), np.empty((size, 2 * size + 1))
+    rising = 1.0 / np.maximum(upper - centre, _TINY)
+    falling = 1.0 / np.minimum(lower - centre, -_TINY)
+    steps = np.zeros(2 * size + 1)
+    columns = np.empty((size, 2 * size + 1))
     for ray in range(size):
-        along = against = 1.0 / reach
+        along = against = 1.0 / gamma
         for i in range(size):
-            up, down = rays[ray, i] * rising[i], rays[ray, i] * falling[i]
+            up = rays[ray, i] * rising[i]
+            down = rays[ray, i] * falling[i]
             along, against = max(along, max(up, down)), max(against, -min(up, down))
-        steps[1 + ray], steps[1 + size + ray] = 1.0 / along, 1.0 / against
+        steps[1 + ray] = 1.0 / along
+        steps[1 + size + ray] = 1.0 / against
     for i in range(size):
         columns[i, 0] = centre[i]
         for ray in range(size):
@@ -96,18 +100,20 @@ class BalancedIntervalFilter(IntervalFilter):
         weights = np.empty(len(steps))
         weights[1:] = 1.0 / (pairs * (pairs[0] + pairs[1])).ravel()
         weights[0] = 1.0 - weights[1:].sum()
-        return SigmaPoints(points, weights, weights + self._centre_bonus)
+        return SigmaPoints(points, weights, weights + self._extra_centre_weight)
 
 
 @dataclass(frozen=True)
 class Projected:
-    """A filter whose mean is projected after each stage. Its covariance is left as it is."""
+    """A filter whose mean is projected after the correction. Its covariance is left as it is."""
 
     inner: KalmanFilter
     bounds: Bounds
+    projects_prediction: bool = True  # the paper does not, though eq. 28 draws sigma points about it
 
     def predict(self, belief: Gaussian, transition: BatchFunction, noise: Floats) -> Gaussian:
-        return project(self.inner.predict(belief, transition, noise), self.bounds)
+        predicted = self.inner.predict(belief, transition, noise)
+        return project(predicted, self.bounds) if self.projects_prediction else predicted
 
     def correct(self, belief: Gaussian, observe: BatchFunction, reading: Floats, noise: Floats) -> Gaussian:
         return project(self.inner.correct(belief, observe, reading, noise), self.bounds)
@@ -121,7 +127,8 @@ def project(belief: Gaussian, bounds: Bounds) -> Gaussian:
 @kernel
 def _push_inside(mean: Floats, covariance: Floats, lower: Floats, upper: Floats) -> Floats:
     """Hildreth's (1957) method: each bound in turn pushes along its row of the covariance, just as hard as it must."""
-    point, push = mean.copy(), np.zeros(len(mean))
+    point = mean.copy()
+    push = np.zeros(len(mean))
     for _ in range(_MOST_SWEEPS):
         settled = True
         for i in range(len(point)):

@@ -23,14 +23,16 @@ def covariance(first: Floats, second: Floats, waves: Floats, lower: bool) -> Flo
     result = np.zeros((len(first), len(second)))
     for i in range(len(first)):
         for j in range(i + 1 if lower else len(second)):
-            distance, lag = first[i, PLACE] - second[j, PLACE], first[i, TIME] - second[j, TIME]
+            distance = first[i, PLACE] - second[j, PLACE]
+            lag = first[i, TIME] - second[j, TIME]
             window = (first[i, DURATION] ** 2 + second[j, DURATION] ** 2) / 12.0
             for k in range(len(waves)):
                 width = waves[k, PERIOD] ** 2 + window
                 exponent = (lag - waves[k, SLOWNESS] * distance) ** 2 / (2 * width)
                 if exponent < 25.0:
                     exponent += (abs(distance) / waves[k, LENGTH] + 1e-12) ** waves[k, SMOOTHNESS]
-                    calm, rise = waves[k, CALM_SD], waves[k, ROUGH_SD] - waves[k, CALM_SD]
+                    calm = waves[k, CALM_SD]
+                    rise = waves[k, ROUGH_SD] - waves[k, CALM_SD]
                     size = (calm + rise * first[i, ROUGHNESS]) * (calm + rise * second[j, ROUGHNESS])
                     result[i, j] += size * waves[k, PERIOD] / np.sqrt(width) * np.exp(-exponent)
     return result

@@ -15,7 +15,8 @@ class RecursiveFit:
 
     def __init__(self, spreads: Floats) -> None:
         self.values = np.zeros(len(spreads))
-        self._spreads, self._covariance = spreads, np.diag(spreads**2)
+        self._spreads = spreads
+        self._covariance = np.diag(spreads**2)
 
     def learn(self, observed: float, predict: Callable[[Floats], tuple[float, float]]) -> None:
         """One step of Fisher scoring. `predict` gives the observation's mean and variance for some parameters."""
@@ -34,5 +35,5 @@ class RecursiveFit:
         self._covariance = 0.5 * (self._covariance + self._covariance.T)
 
     def forget(self, share: float) -> None:
-        """Moves the doubt back towards the prior's, so that the parameters can follow a change."""
+        """Moves the covariance back towards the prior's, so that the parameters can follow a change."""
         self._covariance += share * (np.diag(self._spreads**2) - self._covariance)

@@ -1,4 +1,4 @@
-"""A particle filter (Mihaylova et al. 2007, Algorithm 2) with log-weights and residual resampling.
+"""A particle filter (Mihaylova et al. 2007, Algorithm 2) with log-weights.
 
 The caller moves `states` as its model says, then calls `weigh`, reads `moments`, and calls `resample`.
 
@@ -11,23 +11,15 @@ import numpy as np
 
 from estimators.arrays import Floats, Ints
 from estimators.failure import EstimatorFailure
-
-
-def residual_copies(weights: Floats, rng: np.random.Generator) -> Ints:
-    """How often each particle is kept: ⌊Mw⌋ times for certain, and the places left are drawn by what remains."""
-    expected = len(weights) * weights
-    copies = (expected + 1e-9).astype(np.int64)
-    if places := len(weights) - copies.sum():
-        remainders = np.maximum(expected - copies, 0.0)
-        copies += rng.multinomial(places, remainders / remainders.sum())
-    return copies
+from estimators.filters.resampling import residual, systematic
 
 
 class ParticleFilter:
     """`states` is (particles, components), and `blocks` gives each component's block, counted from 0."""
 
     def __init__(self, states: Floats, rng: np.random.Generator, blocks: Ints | None = None) -> None:
-        self.states, self._rng = states, rng
+        self.states = states
+        self._rng = rng
         self._blocks = np.zeros(states.shape[1], np.int64) if blocks is None else blocks
         self._components = [np.flatnonzero(self._blocks == block) for block in range(self._blocks.max() + 1)]
         self.log_weights = np.zeros((len(self._components), len(states)))  # the largest of each block is 0
@@ -57,12 +49,15 @@ class ParticleFilter:
         chosen = np.array([rng.choice(len(weights), count, p=weights) for weights in self.weights])
         return np.take_along_axis(self.states, chosen[self._blocks].T, axis=0)
 
-    def resample(self, below: float = 1.0) -> None:
+    def resample(self, below: float = 1.0, is_residual: bool = False) -> None:
         """Step 4, for each block whose effective share of particles is below the given one."""
         weights = self.weights
-        effective_share = 1.0 / (len(self.states) * np.square(weights).sum(axis=1))
+        count = len(self.states)
+        effective_share = 1.0 / (count * np.square(weights).sum(axis=1))
         for block in np.flatnonzero(effective_share < below - 1e-9):
-            copies = residual_copies(weights[block], self._rng)
+            own = weights[block]
+            drawn = residual(own, self._rng) if is_residual else systematic(own, count, self._rng.random())
+            copies = np.bincount(drawn, minlength=count)
             # Survivors stay in place, so that most particles keep their neighbours in the other blocks.
             dead = np.flatnonzero(copies == 0)[:, None]
             parents = np.arange(len(copies)).repeat(np.maximum(copies - 1, 0))[:, None]

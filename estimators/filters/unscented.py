@@ -35,16 +35,16 @@ class UnscentedFilter:
 
     def __init__(self, size: int, alpha: float = 1.0, beta: float = 2.0, kappa: float = 0.0) -> None:
         self.scaling = alpha**2 * (size + kappa) - size  # λ
-        self.reach = math.sqrt(size + self.scaling)  # γ
+        self.gamma = math.sqrt(size + self.scaling)  # γ
         # Eq. 20 to 22.
-        self._mean_weights = np.full(2 * size + 1, 0.5 / self.reach**2)
-        self._mean_weights[0] = self.scaling / self.reach**2
-        self._centre_bonus = np.zeros(2 * size + 1)
-        self._centre_bonus[0] = 1.0 - alpha**2 + beta
+        self._mean_weights = np.full(2 * size + 1, 0.5 / self.gamma**2)
+        self._mean_weights[0] = self.scaling / self.gamma**2
+        self._extra_centre_weight = np.zeros(2 * size + 1)
+        self._extra_centre_weight[0] = 1.0 - alpha**2 + beta
 
     def sigma_points(self, belief: Gaussian) -> SigmaPoints:
-        points = belief.mean + self.reach * directions(belief.covariance)
-        return SigmaPoints(points, self._mean_weights, self._mean_weights + self._centre_bonus)
+        points = belief.mean + self.gamma * directions(belief.covariance)
+        return SigmaPoints(points, self._mean_weights, self._mean_weights + self._extra_centre_weight)
 
     def predict(self, belief: Gaussian, transition: BatchFunction, noise: Floats) -> Gaussian:
         """Eq. 25 to 27."""

@@ -7,15 +7,15 @@ import numpy as np
 
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Forecast
-from estimators.fusion.closed_road import ClosedRoad
-from estimators.fusion.health import Health
-from estimators.fusion.open_road import OpenRoad
+from estimators.fusion.checks.stations import StationChecks
+from estimators.fusion.ensemble.method import EnsembleMethod
+from estimators.fusion.kriging.method import KrigingMethod
 from estimators.fusion.samples import loop_sample, usable_reports
-from estimators.fusion.settings import FusionSettings
+from estimators.fusion.settings import RETIRED, FusionSettings
 from estimators.observations import Observations
 from estimators.speed_limits import SpeedFactors
 
-_FORETOLD = ("speed_km_h", "density_veh_km_lane", "speed_sd")
+_FORECAST_FIELDS = ("speed_km_h", "density_veh_km_lane", "speed_sd")
 
 
 class Fusion:
@@ -26,19 +26,28 @@ class Fusion:
     def __init__(self, corridor: Corridor, settings: FusionSettings, rng: np.random.Generator) -> None:
         self._corridor = corridor
         self._limits = limits = SpeedFactors(corridor)
-        self._road = (
-            OpenRoad(corridor, limits) if corridor.unlisted_ramps else ClosedRoad(corridor, limits, settings, rng)
+        self._method = (
+            KrigingMethod(corridor, limits)
+            if corridor.unlisted_ramps
+            else EnsembleMethod(corridor, limits, settings, rng)
         )
-        self._health = Health(corridor, limits) if settings.check_stations else None
+        self._checks = StationChecks(corridor, limits) if settings.check_stations else None
+        self.notes = [
+            f"settings.fusion.{name} has no effect, as fusion has no such part any more."
+            for name in RETIRED
+            if not getattr(settings, name)
+        ]
 
     def step(self, observations: Observations) -> Estimate:
         self._limits.read(observations)
-        time_s, probes = observations.time_s, usable_reports(observations.probes, self._corridor, self._limits.highest)
-        if self._health is None:
-            return self._road.step(time_s, [loop_sample(r, self._corridor) for r in observations.loops], probes)
-        estimate = self._road.step(time_s, self._health.usable(observations), probes)
-        return replace(estimate, suspects=self._health.review(time_s, probes, estimate.density_veh_km_lane))
+        time_s = observations.time_s
+        probes = usable_reports(observations.probes, self._corridor, self._limits.highest)
+        if self._checks is None:
+            return self._method.step(time_s, [loop_sample(r, self._corridor) for r in observations.loops], probes)
+        estimate = self._method.step(time_s, self._checks.usable(observations), probes)
+        return replace(estimate, suspects=self._checks.suspects(time_s, probes, estimate.density_veh_km_lane))
 
     def forecast(self, horizons_s: Sequence[float]) -> Forecast:
-        later = self._road.later(horizons_s)
-        return Forecast(*(np.array([getattr(each, name) for each in later]) for name in _FORETOLD))
+        later = self._method.later(horizons_s)
+        speed_km_h, density, speed_sd = (np.array([getattr(each, name) for each in later]) for name in _FORECAST_FIELDS)
+        return Forecast(speed_km_h, density, speed_sd)

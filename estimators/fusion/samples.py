@@ -6,19 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Floats, Ints, Names
-from estimators.corridor import Corridor
-from estimators.macro.readings import counted_flow, measured_speed, station_speed
+from estimators.corridor import Corridor, Station
 from estimators.observations import LoopReading, ProbeReports
+from estimators.sensing.measurements import station_measurements
 
 _LEAST_COUNT_VARIANCE = 0.002
-# A speed worked out from flow and occupancy is uncertain by this share of itself.
-_OCCUPANCY_SPEED_ERROR = 0.15
+# A speed worked out from flow and occupancy is uncertain by this much, and by this share of itself.
+_OCCUPANCY_SPEED_SD_M_S = 0.7
+_OCCUPANCY_SPEED_SD_SHARE = 0.15
+_EMPTY_WITHIN_SDS = 3.0  # a count without a speed is nobody, if its noise can explain it
+_FASTEST_SHARE = 2.0  # of the road's highest free speed
+_LEAST_PROBE_SD_M_S = 0.01
 
 
 class LoopSample(NamedTuple):
     """A station over an interval. A missing value is NaN."""
 
-    station: str
+    station: Station
     end_s: float
     interval_s: float
     flow: float  # veh/s
@@ -29,16 +33,18 @@ class LoopSample(NamedTuple):
 
 
 def loop_sample(reading: LoopReading, corridor: Corridor) -> LoopSample:
-    station, hours = corridor.station[reading.station], reading.interval_s / 3600.0
-    flow, flow_variance = counted_flow(reading, station)
-    count, variance = flow * hours, flow_variance * hours**2
-    has_speed = math.isfinite(measured_speed(reading))
+    measured = station_measurements(reading, corridor)
+    station = measured.station
+    hours = reading.interval_s / 3600.0
+    count = measured.flow_veh_h.value * hours
+    variance = measured.flow_veh_h.variance * hours**2
+    has_speed = math.isfinite(measured.speed_km_h.value)
     if variance < 1.0 and math.isfinite(count) and not (station.false_counts or station.missed_counts):
         count, variance = _whole_count(count, variance, has_speed)
-    speed = station_speed(reading, corridor) / 3.6
-    speed_sd = station.speed_sd_km_h / 3.6 if has_speed else 0.7 + _OCCUPANCY_SPEED_ERROR * speed
+    speed = measured.best_speed_km_h / 3.6
+    speed_sd = station.speed_sd_km_h / 3.6 if has_speed else _OCCUPANCY_SPEED_SD_M_S + _OCCUPANCY_SPEED_SD_SHARE * speed
     return LoopSample(
-        reading.station,
+        station,
         reading.time_s,
         reading.interval_s,
         count / reading.interval_s if math.isfinite(count) else math.nan,
@@ -53,7 +59,7 @@ def _whole_count(count: float, variance: float, has_speed: bool) -> tuple[float,
 
     A detector reports no flow below zero, so without this every empty interval would add a fraction of a vehicle.
     """
-    if not has_speed and count < 3.0 * math.sqrt(variance):
+    if not has_speed and count < _EMPTY_WITHIN_SDS * math.sqrt(variance):
         return 0.0, 0.0
     if variance < _LEAST_COUNT_VARIANCE:
         return count, variance
@@ -68,7 +74,7 @@ def usable_reports(probes: ProbeReports, corridor: Corridor, highest_factor: flo
     """Those on the road, with a speed that a vehicle can have."""
     position_m, speed_km_h = probes.position_m, probes.speed_km_h
     on_road = (position_m >= corridor.boundaries_m[0]) & (position_m <= corridor.boundaries_m[-1])
-    usable = on_road & (speed_km_h >= 0.0) & (speed_km_h < 2.0 * highest_factor * corridor.free_speed_km_h)
+    usable = on_road & (speed_km_h >= 0.0) & (speed_km_h < _FASTEST_SHARE * highest_factor * corridor.free_speed_km_h)
     return probes if usable.all() else probes[usable]
 
 
@@ -83,7 +89,6 @@ class ProbeSamples(NamedTuple):
     lane: Ints
     first_position_m: Floats
     last_position_m: Floats
-    reports: Ints
 
 
 def probe_samples(probes: ProbeReports, corridor: Corridor, memory_s: float) -> ProbeSamples:
@@ -93,13 +98,15 @@ def probe_samples(probes: ProbeReports, corridor: Corridor, memory_s: float) -> 
     weight /= np.bincount(index, weight)[index]
     lane = np.empty(len(vehicle), np.int64)
     last_m = np.empty(len(vehicle))
-    lane[index], last_m[index] = probes.lane, probes.position_m
+    lane[index] = probes.lane
+    last_m[index] = probes.position_m
     time_s, position_m, speed, repetition = (
         np.bincount(index, weight * values).astype(float)
         for values in (probes.time_s, probes.position_m, probes.speed_km_h / 3.6, weight)
     )
     # Noise that is cut off at zero makes a standing vehicle seem to creep.
-    noise = max(corridor.probe_speed_sd_km_h / 3.6, 0.01)
-    speed = np.maximum(speed - 0.4 * noise * np.exp(-2.0 * speed / noise), 0.0)
-    journeys = probes.position_m[first], last_m, np.bincount(index)
-    return ProbeSamples(vehicle, time_s, position_m, speed, noise**2 * repetition, lane, *journeys)
+    noise = max(corridor.probe_speed_sd_km_h / 3.6, _LEAST_PROBE_SD_M_S)
+    speed = np.maximum(speed - noise / math.sqrt(2.0 * math.pi) * np.exp(-2.0 * speed / noise), 0.0)
+    return ProbeSamples(
+        vehicle, time_s, position_m, speed, noise**2 * repetition, lane, probes.position_m[first], last_m
+    )

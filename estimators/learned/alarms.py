@@ -18,7 +18,8 @@ _CLEARING_S = 90.0  # without a sign of the incident
 
 class Alarms:
     def __init__(self, positions_m: Floats, step_s: float, raised_above: float = RAISED_ABOVE) -> None:
-        self._positions_m, self._raised_above = positions_m, raised_above
+        self._positions_m = positions_m
+        self._raised_above = raised_above
         self._gain = 1 - math.exp(-step_s / _SMOOTHING_S)
         self._probabilities = np.zeros((len(positions_m), 2))
         self._raised: list[tuple[Alarm, float]] = []  # each with the time of its last sign

@@ -28,12 +28,14 @@ from estimators.learned.station_inputs import flow_before, is_reporting, journey
 CHECK_TICKS = 6  # between two checks
 # How many ticks ago each window ends, and its width. The last is the past that the others are compared with.
 _WINDOWS = ((0, 6), (0, 18), (0, 60), (60, 180))
-_OWN_INPUTS, _SIDE_INPUTS, _PROBE_INPUTS = 3 * len(_WINDOWS) + 18, 4 * len(_WINDOWS) + 8, 6
+_OWN_INPUTS = 3 * len(_WINDOWS) + 18
+_SIDE_INPUTS = 4 * len(_WINDOWS) + 8
+_PROBE_INPUTS = 6
 CHECK_INPUTS = _OWN_INPUTS + 2 * _SIDE_INPUTS + _PROBE_INPUTS
 _SMALL_FLOW_VEH_H = 150.0  # added before flows are divided
 _USUAL_LENGTH_M = 5.5
 _FREE_SPEED_KM_H = 95.0
-_PROBE_REACH_M = 150.0
+_PROBE_RADIUS_M = 150.0
 
 
 def check_inputs_at(road: Geometry, history: History, ticks: Ints) -> np.ndarray:
@@ -57,7 +59,8 @@ def _fill(rows: np.ndarray, road: Geometry, loops: Loops, probes: Probes, limits
             _put_own(row, road, loops, limits_km_h, station, now)
             for side in range(2):
                 if 0 <= place + 2 * side - 1 < len(reporting):
-                    column, other = _OWN_INPUTS + side * _SIDE_INPUTS, reporting[place + 2 * side - 1]
+                    column = _OWN_INPUTS + side * _SIDE_INPUTS
+                    other = reporting[place + 2 * side - 1]
                     _put_neighbour(row, column, road, loops, limits_km_h, station, other, now)
             if of_probes > 1e-2:
                 _put_probes(
@@ -79,7 +82,8 @@ def _log_length(loops: Loops, station: int, now: int, lag: int, width: int) -> f
 
 @part
 def _put_own(row: np.ndarray, road: Geometry, loops: Loops, limits_km_h: Floats, station: int, now: int) -> None:
-    lanes, column = loops.lanes[station], 0
+    lanes = loops.lanes[station]
+    column = 0
     for lag, width in _WINDOWS:
         speed = scaled_speed(speed_before(loops, station, now, float(lag), width))
         flow = scaled_flow(flow_before(loops, station, now, float(lag), width) / lanes)
@@ -153,7 +157,7 @@ def _put_probes(
 ) -> None:
     at_m = loops.position_m[station]
     for ticks in (18, 60):
-        speeds, weight = probe_window(probes, now, at_m - _PROBE_REACH_M, at_m + _PROBE_REACH_M, ticks, 0.0)
+        speeds, weight = probe_window(probes, now, at_m - _PROBE_RADIUS_M, at_m + _PROBE_RADIUS_M, ticks, 0.0)
         difference = (speed_before(loops, station, now, 0.0, ticks) - speeds / weight) / 15 if weight > 0.5 else 0.0
         column = put(row, column, (squashed(difference), np.log1p(max(weight, 0.0)) / 3))
     of_probes, of_all = probe_share(probes, loops, station, now)

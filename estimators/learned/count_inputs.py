@@ -15,7 +15,9 @@ from estimators.learned.station_inputs import (
     speed_before,
 )
 
-BALANCE_INPUTS, QUEUE_INPUTS, RAMP_INPUTS = 14, 2, 4
+BALANCE_INPUTS = 14
+QUEUE_INPUTS = 2
+RAMP_INPUTS = 4
 _RECENT_TICKS = (6, 18, 60)
 _FREE_SPEED_KM_H = 95.0
 _JAM_DENSITY_VEH_KM_LANE = 135.0
@@ -68,7 +70,8 @@ def put_balance(
     # Going back in time: `entered` and `left` are counted from then until the latest reading.
     entered = left = settled_in = settled_out = 0.0
     surplus = sure_surplus = surplus_ticks = 0.0
-    recent_column, recent = column, 0
+    recent_column = column
+    recent = 0
     last = latest
     while last > oldest:
         width = min(3 if latest - last < 60 else 12, last - oldest)
@@ -80,7 +83,8 @@ def put_balance(
             settled_out += went
         last -= width
         if entered - (1 + _SMALL_DRIFT) * left > surplus:
-            surplus, surplus_ticks = entered - (1 + _SMALL_DRIFT) * left, float(latest - last)
+            surplus = entered - (1 + _SMALL_DRIFT) * left
+            surplus_ticks = float(latest - last)
         sure_surplus = max(sure_surplus, entered - (1 + _LARGE_DRIFT) * left)
         while recent < len(_RECENT_TICKS) and (latest - last >= _RECENT_TICKS[recent] or last == oldest):
             net_veh_h_lane = (entered - left) / (latest - last) * 3600 / TICK_S / lanes

@@ -28,6 +28,9 @@ class LearnedSettings:
         if self.weights is not None:
             read_weights(self.weights)  # a bad file stops the run before it starts
 
+    def for_corridor(self, corridor: Corridor) -> "LearnedSettings":
+        return replace(self, weights=self.weights or SHIPPED_FILE)
+
 
 class Learned:
     """A recurrent network, trained on generated roads and real detector data."""

@@ -8,8 +8,8 @@ import numpy as np
 from estimators.arrays import Floats, Ints
 from estimators.corridor import Corridor, Station
 from estimators.learned.history import MEMORY_TICKS, TICK_S, History, ProbeRecords, Readings
-from estimators.macro.readings import counted_flow
 from estimators.observations import LoopReading, Observations, ProbeReports, joined_reports
+from estimators.sensing.measurements import counted_flow
 
 _SPARE_TICKS = 360  # the history is moved on once in so many
 _REPORT_MEMORY_S = 1.5  # a probe's reports within a tick are averaged with this time constant
@@ -35,7 +35,8 @@ class Feed:
             self._begin_s = observations.time_s - self._step_s
         self._make_room(observations.time_s)
         elapsed_ticks = (observations.time_s - self._begin_s) / TICK_S
-        earlier_tick, first_tick = self.tick, self.whole_ticks + 1
+        earlier_tick = self.tick
+        first_tick = self.whole_ticks + 1
         self.tick = max(math.ceil(elapsed_ticks - 1e-6), first_tick)
         self.whole_ticks = int(elapsed_ticks + 1e-6)
         readings = as_readings(observations.loops, self._places, self._begin_s)

@@ -57,12 +57,15 @@ def _backwards(online: OnlineNetwork, weights: Weights, steps: list[_Step], want
     ends = np.ceil(corridor.step_s / TICK_S * np.arange(1, len(steps) + 1) - 1e-6).astype(np.int64)
     history = _reversed_history(online, steps, ends)
     road = geometry_of(hindsight_network.reversed_corridor(corridor), history.stations)
-    cells_m, kind = -online.centres_m[::-1], (ticks_per_step(corridor), corridor.step_means)
+    cells_m = -online.centres_m[::-1]
+    kind = (ticks_per_step(corridor), corridor.step_means)
     has_neighbour = network.neighbour_mask(len(cells_m))
     cells_around = network.cells_around(cells_m, -stretches.position_m[::-1])
     at_cells = [answer for step in steps for answer in step.at_cells]
 
-    memory, updates, estimates = np.zeros((len(cells_m), network.MEMORY_SIZE), np.float32), 0, []
+    memory = np.zeros((len(cells_m), network.MEMORY_SIZE), np.float32)
+    updates = 0
+    estimates = []
     for number in reversed(range(wanted)):
         points = Points(
             np.full(len(stretches.position_m), ends[number]), stretches.position_m, stretches.length_m, *kind
@@ -76,7 +79,8 @@ def _backwards(online: OnlineNetwork, weights: Weights, steps: list[_Step], want
             )
             rows = np.hstack([inputs_at(road, history, cells).rows, at_cells[same_time][::-1]])
             memory = network.updated_memory(np, weights, memory, network.layer(weights, "cell", rows), has_neighbour)
-        rows, beneath = inputs_at(road, history, points).rows, network.memory_beneath(memory, *cells_around)
+        rows = inputs_at(road, history, points).rows
+        beneath = network.memory_beneath(memory, *cells_around)
         answer = hindsight_network.answer(np, weights, rows[::-1], steps[number].at_stretches, beneath[::-1])
         estimates.append(stretches.estimate(corridor, answer))
     return estimates[::-1]
@@ -84,8 +88,10 @@ def _backwards(online: OnlineNetwork, weights: Weights, steps: list[_Step], want
 
 def _reversed_history(online: OnlineNetwork, steps: list[_Step], ends: np.ndarray) -> History:
     """`ends` holds the tick in which each step ends."""
-    corridor, last_tick = online.corridor, int(ends[-1])
-    begin_s, end_s = steps[0].observations.time_s - corridor.step_s, steps[-1].observations.time_s
+    corridor = online.corridor
+    last_tick = int(ends[-1])
+    begin_s = steps[0].observations.time_s - corridor.step_s
+    end_s = steps[-1].observations.time_s
     loops = (r for step in steps for r in step.observations.loops if begin_s < r.time_s <= end_s + 1e-6)
     readings = as_readings(loops, places_of(online.feed.history.stations), begin_s)
     # Of a reading that began before the block, the part within it counts.

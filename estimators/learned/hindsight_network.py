@@ -69,7 +69,7 @@ def reversed_history(
     ends_s = TICK_S * last_tick - readings.end_s + readings.interval_s
     order = np.argsort(ends_s, kind="stable")
     turned = readings._replace(station=places[readings.station], end_s=ends_s)
-    history.add_readings(Readings(*(column[order] for column in turned)), 1, last_tick)
+    history.add_readings(Readings._make(column[order] for column in turned), 1, last_tick)
     is_read = np.diff(history.loops.sums[:, :, INTERVAL, 1], axis=1, prepend=0.0).T > 1e-6
     history.loops.known[:] = np.maximum.accumulate(is_read * np.arange(last_tick + 1)[:, None])
     if probes is not None:

@@ -69,7 +69,8 @@ class History:
     def __init__(self, corridor: Corridor, ticks: int) -> None:
         self.stations = self.stations_of(corridor)
         self.has_probes = corridor.has_probes
-        count, rows = len(self.stations), ticks + 1
+        count = len(self.stations)
+        rows = ticks + 1
         self._values = np.zeros((count, rows, _CHANNELS, 2))
         self._last_reading = np.full((count, 2), np.nan)  # flow and speed
         self.loops = Loops(
@@ -170,7 +171,8 @@ def _read_channels(loops: Loops, last_reading: Floats, readings: Readings, row: 
 @kernel
 def _add_probes(probes: Probes, ticks: Ints, positions_m: Floats, speeds_km_h: Floats, weight: float) -> None:
     rows, edges, _ = probes.sums.shape
-    first_tick, last_tick = max(ticks.min(), 1), min(ticks.max(), rows - 1)
+    first_tick = max(ticks.min(), 1)
+    last_tick = min(ticks.max(), rows - 1)
     added = np.zeros((max(last_tick - first_tick + 1, 0), edges, 2))
     for report, tick in enumerate(ticks):
         edge = (positions_m[report] - probes.start_m) / PROBE_BIN_M + 1
@@ -201,7 +203,8 @@ def mean_before(loops: Loops, station: int, channel: int, now: int, lag: float, 
 
     A window without a reading is widened until it holds one.
     """
-    oldest, known = max(now - MEMORY_TICKS, 0), loops.known[now, station]
+    oldest = max(now - MEMORY_TICKS, 0)
+    known = loops.known[now, station]
     last = min(max(now - int(lag + 0.5), oldest + 1), known)
     while last > oldest:
         first = max(last - width, oldest)

@@ -92,7 +92,8 @@ def _fill(inputs: Inputs, road: Geometry, loops: Loops, probes: Probes, limits_k
     reporting, reporting_m = np.empty(loops.mainline_count, np.int64), np.empty(loops.mainline_count)
     states = np.empty((loops.mainline_count, STATE_INPUTS + BALANCE_INPUTS), np.float32)
     is_worked_out = np.empty(loops.mainline_count, np.bool_)
-    count, share = 0, 0.0
+    count = 0
+    share = 0.0
     for index, now in enumerate(points.tick):
         if index == 0 or now != points.tick[index - 1]:
             count, share = _survey(loops, probes, now, reporting, reporting_m)
@@ -101,9 +102,10 @@ def _fill(inputs: Inputs, road: Geometry, loops: Loops, probes: Probes, limits_k
         lanes = inputs.lanes[index] = lanes_at(road, position_m)
         passed = count_up_to(reporting_m, count, position_m)
         for side in range(2):
-            place, column = passed - 1 + side, _DOWNSTREAM if side else _UPSTREAM
+            place = passed - 1 + side
+            column = _DOWNSTREAM if side else _UPSTREAM
             station = reporting[place] if 0 <= place < count else NONE
-            reach_m = road.boundaries_m[-1] if side else road.boundaries_m[0]
+            until_m = road.boundaries_m[-1] if side else road.boundaries_m[0]
             if station != NONE:
                 if not is_worked_out[place]:
                     states[place] = 0.0
@@ -114,20 +116,22 @@ def _fill(inputs: Inputs, road: Geometry, loops: Loops, probes: Probes, limits_k
                 _copy(states[place], 0, row, column, STATE_INPUTS)
                 if not side:
                     _copy(states[place], STATE_INPUTS, row, _BALANCE, BALANCE_INPUTS)
-                reach_m = reporting_m[place]
-                put_waves(row, column + STATE_INPUTS, loops, station, now, width, reach_m - position_m, lanes)
+                until_m = reporting_m[place]
+                put_waves(row, column + STATE_INPUTS, loops, station, now, width, until_m - position_m, lanes)
             column += STATE_INPUTS + WAVE_INPUTS
             far = place + 2 * side - 1
             if 0 <= far < count:
                 put_far(row, column, loops, reporting[far], now, width, reporting_m[far] - position_m, lanes)
-            start_m, end_m = min(reach_m, position_m), max(reach_m, position_m)
+            start_m = min(until_m, position_m)
+            end_m = max(until_m, position_m)
             put_ramps(row, column + FAR_INPUTS, road, loops, now, start_m, end_m, lanes)
 
         upstream = reporting[passed - 1] if passed > 0 else NONE
         downstream = reporting[passed] if passed < count else NONE
         speed_km_h, flow_veh_h, progress = _interpolated(loops, upstream, downstream, now, width, position_m)
         if upstream == NONE and downstream == NONE:
-            speed_km_h, flow_veh_h = limit_at(road, limits_km_h, now, position_m), MIDDLE_FLOW_VEH_H_LANE * lanes
+            speed_km_h = limit_at(road, limits_km_h, now, position_m)
+            flow_veh_h = MIDDLE_FLOW_VEH_H_LANE * lanes
         if upstream != NONE and downstream != NONE:
             put_queue(row, _QUEUE, position_m - loops.position_m[upstream], loops.position_m[downstream] - position_m)
         length_m = points.length_m[index]
@@ -141,7 +145,9 @@ def _fill(inputs: Inputs, road: Geometry, loops: Loops, probes: Probes, limits_k
 @part
 def _survey(loops: Loops, probes: Probes, now: int, reporting: Ints, reporting_m: Floats) -> tuple[int, float]:
     """Lists the mainline stations that report. Returns their number, and the share of vehicles that are probes."""
-    count, probe_flow_veh_h, flow_veh_h = 0, 0.0, 0.0
+    count = 0
+    probe_flow_veh_h = 0.0
+    flow_veh_h = 0.0
     for station in range(loops.mainline_count):
         if is_reporting(loops, station, now):
             reporting[count] = station

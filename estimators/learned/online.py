@@ -18,7 +18,8 @@ from estimators.observations import Observations
 
 class OnlineNetwork:
     def __init__(self, corridor: Corridor, weights: Weights) -> None:
-        self.corridor, self._weights = corridor, weights
+        self.corridor = corridor
+        self._weights = weights
         self.feed = Feed(corridor)
         self.road = geometry_of(corridor, self.feed.history.stations)
         self.stretches = stretches_of(corridor)

@@ -9,7 +9,7 @@ from estimators.learned.station_inputs import JAM_WAVE_KM_H, flow_before
 
 PROBE_INPUTS = 30
 _SHARE_TICKS = 60
-_SHARE_REACH_M = 500.0
+_SHARE_RADIUS_M = 500.0
 
 
 @part
@@ -32,8 +32,8 @@ def probe_window(
 def probe_share(probes: Probes, loops: Loops, station: int, now: int) -> tuple[float, float]:
     """The flow of probes around a station and that of all vehicles, whose ratio is the probes' share."""
     road_end_m = probes.start_m + PROBE_BIN_M * (probes.sums.shape[1] - 1)
-    start_m = max(loops.position_m[station] - _SHARE_REACH_M, probes.start_m)
-    end_m = min(loops.position_m[station] + _SHARE_REACH_M, road_end_m)
+    start_m = max(loops.position_m[station] - _SHARE_RADIUS_M, probes.start_m)
+    end_m = min(loops.position_m[station] + _SHARE_RADIUS_M, road_end_m)
     if end_m <= start_m:
         return 0.0, 0.0
     speeds_km_h, _ = probe_window(probes, now, start_m, end_m, _SHARE_TICKS, 0.0)
@@ -56,7 +56,8 @@ def put_probes(
 ) -> int:
     """A window without a probe takes the speed of the last two minutes here, or else that of the loops."""
     half_m = max(length_m / 2, 100.0)
-    start_m, end_m = position_m - half_m, position_m + half_m
+    start_m = position_m - half_m
+    end_m = position_m + half_m
     has_probes = probes.sums.shape[1] > 1
     speeds, weight = probe_window(probes, now, start_m, end_m, 12, 0.0) if has_probes else (0.0, 0.0)
     default_km_h = speeds / weight if weight > 1e-3 else loop_speed_km_h

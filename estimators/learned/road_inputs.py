@@ -28,7 +28,8 @@ class Geometry(NamedTuple):
 
 
 def geometry_of(corridor: Corridor, stations: tuple[Station, ...]) -> Geometry:
-    boundaries_m, lanes = np.array(corridor.boundaries_m, float), corridor.lane_counts
+    boundaries_m = np.array(corridor.boundaries_m, float)
+    lanes = corridor.lane_counts
     ramps = sorted(corridor.ramps, key=lambda ramp: ramp.position_m)
     ramps_m = np.array([ramp.position_m for ramp in ramps], float)
     signs = np.array([1.0 if ramp.kind == "on" else -1.0 for ramp in ramps])
@@ -49,7 +50,8 @@ def geometry_of(corridor: Corridor, stations: tuple[Station, ...]) -> Geometry:
 @part
 def count_up_to(rising: Floats, count: int, value: float) -> int:
     """How many of the first `count` entries are at most `value`."""
-    low, high = 0, count
+    low = 0
+    high = count
     while low < high:
         middle = (low + high) // 2
         if rising[middle] <= value:
@@ -91,7 +93,8 @@ def _nearness_of(places_m: Floats, position_m: float) -> tuple[float, float, flo
 
 @part
 def put_road(row: np.ndarray, column: int, road: Geometry, limits_km_h: Floats, now: int, position_m: float) -> int:
-    lanes, limit_km_h = lanes_at(road, position_m), limit_at(road, limits_km_h, now, position_m)
+    lanes = lanes_at(road, position_m)
+    limit_km_h = limit_at(road, limits_km_h, now, position_m)
     knows_limits = 0.0 if np.isnan(limits_km_h[now, 0]) else 1.0
     column = put(row, column, (2 / lanes - 1, knows_limits, 1.0 if road.unlisted_ramps else 0.0))
     for offset_m in (-450.0, 450.0, 1000.0):
@@ -101,5 +104,6 @@ def put_road(row: np.ndarray, column: int, road: Geometry, limits_km_h: Floats, 
     column = put(row, column, _nearness_of(road.lane_drops_m, position_m))
     column = put(row, column, _nearness_of(road.on_ramps_m, position_m))
     column = put(row, column, _nearness_of(road.off_ramps_m, position_m))
-    from_start_m, to_end_m = position_m - road.boundaries_m[0], road.boundaries_m[-1] - position_m
+    from_start_m = position_m - road.boundaries_m[0]
+    to_end_m = road.boundaries_m[-1] - position_m
     return put(row, column, (nearness(from_start_m, _NEAR_M), nearness(to_end_m, _NEAR_M), scaled_speed(limit_km_h)))

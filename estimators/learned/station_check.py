@@ -16,55 +16,70 @@ _CLEARED_BELOW = 0.3
 # A station is silent, or stuck, after the longer of these.
 _PATIENCE_TICKS = 30
 _PATIENCE_INTERVALS = 3
+_IS_SILENT = len(check_network.FAULTS) + 1
+_REASONS = dict(enumerate((*check_network.FAULTS, "sends no readings"), 1))
 
 
 class StationCheck:
     def __init__(self, feed: Feed, road: Geometry, weights: Weights, suspected_above: float = SUSPECTED_ABOVE) -> None:
-        self._feed, self._road, self._weights, self._suspected_above = feed, road, weights, suspected_above
+        self._feed = feed
+        self._road = road
+        self._weights = weights
+        self._suspected_above = suspected_above
         count = feed.history.loops.mainline_count
         self._memory = np.zeros((count, check_network.MEMORY_SIZE), np.float32)
         self._has_neighbour = network.neighbour_mask(count, check_network.NEIGHBOURS)
         self._checked_at = 0  # in ticks since the first step began
-        self._suspects: dict[int, Suspect] = {}
-        self._sound_s: dict[int, float] = {}  # when each last seemed so
+        # Of each mainline station: that it is healthy, and that it has each fault.
+        self._probabilities = np.zeros((count, 1 + len(check_network.FAULTS)))
+        self._suspects: dict[str, tuple[Suspect, int]] = {}  # each with its kind of fault
+        self._sound_s: dict[str, float] = {}  # when each last seemed so
 
     def suspects(self, time_s: float) -> tuple[Suspect, ...]:
         if ticks := self._feed.ticks_due(self._checked_at, CHECK_TICKS):
             self._checked_at += CHECK_TICKS * len(ticks)
-            probabilities = self._probabilities(ticks)
+            if len(self._memory):
+                self._run_network(ticks)
             for place, station in enumerate(self._feed.history.stations):
-                probability, reason = self._verdict(place, probabilities)
+                name = station.name
+                probability, kind = self._verdict(place)
                 if probability < _CLEARED_BELOW:
-                    self._suspects.pop(place, None)
-                    self._sound_s[place] = time_s
-                elif probability > self._suspected_above and place not in self._suspects:
-                    self._suspects[place] = Suspect(station.name, self._sound_s.get(place, time_s), f"it {reason}")
-        return tuple(self._suspects.values())
+                    self._suspects.pop(name, None)
+                    self._sound_s[name] = time_s
+                elif probability > self._suspected_above and name not in self._suspects:
+                    self._suspects[name] = Suspect(name, self._sound_s.get(name, time_s), f"it {_REASONS[kind]}"), kind
+        return tuple(suspect for suspect, _ in self._suspects.values())
 
-    def _probabilities(self, ticks: list[int]) -> np.ndarray:
-        """Of each mainline station: that it is healthy, and that it has each fault."""
+    def named_for(self, kind: int) -> list[str]:
+        """The present suspects with that kind of fault."""
+        return [name for name, (_, own) in self._suspects.items() if own == kind]
+
+    def probabilities_of(self, kind: int) -> dict[str, float]:
+        """That each mainline station has that kind of fault."""
+        names = (station.name for station in self._feed.history.stations)
+        return dict(zip(names, self._probabilities[:, kind].tolist(), strict=False))
+
+    def _run_network(self, ticks: list[int]) -> None:
         weights = self._weights
-        if len(self._memory):
-            for drive in check_network.drive(
-                np, weights, check_inputs_at(self._road, self._feed.history, np.array(ticks))
-            ):
-                self._memory = network.updated_memory(
-                    np, weights, self._memory, drive, self._has_neighbour, check_network.NEIGHBOURS
-                )
-            return softmax(check_network.log_weights(weights, self._memory), axis=1)
-        return np.empty((0, 1 + len(check_network.FAULTS)))
+        rows = check_inputs_at(self._road, self._feed.history, np.array(ticks))
+        for drive in check_network.drive(np, weights, rows):
+            self._memory = network.updated_memory(
+                np, weights, self._memory, drive, self._has_neighbour, check_network.NEIGHBOURS
+            )
+        self._probabilities = softmax(check_network.log_weights(weights, self._memory), axis=1)
 
-    def _verdict(self, place: int, probabilities: np.ndarray) -> tuple[float, str]:
-        """The probability that the station is faulty, and what is wrong with it if so."""
-        loops, now = self._feed.history.loops, self._feed.tick
+    def _verdict(self, place: int) -> tuple[float, int]:
+        """The probability that the station is faulty, and the kind of its fault if so."""
+        loops = self._feed.history.loops
+        now = self._feed.tick
         usual_ticks = self._feed.longest_interval_s / TICK_S or np.inf
         interval_ticks = mean_before(loops, place, INTERVAL, now, 0.0, 1, usual_ticks)
         patience_ticks = max(_PATIENCE_TICKS, _PATIENCE_INTERVALS * interval_ticks)
         if now - loops.known[now, place] >= patience_ticks:
-            return 1.0, "sends no readings"
-        if place < len(probabilities):
-            return 1 - probabilities[place, 0], check_network.FAULTS[probabilities[place, 1:].argmax()]
+            return 1.0, _IS_SILENT
+        if place < len(self._probabilities):
+            return 1 - self._probabilities[place, 0], 1 + int(self._probabilities[place, 1:].argmax())
         if np.isinf(patience_ticks):
-            return 0.0, ""
+            return 0.0, _IS_SILENT
         repeats = mean_before(loops, place, IS_REPEAT, now, 0.0, int(patience_ticks), 0.0)
-        return float(repeats > 0.999), check_network.FAULTS[check_network.IS_STUCK - 1]
+        return float(repeats > 0.999), check_network.IS_STUCK

@@ -31,7 +31,9 @@ from estimators.learned.scales import (
 )
 
 NONE = -1  # in place of a station
-STATE_INPUTS, WAVE_INPUTS, FAR_INPUTS = 22, 13, 5
+STATE_INPUTS = 22
+WAVE_INPUTS = 13
+FAR_INPUTS = 5
 _MINUTE = 6  # ticks
 _SILENT_AFTER_TICKS = 30  # or after three of its intervals, if that is longer
 JAM_WAVE_KM_H = 18.0
@@ -109,10 +111,8 @@ def put_waves(
         # The further a wave has come, the less sure its time of arrival.
         ticks = max(width, int(0.2 * lag) + 1)
         lag = max(lag - (ticks - width) / 2, 0.0)
-        speed_km_h, flow_veh_h = (
-            speed_before(loops, station, now, lag, ticks),
-            flow_before(loops, station, now, lag, ticks),
-        )
+        speed_km_h = speed_before(loops, station, now, lag, ticks)
+        flow_veh_h = flow_before(loops, station, now, lag, ticks)
         column = put(row, column, (scaled_speed(speed_km_h), scaled_flow(flow_veh_h / lanes)))
     long_flow = scaled_flow(flow_before(loops, station, now, 0.0, max(width, 3 * _MINUTE)) / lanes)
     return put(row, column, (long_flow, 2 * np.log(loops.lanes[station] / lanes)))

@@ -23,17 +23,11 @@ from scipy.sparse import csr_array
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
-from estimators.macro.grid import ModelGrid, flow_points_m
 from estimators.macro.interpolation import Interpolation, InterpolationSettings
-from estimators.macro.readings import (
-    counted_flow,
-    density_from,
-    interval_ages,
-    probe_speeds,
-    report_ages,
-    station_speed,
-)
 from estimators.observations import Observations
+from estimators.sensing.grid import ModelGrid, flow_points_m
+from estimators.sensing.measurements import density_from, known_stations, probe_speeds
+from estimators.sensing.timeline import interval_ages, report_ages
 from estimators.settings import setting
 
 # A wave older than this is taken as this old, and a reading later than this is dropped.
@@ -90,7 +84,8 @@ class AdaptiveSmoothing:
 
     def smooth(self, observations: Sequence[Observations]) -> Iterator[Estimate]:
         """With data from as far after each step as before it. A long run is taken in blocks."""
-        margin, kernel = self._slots, self._build_kernel(now_slot=self._slots)
+        margin = self._slots
+        kernel = self._build_kernel(now_slot=self._slots)
         for first in range(0, len(observations), _BLOCK_STEPS):
             stop = min(first + _BLOCK_STEPS, len(observations))
             # Slot 0 lies `margin` steps after the block. A reading may arrive as much later again.
@@ -129,24 +124,21 @@ class AdaptiveSmoothing:
         """The new data (places, 4) of each slot. A reading counts in every slot of its interval."""
         corridor = self._corridor
         slots: dict[int, Floats] = defaultdict(lambda: np.zeros((len(self._places_m), 4)))
-        for reading in observations.loops:
-            if reading.station not in self._place:
-                continue
-            speed = station_speed(reading, corridor)
-            flow, _ = counted_flow(reading, corridor.station[reading.station])
-            data = [
-                *((speed, 1.0) if math.isfinite(speed) else (0, 0)),
-                *((flow, 1.0) if math.isfinite(flow) else (0, 0)),
-            ]
-            covered = interval_ages(observations.time_s, reading.time_s, reading.interval_s, corridor.step_s)
-            for slot in range(covered.start, min(covered.stop, self._slots)):
-                slots[slot][self._place[reading.station]] += data
+        for reading in known_stations(observations.loops, corridor):
+            if reading.station.ramp is None:
+                values = np.array([reading.best_speed_km_h, reading.flow_veh_h.value])
+                is_known = np.isfinite(values)
+                data = np.column_stack([np.where(is_known, values, 0.0), is_known]).ravel()
+                covered = interval_ages(observations.time_s, reading.end_s, reading.interval_s, corridor.step_s)
+                for slot in range(covered.start, min(covered.stop, self._slots)):
+                    slots[slot][self._place[reading.station.name]] += data
 
         if len(observations.probes):
             ages = report_ages(observations.time_s, observations.probes, corridor.step_s)
             for slot in range(ages.min(), min(ages.max() + 1, self._slots)):
                 probes = probe_speeds(observations.probes[ages == slot], self._grid.boundaries_m)
-                places, weights = len(self._place) + probes.cells, self._settings.probe_weight * probes.vehicles
+                places = len(self._place) + probes.cells
+                weights = self._settings.probe_weight * probes.vehicles
                 slots[slot][places, _SPEED] += weights * probes.speed_km_h
                 slots[slot][places, _SPEED_WEIGHT] += weights
         return slots
@@ -156,8 +148,11 @@ class AdaptiveSmoothing:
 
         The slots below `now_slot` hold later data.
         """
-        points_m, slots = np.append(self._corridor.points_m, flow_points_m(self._corridor)), now_slot + self._slots
-        settings, step_s, places = self._settings, self._corridor.step_s, len(self._places_m)
+        points_m = np.append(self._corridor.points_m, flow_points_m(self._corridor))
+        slots = now_slot + self._slots
+        settings = self._settings
+        step_s = self._corridor.step_s
+        places = len(self._places_m)
         offsets_m = points_m[:, None] - self._places_m
         travel_s = 3.6 * np.concatenate(
             [offsets_m / settings.free_wave_km_h, -offsets_m / settings.congested_wave_km_h]

@@ -7,11 +7,15 @@ import numpy as np
 
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
-from estimators.macro.grid import ModelGrid, flow_points_m
 from estimators.macro.latest import LatestReadings
-from estimators.macro.readings import counted_flow, probe_speeds, station_speed
-from estimators.observations import LoopReading, Observations
+from estimators.observations import Observations
+from estimators.sensing.grid import ModelGrid, flow_points_m
+from estimators.sensing.measurements import StationMeasurements, known_stations, probe_speeds
 from estimators.settings import setting
+
+# Before any reading, the standard deviations are these shares of the jam density and of the free speed.
+_START_SD_SHARE = 1 / 4
+_START_SPEED_SD_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -33,16 +37,19 @@ class Interpolation:
         self._grid = ModelGrid(corridor)
         self._place = {station.name: place for place, station in enumerate(corridor.mainline_stations)}
         stations_m = np.array([station.position_m for station in corridor.mainline_stations], dtype=float)
-        places_m, free_km_h = np.append(stations_m, self._grid.centres_m), corridor.free_speed_km_h
+        places_m = np.append(stations_m, self._grid.centres_m)
+        free_km_h = corridor.free_speed_km_h
         jam_veh_km = corridor.jam_density_veh_km_lane * corridor.lane_counts.mean()
         self._flow = LatestReadings(stations_m, flow_points_m(corridor), 0.0, corridor.capacity_veh_h_lane)
-        self._density = LatestReadings(stations_m, corridor.points_m, 0.0, jam_veh_km / 4)  # over all lanes
-        self._speed = LatestReadings(places_m, corridor.points_m, free_km_h, free_km_h / 3)
+        self._density = LatestReadings(
+            stations_m, corridor.points_m, 0.0, _START_SD_SHARE * jam_veh_km
+        )  # over all lanes
+        self._speed = LatestReadings(places_m, corridor.points_m, free_km_h, _START_SPEED_SD_SHARE * free_km_h)
 
     def step(self, observations: Observations) -> Estimate:
         now_s = observations.time_s
-        for reading in observations.loops:
-            if reading.station in self._place:
+        for reading in known_stations(observations.loops, self._corridor):
+            if reading.station.ramp is None:
                 self._take(reading)
         if len(observations.probes) and self._settings.probe_memory_s > 0:
             probes = probe_speeds(observations.probes, self._grid.boundaries_m)
@@ -58,17 +65,16 @@ class Interpolation:
             speed_sd=np.minimum(self._speed.sd(now_s), self._corridor.free_speed_km_h / 2),
         )
 
-    def _take(self, reading: LoopReading) -> None:
-        corridor, place = self._corridor, self._place[reading.station]
-        station = corridor.station[reading.station]
-        flow, _ = counted_flow(reading, station)
-        speed = station_speed(reading, corridor)
-        expires_s = reading.time_s + reading.interval_s + self._settings.station_memory_s
+    def _take(self, reading: StationMeasurements) -> None:
+        corridor, station = self._corridor, reading.station
+        place = self._place[station.name]
+        flow, speed = reading.flow_veh_h.value, reading.best_speed_km_h
+        expires_s = reading.end_s + reading.interval_s + self._settings.station_memory_s
         self._flow.offer(place, flow, expires_s)
         self._speed.offer(place, speed, expires_s)
 
         if math.isnan(speed):
-            known = self._speed.expires_s[place] >= reading.time_s
+            known = self._speed.expires_s[place] >= reading.end_s
             speed = self._speed.values[place] if known else corridor.free_speed_km_h
         jam_veh_km = corridor.jam_density_veh_km_lane * station.lanes
         self._density.offer(place, min(flow / speed, jam_veh_km) if speed > 0 else jam_veh_km, expires_s)

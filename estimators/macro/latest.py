@@ -38,7 +38,8 @@ class LatestReadings:
         value = max(value, 0.0)
         if self.expires_s[place] > -math.inf:
             self._noise += (0.5 * (value - self.values[place]) ** 2 - self._noise) / _MEMORY
-        self.values[place], self.expires_s[place] = value, expires_s
+        self.values[place] = value
+        self.expires_s[place] = expires_s
 
     def line(self, time_s: float) -> Floats:
         """The values at the points. With nothing to go by, they stay as they were."""
@@ -52,7 +53,8 @@ class LatestReadings:
         positions_m, values = self._live(time_s)
         if not len(values):
             return np.full(len(self._points_m), self._start_sd)
-        gaps_m, squares = positions_m[1:] - positions_m[:-1] + 1e-9, (values[1:] - values[:-1]) ** 2
+        gaps_m = positions_m[1:] - positions_m[:-1] + 1e-9
+        squares = (values[1:] - values[:-1]) ** 2
         if positions_m[-1] > positions_m[0]:
             self._rate += (squares.sum() / gaps_m.sum() - self._rate) / _MEMORY
 

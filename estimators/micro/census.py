@@ -1,4 +1,4 @@
-"""Zhou's step 5 across lanes: who is between two probes that are consecutive along the road, and in each segment."""
+"""Step 5 of Zhou (2012) across lanes: who is between two consecutive probes, and in each segment."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from estimators.arrays import Floats, Ints
 from estimators.compiled import kernel, part
-from estimators.micro.advance import SHORTEST_M
+from estimators.micro.advance import SHORTEST_M, count_likelihood
 from estimators.micro.chains import SPARE_SLOTS, Chains
-from estimators.micro.prior import Drivers, Road, fill
-from estimators.micro.resampling import count_likelihood, resample
+from estimators.micro.prior import Drivers, LanePrior, fill
 from estimators.micro.tracks import Paths
+from estimators.micro.zhou_steps import kind_probability, resample
 from estimators.models.car_following import FIELDS, POSITION, SPEED
 
 AVERAGED = 12  # particles of the chosen kind whose vehicles are averaged
@@ -34,11 +34,11 @@ class _Gaps(NamedTuple):
 
 
 class _Probes(NamedTuple):
-    """By row of the paths. Each particle draws its own errors, and its own lanes where none was reported."""
+    """By row of the paths. Each particle draws its own errors."""
 
     positions: Floats
     errors: Floats  # (particles, rows)
-    lanes: Ints  # (particles, rows)
+    lanes: Ints
 
 
 def take_census(
@@ -47,24 +47,22 @@ def take_census(
     followers: Ints,
     leaders: Ints,
     counted: Floats,
-    road: Road,
+    prior: LanePrior,
     drivers: Drivers,
     boundaries: Floats,
-    lane_counts: Ints,
     rng: np.random.Generator,
 ) -> Census:
     """Count the gaps between `followers` and `leaders`, upstream first. A lane with no chain is drawn from the prior.
 
     A probe's error in position decides on which side of it its neighbours in the other lanes fall.
     """
-    particles, lanes, gaps = chains.counts.shape[1], len(road.expected), len(followers)
+    particles = chains.counts.shape[1]
+    lanes = len(prior.expected)
+    gaps = len(followers)
     ends = np.ascontiguousarray(paths.positions[:, -1])
     segment = np.searchsorted(boundaries[1:-1], ends, side="right")
-    probe_lanes = np.tile(paths.lanes[:, -1], (particles, 1))
-    unknown = np.flatnonzero(paths.present & (probe_lanes[0] < 0))
-    if len(unknown):
-        probe_lanes[:, unknown] = rng.integers(lane_counts[segment[unknown]], size=(particles, len(unknown)))
-    probes = _Probes(ends, paths.position_sd * rng.standard_normal(probe_lanes.shape), probe_lanes)
+    errors = paths.position_sd * rng.standard_normal((particles, len(ends)))
+    probes = _Probes(ends, errors, np.ascontiguousarray(paths.lanes[:, -1]))
 
     covering = np.full((gaps, lanes), -1)
     for lane in range(lanes):
@@ -75,13 +73,11 @@ def take_census(
             covering[:, lane] = np.where(covers, last, -1)
 
     slots = lanes * ((ends[leaders] - ends[followers]) // drivers.shortest_spacing_m + SPARE_SLOTS)
-    listed, by_segment = np.zeros((2, int(slots.sum()))), np.zeros((2, particles, len(lane_counts)))
-    held = np.zeros((gaps, particles), np.int64)
+    listed, by_segment = np.zeros((2, int(slots.sum()))), np.zeros((2, particles, len(boundaries) - 1))
     census = Census(np.zeros(gaps, np.int64), np.zeros(gaps), *listed, *by_segment)
     found = np.empty((particles, int(slots.max(initial=0)), FIELDS))
-    work = found, held, np.empty(particles), np.empty(particles, np.int64)
     wanted = _Gaps(followers, leaders, covering, segment[followers], counted)
-    _count(chains, wanted, probes, road, drivers, boundaries, work, census, rng)
+    _count(chains, wanted, probes, prior, drivers, boundaries, found, census, rng)
     return census
 
 
@@ -90,33 +86,39 @@ def _count(
     chains: Chains,
     gaps: _Gaps,
     probes: _Probes,
-    road: Road,
+    prior: LanePrior,
     drivers: Drivers,
     boundaries: Floats,
-    work: tuple[Floats, Ints, Floats, Ints],
+    found: Floats,
     census: Census,
     rng: np.random.Generator,
 ) -> None:
-    found, counts, weights, picks = work
+    """`found` (particles, slots, FIELDS) is work space for one gap's vehicles."""
+    weights = np.empty(len(found))
+    held, picks, by_kind = np.empty((3, len(found)), np.int64)
     listed = 0
     for gap in range(len(gaps.follower)):
-        follower, leader, held = gaps.follower[gap], gaps.leader[gap], counts[gap]
+        follower, leader = gaps.follower[gap], gaps.leader[gap]
+        held[:] = 0
         back, front = probes.positions[follower], probes.positions[leader]
         for particle in range(len(found)):
-            low, high = back + probes.errors[particle, follower], front + probes.errors[particle, leader]
+            low = back + probes.errors[particle, follower]
+            high = front + probes.errors[particle, leader]
             file = found[particle]
             for lane in range(gaps.chain.shape[1]):
-                led, followed = probes.lanes[particle, leader] == lane, probes.lanes[particle, follower] == lane
+                led = probes.lanes[leader] == lane
+                followed = probes.lanes[follower] == lane
                 c, count = gaps.chain[gap, lane], held[particle]
                 if c < 0:
-                    held[particle] = fill(road, drivers, lane, high, low, led, followed, file, count, rng)
+                    held[particle] = fill(prior, drivers, lane, high, low, led, followed, file, count, rng)
                 else:
                     held[particle] = _gather(chains, c, particle, probes.errors, high, low, led, followed, file, count)
             weights[particle] = count_likelihood(held[particle], gaps.counted[gap, 0], gaps.counted[gap, 1])
-        resample(weights, held, picks, rng)
+        resample(weights, held, by_kind, picks, rng)
         _add_to_segments(found, held, picks, boundaries, gaps.segment[gap], census)
-        count = census.counts[gap] = _median(held, picks)
-        census.confidences[gap] = _average(found, held, picks, count, census, listed) / len(picks)
+        count = census.counts[gap] = _median_kind(weights, held)
+        census.confidences[gap] = kind_probability(weights, held, count)
+        _average(found, held, count, census, listed)
         for j in range(listed, listed + count):
             census.positions[j] = min(max(census.positions[j], back), front)
         listed += count
@@ -144,30 +146,29 @@ def _gather(
         if not followed and position <= low:
             break
         if (led or position < high) and count < len(file):
-            file[count, POSITION], file[count, SPEED] = position, chains.vehicles[particle, slot, SPEED]
+            file[count, POSITION] = position
+            file[count, SPEED] = chains.vehicles[particle, slot, SPEED]
             count += 1
     return count
 
 
 @part
-def _median(held: Ints, picks: Ints) -> int:
-    median = held[picks[0]]
-    for particle in picks:
-        median = min(median, held[particle])
-    while True:
-        reached = 0
-        for particle in picks:
-            reached += held[particle] <= median
-        if 2 * reached >= len(picks):
-            return median
-        median += 1
+def _median_kind(weights: Floats, kinds: Ints) -> int:
+    kind = kinds[0]
+    for other in kinds:
+        kind = min(kind, other)
+    cumulative = kind_probability(weights, kinds, kind)
+    while cumulative < 0.5:
+        kind += 1
+        cumulative += kind_probability(weights, kinds, kind)
+    return kind
 
 
 @part
-def _average(found: Floats, held: Ints, picks: Ints, count: int, census: Census, first: int) -> int:
-    """List the mean vehicles of the particles that hold `count`, in order along the road. Returns how many do."""
+def _average(found: Floats, held: Ints, count: int, census: Census, first: int) -> None:
+    """List the mean vehicles of the particles that hold `count`, in order along the road. These weigh the same."""
     matches = 0
-    for particle in picks:
+    for particle in range(len(held)):
         if held[particle] != count:
             continue
         matches += 1
@@ -182,7 +183,6 @@ def _average(found: Floats, held: Ints, picks: Ints, count: int, census: Census,
     for place in range(first, first + count):
         census.positions[place] /= min(matches, AVERAGED)
         census.speeds[place] /= min(matches, AVERAGED)
-    return matches
 
 
 @part

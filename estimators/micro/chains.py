@@ -12,7 +12,7 @@ import numpy as np
 
 from estimators.arrays import Floats, Ints
 from estimators.compiled import kernel, part
-from estimators.micro.prior import Drivers, Road, fill
+from estimators.micro.prior import Drivers, LanePrior, fill
 from estimators.micro.tracks import Paths
 from estimators.models.car_following import FIELDS, POSITION
 
@@ -37,8 +37,9 @@ class Chains(NamedTuple):
 class Linker:
     """Makes empty chains. Their vehicles lie in two stores by turns, so only the last two sets of chains are valid."""
 
-    def __init__(self, particles: int, reach_m: float) -> None:
-        self._particles, self._reach_m = particles, reach_m
+    def __init__(self, particles: int, longest_m: float) -> None:
+        self._particles = particles
+        self._longest_m = longest_m
         self._stores = [np.empty(0), np.empty(0)]
 
     def link(self, paths: Paths, probes: Ints, shortest_spacing_m: float) -> Chains:
@@ -46,8 +47,8 @@ class Linker:
         ends, lanes = paths.positions[:, -1], paths.lanes[:, -1]
         by_lane = probes[np.argsort(lanes[probes], kind="stable")]
         follower, leader = by_lane[:-1], by_lane[1:]
-        linked = (lanes[follower] == lanes[leader]) & (lanes[follower] >= 0)
-        linked &= ends[leader] - ends[follower] <= self._reach_m
+        linked = lanes[follower] == lanes[leader]
+        linked &= ends[leader] - ends[follower] <= self._longest_m
         follower, leader = follower[linked], leader[linked]
         slots = (ends[leader] - ends[follower]) // shortest_spacing_m + SPARE_SLOTS
         first_slot = np.concatenate(([0], np.cumsum(slots))).astype(np.int64)
@@ -81,29 +82,40 @@ def _inherit(source: Floats, size: int, front: float, back: float, file: Floats,
 
 @kernel
 def regroup(
-    old: Chains, ancestors: Ints, renewed: Floats, new: Chains, road: Road, drivers: Drivers, rng: np.random.Generator
+    old: Chains,
+    ancestors: Ints,
+    renewed: Floats,
+    new: Chains,
+    prior: LanePrior,
+    drivers: Drivers,
+    rng: np.random.Generator,
 ) -> None:
     """Give each new chain the resampled vehicles of the old ones, and draw the rest of its length afresh.
 
     `renewed` is the share of each old chain's particles that are dropped for a fresh draw.
     """
     for c in range(len(new.lane)):
-        lane, front, back = new.lane[c], new.front[c], new.back[c]
-        low, high = len(old.lane), -1
+        lane = new.lane[c]
+        front = new.front[c]
+        back = new.back[c]
+        low = len(old.lane)
+        high = -1
         for o in range(len(old.lane)):
             if old.lane[o] == lane and old.front[o] > back + OVERLAP_M and old.back[o] < front - OVERLAP_M:
-                low, high = min(low, o), o
+                low = min(low, o)
+                high = o
         for particle in range(new.counts.shape[1]):
             # The last slot is the simulated follower's.
             file = new.vehicles[particle, new.first_slot[c] : new.first_slot[c + 1] - 1]
-            count, reached = 0, front
+            count = 0
+            reached = front
             for o in range(high, min(low, high + 1) - 2, -1):
                 done = o < low or high < 0  # the last round fills up to the follower
                 if not done and rng.random() < renewed[o]:
                     continue
                 until = back if done else old.front[o]
                 if reached > until + OVERLAP_M:
-                    count = fill(road, drivers, lane, reached, until, True, True, file, count, rng)
+                    count = fill(prior, drivers, lane, reached, until, True, True, file, count, rng)
                 if not done:
                     source = old.vehicles[ancestors[o, particle], old.first_slot[o] :]
                     count = _inherit(source, old.counts[o, ancestors[o, particle]], front, back, file, count)

@@ -7,6 +7,7 @@ import numpy as np
 from estimators.arrays import Floats
 from estimators.corridor import Station
 from estimators.observations import LoopReading
+from estimators.sensing.measurements import counted_flow
 
 MEMORY_S = 1800.0
 LATEST_S = 120.0
@@ -38,10 +39,12 @@ class LoopCounts:
         kept = math.exp(-reading.interval_s / LATEST_S) if self.has_read else 0.0
         self.latest_flow_veh_s = kept * self.latest_flow_veh_s + (1.0 - kept) * max(reading.flow_veh_h, 0.0) / 3600.0
         self.interval_s = reading.interval_s
-        bias = self.station.false_counts - self.station.missed_counts
-        start_s, count = reading.time_s - reading.interval_s, reading.flow_veh_h * reading.interval_s / 3600.0 - bias
+        start_s = reading.time_s - reading.interval_s
+        count = counted_flow(reading, self.station).value * reading.interval_s / 3600.0
         if not self.has_read:
-            self._times, self._vehicles, self._seconds = np.array([start_s]), np.zeros(1), np.zeros(1)
+            self._times = np.array([start_s])
+            self._vehicles = np.zeros(1)
+            self._seconds = np.zeros(1)
         # Both running totals get a knot at each end of the interval; a late reading fills the hole that it left.
         times = np.union1d(self._times[self._times >= reading.time_s - MEMORY_S], (start_s, reading.time_s))
         share = np.clip((times - start_s) / reading.interval_s, 0.0, 1.0)
@@ -68,7 +71,8 @@ class LoopCounts:
 
     def count_sd(self, vehicles: Floats, seconds: Floats) -> Floats:
         """The error of such a count: the readings' noise, and who passed when within the first and last interval."""
-        station, readings = self.station, seconds / self.interval_s
+        station = self.station
+        readings = seconds / self.interval_s
         noise = (station.flow_sd_veh_h_lane * station.lanes * self.interval_s / 3600.0) ** 2
         cut = vehicles / np.maximum(seconds, 1.0) * np.minimum(self.interval_s, 3.0 * seconds) / 6.0
         return np.sqrt(readings * (noise + station.false_counts + station.missed_counts) + cut + 0.1)

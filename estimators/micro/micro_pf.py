@@ -1,8 +1,8 @@
 """`micro-pf`: how many unequipped vehicles drive between two probes, where and how fast (after Zhou 2012).
 
-Every cycle of at most ten seconds it smooths the probes' reports into paths (`tracks`), works out what to expect of
-each lane (`passages`, `surroundings`, `prior`), runs a particle filter between each two probes of one lane (`advance`,
-`chains`), counts across the lanes (`census`), and adds the vehicles up (`segments`).
+Every cycle of at most ten seconds it smooths the probes' reports into paths (`tracks`, `lane_inference`), works out
+what to expect of each lane (`passages`, `surroundings`, `prior`), runs a particle filter between each two probes of one
+lane (`advance`, `chains`), counts across the lanes (`census`), and adds the vehicles up (`segments`).
 """
 
 import math
@@ -12,12 +12,13 @@ import numpy as np
 from estimators.arrays import Flags, Floats, Ints
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Platoon
-from estimators.micro.advance import Trust, advance
+from estimators.micro.advance import Tolerances, advance
 from estimators.micro.census import Census, take_census
 from estimators.micro.chains import Chains, Linker, regroup
+from estimators.micro.lane_inference import LaneInference
 from estimators.micro.passages import Passages
 from estimators.micro.population import Population
-from estimators.micro.prior import Road
+from estimators.micro.prior import LanePrior
 from estimators.micro.segments import add_up
 from estimators.micro.settings import MicroPfSettings
 from estimators.micro.surroundings import QUEUED, Surroundings
@@ -25,9 +26,9 @@ from estimators.micro.tracks import Paths, Tracks
 from estimators.observations import Observations, ProbeReports
 
 CYCLE_S = 10.0
-CHAIN_REACH = 2.0  # a chain may be this many times as long as a gap that gets a count
+LONGEST_CHAIN = 2.0  # a chain may be this many times as long as a gap that gets a count
 LOST_M = 100.0  # no gap is counted beside a probe whose position is less certain than this
-LESSON_S = 30.0  # how often the drivers' spacing is learnt,
+LEARN_EVERY_S = 30.0  # how often the drivers' spacing is learnt,
 STEADY_M_S = 1.5  # from queued pairs whose speeds differ by less than this
 
 
@@ -40,18 +41,23 @@ class MicroPf:
         return None if corridor.has_probes else "it needs probe vehicles"
 
     def __init__(self, corridor: Corridor, settings: MicroPfSettings, rng: np.random.Generator) -> None:
-        self._corridor, self._settings, self._rng = corridor, settings, rng
+        self._corridor = corridor
+        self._settings = settings
+        self._rng = rng
         self._boundaries = np.array(corridor.boundaries_m, dtype=float)
         self._lanes = np.array(corridor.lanes, dtype=np.int64)
         speed_sd = settings.speed_sd_km_h / 3.6
-        self._trust = Trust(*map(float, (settings.position_sd_m, settings.position_sd_s, speed_sd, settings.renewal)))
+        self._tolerances = Tolerances(
+            *map(float, (settings.position_sd_m, settings.position_sd_s, speed_sd, settings.renewal))
+        )
         self._tracks = Tracks(corridor.probe_position_sd_m, corridor.probe_speed_sd_km_h)
         self._passages = Passages(corridor)
         self._population = Population(corridor, settings)
         self._surroundings = Surroundings(corridor, settings, self._passages, self._population)
-        self._linker = Linker(settings.particles, CHAIN_REACH * settings.max_gap_m)
+        self._lane_inference = LaneInference(max(corridor.lanes), corridor.free_speed_km_h / 3.6)
+        self._linker = Linker(settings.particles, LONGEST_CHAIN * settings.max_gap_m)
         self._chains: Chains | None = None
-        self._next_lesson_s = -math.inf
+        self._next_learning_s = -math.inf
         self._latency_s = math.inf  # the least time that any report has taken to arrive
 
     def step(self, observations: Observations) -> Estimate:
@@ -86,12 +92,13 @@ class MicroPf:
         ends = paths.positions[:, -1]
         probes = np.flatnonzero(paths.present & (ends >= self._boundaries[0]) & (ends <= self._boundaries[-1]))
         probes = probes[np.argsort(ends[probes], kind="stable")]
+        self._lane_inference.fill_in(paths, probes, lanes_there[:, -1])
         self._passages.note(paths, probes, end_s)
         if len(probes) < 2:
             self._chains = None
             return np.full((4, len(self._lanes)), np.nan), ()
-        road = self._surroundings.expect(paths, probes, end_s)
-        chains = self._chains = self._filter(paths, probes, road, end_s)
+        prior = self._surroundings.expect(paths, probes, end_s)
+        chains = self._chains = self._filter(paths, probes, prior, end_s)
 
         positions, speeds = ends[probes], paths.speeds[probes, -1]
         located = paths.position_sd[probes] < LOST_M
@@ -101,22 +108,22 @@ class MicroPf:
         # The chains have taken in the counts of sealed gaps for good.
         gaps = followers, leaders, counted.where(~counted.sealed)
         drivers = self._population.drivers
-        census = take_census(chains, paths, *gaps, road, drivers, self._boundaries, self._lanes, self._rng)
-        if self._settings.learn_spacing and end_s >= self._next_lesson_s:
+        census = take_census(chains, paths, *gaps, prior, drivers, self._boundaries, self._rng)
+        if self._settings.learn_spacing and end_s >= self._next_learning_s:
             self._learn(chains, paths)
-            self._next_lesson_s = end_s + LESSON_S
+            self._next_learning_s = end_s + LEARN_EVERY_S
         min_coverage = self._settings.min_coverage
-        state = add_up(self._corridor, positions, speeds, wanted, census, road, self._population, min_coverage)
+        state = add_up(self._corridor, positions, speeds, wanted, census, prior, self._population, min_coverage)
         return state, self._platoons(positions, probes, wanted, census)
 
-    def _filter(self, paths: Paths, probes: Ints, road: Road, now_s: float) -> Chains:
+    def _filter(self, paths: Paths, probes: Ints, prior: LanePrior, now_s: float) -> Chains:
         drivers, shortest_m = self._population.drivers, self._population.drivers.shortest_spacing_m
         old = self._chains or self._linker.link(paths, probes[:0], shortest_m)
         counted = self._passages.counted(old.follower, old.leader, paths, now_s)
         loop_counts = counted.where(counted.fresh & counted.sealed)
-        ancestors, renewed = advance(old, paths, road, drivers, self._trust, loop_counts, self._rng)
+        ancestors, renewed = advance(old, paths, prior, drivers, self._tolerances, loop_counts, self._rng)
         new = self._linker.link(paths, probes, shortest_m)
-        regroup(old, ancestors, renewed, new, road, drivers, self._rng)
+        regroup(old, ancestors, renewed, new, prior, drivers, self._rng)
         return new
 
     def _learn(self, chains: Chains, paths: Paths) -> None:
@@ -132,17 +139,18 @@ class MicroPf:
         self._population.learn(distances, speeds[queued], variances, self._passages.probe_share)
 
     def _platoons(self, positions_m: Floats, probes: Ints, wanted: Flags, census: Census) -> tuple[Platoon, ...]:
-        names, positions = [self._tracks.names[row] for row in probes.tolist()], positions_m.tolist()
-        results, speeds_km_h = (
-            zip(census.counts.tolist(), census.confidences.tolist(), strict=True),
-            census.speeds * 3.6,
-        )
-        platoons, first = [], 0
+        names = [self._tracks.names[row] for row in probes.tolist()]
+        positions = positions_m.tolist()
+        results = zip(census.counts.tolist(), census.confidences.tolist(), strict=True)
+        speeds_km_h = census.speeds * 3.6
+        platoons = []
+        first = 0
         for gap, is_wanted in enumerate(wanted.tolist()):
             pair = names[gap], names[gap + 1], positions[gap], positions[gap + 1] - positions[gap]
             if is_wanted:
                 count, confidence = next(results)
-                own, first = slice(first, first + count), first + count
+                own = slice(first, first + count)
+                first = first + count
                 platoons.append(Platoon(*pair, count, confidence, census.positions[own], speeds_km_h[own]))
             else:
                 platoons.append(Platoon(*pair, None, None))

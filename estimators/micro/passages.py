@@ -48,7 +48,9 @@ class Passages:
         self._probes_seen = self._vehicles_seen = 0.0
         self._known_until_s = self._known_before_s = np.full(len(self._mainline), -math.inf)
         # By row of the paths: the last mainline station that the probe passed, or -1; when; and whether it was seen to.
-        self._passed, self._passed_s, self._seen = np.empty(0, np.int64), np.empty(0), np.empty(0, bool)
+        self._passed = np.empty(0, np.int64)
+        self._passed_s = np.empty(0)
+        self._seen = np.empty(0, bool)
 
     @property
     def probe_share(self) -> float:
@@ -88,7 +90,8 @@ class Passages:
                     passing[crossed] += 1
             else:
                 ago_s = (path[-1] - station_m) / max(paths.speeds[row, -1], 0.5 * self._corridor.free_speed_km_h / 3.6)
-            self._passed[row], self._passed_s[row] = station, now_s - ago_s
+            self._passed[row] = station
+            self._passed_s[row] = now_s - ago_s
         self._known_before_s = self._known_until_s
         self._known_until_s = np.minimum([loop.until_s for loop in self._mainline], now_s)
         self._learn_share(passing, ticks * paths.tick_s, now_s)
@@ -101,12 +104,15 @@ class Passages:
         if not self._mainline:
             return flows
         # A probe upstream of every station borrows the first one's latest flow.
-        stations, passed_s = np.maximum(passed, 0), np.where(passed < 0, now_s, self._passed_s[probes])
+        stations = np.maximum(passed, 0)
+        passed_s = np.where(passed < 0, now_s, self._passed_s[probes])
         travelled_s = np.abs(positions - self._station_m[stations]) * 3.6 / self._corridor.free_speed_km_h
         half_s = WINDOW_S + DISPERSION * (now_s - passed_s + 2.0 * travelled_s)
-        start_s, end_s = passed_s - half_s, passed_s + half_s
+        start_s = passed_s - half_s
+        end_s = passed_s + half_s
         for station in set(stations.tolist()):
-            own, loop = stations == station, self._mainline[station]
+            own = stations == station
+            loop = self._mainline[station]
             flows[own] = loop.flow_veh_s(start_s[own], end_s[own], usual * loop.station.lanes)
         added = np.concatenate(([0.0], np.cumsum(self._ramp_signs * self.ramp_flows_veh_s)))
         flows += added[self._ramps_before(positions)] - added[self._ramps_before(self._station_m[stations])]
@@ -116,7 +122,9 @@ class Passages:
         """For pairs that passed the same station last, in their present order, and have met no ramp since."""
         size = len(followers)
         counted = Counted(np.zeros(size), np.full(size, math.inf), np.zeros(size, bool), np.zeros(size, bool))
-        stations, start_s, end_s = self._passed[followers], self._passed_s[leaders], self._passed_s[followers]
+        stations = self._passed[followers]
+        start_s = self._passed_s[leaders]
+        end_s = self._passed_s[followers]
         due = (stations >= 0) & (stations == self._passed[leaders]) & (end_s > start_s)
         due = np.flatnonzero(due & self._seen[followers] & self._seen[leaders])
         if not len(due):

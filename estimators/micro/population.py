@@ -22,11 +22,12 @@ STOPPING, STYLE, SCATTER = np.meshgrid(
 )
 LOG_PRIOR = -0.5 * ((STOPPING / 0.1) ** 2 + (STYLE / 0.3) ** 2 + (SCATTER / 0.12) ** 2)
 MULTIPLES = np.arange(1, 7, dtype=np.float32)[:, None, None, None, None]
-REACH = 3.5  # pairs count up to this many of the spacings assumed at the start
+FARTHEST = 3.5  # pairs count up to this many of the spacings assumed at the start
 STRAYS = 0.15  # the share of pairs that fit no multiple: a long vehicle, or a lane change, is between them
-MOST_PAIRS = 6  # per lesson
+MOST_PAIRS = 6  # per update
 PAIR_WEIGHT = 0.5  # the same pair is seen again and again
-KEPT = 0.998  # of the evidence, per lesson
+KEPT = 0.998  # of the evidence, per update
+LOGISTIC_AS_NORMAL = 1.7  # the logistic function of this times x is near the normal law's distribution function
 MODEL_SCATTER = 0.1  # what the driving rules give by themselves
 
 
@@ -36,9 +37,11 @@ class Population:
         self._shares = np.array([kind.share for kind in classes]) / sum(kind.share for kind in classes)
         headways = np.array([kind.headway_s / classes[0].headway_s for kind in classes])
         if settings.model == "krauss":
-            driving, styles = SUMO_CAR, np.outer([0.9, 1.1], settings.reaction_s * headways)
+            driving = SUMO_CAR
+            styles = np.outer([0.9, 1.1], settings.reaction_s * headways)
         else:
-            driving, styles = Driving(ZHOU), np.outer([0.0, settings.braking_spread], headways)
+            driving = Driving(ZHOU)
+            styles = np.outer([0.0, settings.braking_spread], headways)
         cumulative = np.append(np.cumsum(self._shares)[:-1], 1.0)
         stopping = [kind.stopping_distance_m for kind in classes]
         fastest_km_h = corridor.free_speed_km_h * highest_factor(corridor)
@@ -70,20 +73,22 @@ class Population:
 
     def learn(self, distances: Floats, speeds: Floats, variances: Floats, probe_share: float) -> None:
         """From pairs of probes that are consecutive in a queued lane: their distance, speed, and error in distance."""
-        reach = REACH * np.interp(speeds, self._speeds, self._car_spacings)
-        near = np.flatnonzero(distances < reach)
+        farthest = FARTHEST * np.interp(speeds, self._speeds, self._car_spacings)
+        near = np.flatnonzero(distances < farthest)
         near = near[:: len(near) // MOST_PAIRS + 1]
         if not len(near):
             return
-        distances, reach, variances = (a[near, None, None, None].astype("f4") for a in (distances, reach, variances))
+        distances, farthest, variances = (
+            a[near, None, None, None].astype("f4") for a in (distances, farthest, variances)
+        )
         rooms = np.array([np.interp(speeds[near], self._speeds, rooms) for rooms in self._rooms_by_style])
         spacing = (self._table[0, STOPPING_DISTANCE] * np.exp(STOPPING) + rooms.T[:, None, :, None]).astype("f4")
         sd = np.sqrt(MULTIPLES * (SCATTER.astype("f4") * spacing) ** 2 + variances)
         odds = (1.0 - min(float(probe_share), 0.95)) ** (MULTIPLES - 1)
         misses = np.minimum(((distances - MULTIPLES * spacing) / sd) ** 2, 50.0)
         density = (odds * np.exp(-0.5 * misses) / sd).sum(axis=0) / np.sqrt(2 * np.pi)
-        within_reach = (odds * expit(1.7 * (reach - MULTIPLES * spacing) / sd)).sum(axis=0)  # near the normal law
-        likelihood = (1.0 - STRAYS) * density / np.maximum(within_reach, 1e-3) + STRAYS / reach
+        share_near = (odds * expit(LOGISTIC_AS_NORMAL * (farthest - MULTIPLES * spacing) / sd)).sum(axis=0)
+        likelihood = (1.0 - STRAYS) * density / np.maximum(share_near, 1e-3) + STRAYS / farthest
         self._evidence = KEPT * self._evidence + PAIR_WEIGHT * np.log(likelihood).sum(axis=0)
 
         log_posterior = LOG_PRIOR + self._evidence

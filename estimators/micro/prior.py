@@ -24,6 +24,11 @@ LEAVING = 3  # the rate at which a vehicle there leaves the lane
 BLUR = 4  # how far off, in metres, the place may be to which the speed and fullness belong
 LIMITED_SPEED = 5  # the free speed under a limit below the road's highest; elsewhere infinite
 
+SPARE_SPEED_M_S = 0.5  # a driver's top speed is at least this far above the present one
+# A free driver is unlikely to want to go faster than both of these: by so much, and this share of the free speed.
+CONTENT_WITHIN_M_S = 2.0
+CONTENT_SHARE = 0.8
+
 
 class Drivers(NamedTuple):
     """The population that unequipped vehicles are drawn from."""
@@ -41,7 +46,7 @@ class Drivers(NamedTuple):
         return float(self.classes[:, STOPPING_DISTANCE].min()) * (1.0 - self.spread)
 
 
-class Road(NamedTuple):
+class LanePrior(NamedTuple):
     """What is expected of the road now, in metres and seconds. Cells are equally long."""
 
     start: float
@@ -50,28 +55,33 @@ class Road(NamedTuple):
 
 
 @part
-def cell_at(road: Road, position: float) -> int:
-    return min(max(int((position - road.start) / road.cell), 0), road.expected.shape[1] - 1)
+def cell_at(prior: LanePrior, position: float) -> int:
+    return min(max(int((position - prior.start) / prior.cell), 0), prior.expected.shape[1] - 1)
 
 
 @part
 def draw_driver(drivers: Drivers, vehicles: Floats, j: int, speed: float, rng: np.random.Generator) -> float:
     """Make vehicle `j` a new one that can go at `speed`, and return its following distance."""
-    classes, kind, chance = drivers.classes, 0, rng.random()
+    classes = drivers.classes
+    kind = 0
+    chance = rng.random()
     while chance > classes[kind, CUMULATIVE_SHARE]:
         kind += 1
     style = classes[kind, LOWEST_STYLE] + (classes[kind, HIGHEST_STYLE] - classes[kind, LOWEST_STYLE]) * rng.random()
     deviation = math.sqrt(6.0) * (rng.random() - rng.random())  # triangular, with a variance of one
-    vehicles[j, TOP_SPEED] = max(classes[kind, FREE_SPEED] * (1.0 + drivers.top_speed_spread * deviation), speed + 0.5)
+    vehicles[j, TOP_SPEED] = max(
+        classes[kind, FREE_SPEED] * (1.0 + drivers.top_speed_spread * deviation), speed + SPARE_SPEED_M_S
+    )
     size = 1.0 + drivers.spread * math.sqrt(3.0) * (2.0 * rng.random() - 1.0)
-    vehicles[j, SPEED], vehicles[j, STYLE] = speed, size * style
+    vehicles[j, SPEED] = speed
+    vehicles[j, STYLE] = size * style
     vehicles[j, STANDSTILL] = size * classes[kind, STOPPING_DISTANCE]
     return vehicles[j, STANDSTILL] + following_room(drivers.driving, speed, vehicles[j, STYLE])
 
 
 @part
 def fill(
-    road: Road,
+    prior: LanePrior,
     drivers: Drivers,
     lane: int,
     front: float,
@@ -90,22 +100,23 @@ def fill(
     shift = min(max(4.0 * rng.random() - 2.0, -1.0), 1.0)
     position = front
     while count < len(vehicles) and position > back:
-        cell = cell_at(road, position + shift * road.expected[lane, cell_at(road, position), BLUR])
-        speed, fullness = road.expected[lane, cell, LANE_SPEED], road.expected[lane, cell, FULLNESS]
+        cell = cell_at(prior, position + shift * prior.expected[lane, cell_at(prior, position), BLUR])
+        speed, fullness = prior.expected[lane, cell, LANE_SPEED], prior.expected[lane, cell, FULLNESS]
         if fullness <= 0.0:  # the lane is not there, but may be further upstream
-            position, led = position - road.cell, False
+            position = position - prior.cell
+            led = False
             continue
         distance = draw_driver(drivers, vehicles, count, speed, rng)
         room = distance - vehicles[count, STANDSTILL]
         spacing = distance + room * drivers.room_scatter * (rng.random() - rng.random())
         if rng.random() < (1.0 - fullness) * (drivers.bunching if led else 1.0):
             spacing -= math.log(1.0 - rng.random()) * distance / (fullness * drivers.bunching)
-            # A free driver is unlikely to want to go much faster.
-            content = max(speed + 2.0, 0.8 * drivers.classes[0, FREE_SPEED])
+            content = max(speed + CONTENT_WITHIN_M_S, CONTENT_SHARE * drivers.classes[0, FREE_SPEED])
             vehicles[count, TOP_SPEED] = min(vehicles[count, TOP_SPEED], content)
         elif not led:
             spacing *= rng.random()
-        position, led = position - spacing, True
+        position = position - spacing
+        led = True
         if position < back + (0.5 * distance if followed else 0.0):
             break
         vehicles[count, POSITION] = position

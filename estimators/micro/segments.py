@@ -6,7 +6,7 @@ from estimators.arrays import Flags, Floats
 from estimators.corridor import Corridor
 from estimators.micro.census import Census
 from estimators.micro.population import Population
-from estimators.micro.prior import FULLNESS, LANE_SPEED, Road
+from estimators.micro.prior import FULLNESS, LANE_SPEED, LanePrior
 
 UNSEEN_ERROR = 0.4  # of the vehicles expected where no gap was counted
 SHARED_ERROR = 0.04  # of all hidden vehicles: what the particles of neighbouring gaps get wrong together
@@ -19,7 +19,7 @@ def add_up(
     speeds: Floats,
     counted: Flags,
     census: Census,
-    road: Road,
+    prior: LanePrior,
     population: Population,
     min_coverage: float,
 ) -> Floats:
@@ -28,14 +28,15 @@ def add_up(
     `positions` and `speeds` are the probes', and `counted` marks the gaps between them that the census holds.
     The rest of a segment holds what the prior expects there.
     """
-    size, boundaries = corridor.segment_count, np.array(corridor.boundaries_m, dtype=float)
+    size = corridor.segment_count
+    boundaries = np.array(corridor.boundaries_m, dtype=float)
     counted_m = np.concatenate(([0.0], np.cumsum(np.diff(positions) * counted)))
     coverage = np.diff(np.interp(boundaries, positions, counted_m)) / np.diff(boundaries)
 
-    edges = road.start + road.cell * np.arange(road.expected.shape[1] + 1)
-    unseen_m = road.cell - np.diff(np.interp(edges, positions, counted_m))
-    lane_speeds = road.expected[..., LANE_SPEED]
-    expected = road.expected[..., FULLNESS] / population.spacing_m(lane_speeds) * np.maximum(unseen_m, 0.0)
+    edges = prior.start + prior.cell * np.arange(prior.expected.shape[1] + 1)
+    unseen_m = prior.cell - np.diff(np.interp(edges, positions, counted_m))
+    lane_speeds = prior.expected[..., LANE_SPEED]
+    expected = prior.expected[..., FULLNESS] / population.spacing_m(lane_speeds) * np.maximum(unseen_m, 0.0)
     unseen, unseen_speed_sum = (
         np.diff(np.interp(boundaries, edges, np.concatenate(([0.0], np.cumsum(by_cell.sum(axis=0))))))
         for by_cell in (expected, expected * lane_speeds)

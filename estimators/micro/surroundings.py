@@ -6,7 +6,7 @@ from estimators.arrays import Floats, Ints
 from estimators.corridor import Corridor
 from estimators.micro.passages import Passages
 from estimators.micro.population import Population
-from estimators.micro.prior import Road
+from estimators.micro.prior import LanePrior
 from estimators.micro.settings import MicroPfSettings
 from estimators.micro.tracks import Paths
 from estimators.speed_limits import SpeedFactors, highest_factor, under_limit, without_limit
@@ -17,28 +17,36 @@ QUEUED, FREE = 0.55, 0.75  # shares of the free speed: below one a lane is full,
 FULLEST_QUEUE, FULLEST_FLOW = 0.98, 0.92
 MERGING_M = 500.0  # drivers leave a lane over this distance before it ends,
 MERGING_PER_S = 0.06  # at this rate when they move freely
+STANDING_MERGING = 0.1  # the share of that rate that is left at a standstill
+RAMP_SPREAD_S = 2.0  # a ramp's vehicles are spread over the road that passes in this time, to either side
+MOST_EXITING = 0.8  # of the right lane's flow
 EVEN_VISITS = 3.0  # the belief that all lanes are used alike is worth this many sightings in each
 VISITS_KEPT = 0.995  # per cycle
 
 
 class Surroundings:
     def __init__(self, corridor: Corridor, settings: MicroPfSettings, passages: Passages, population: Population):
-        self._corridor, self._settings, self._passages, self._population = corridor, settings, passages, population
-        self.limits, self._highest_factor = SpeedFactors(corridor), highest_factor(corridor)
+        self._corridor = corridor
+        self._settings = settings
+        self._passages = passages
+        self._population = population
+        self.limits = SpeedFactors(corridor)
+        self._highest_factor = highest_factor(corridor)
         self._start = float(corridor.boundaries_m[0])
         self._centres = np.arange(self._start, corridor.boundaries_m[-1], CELL_M) + CELL_M / 2
         self._lane_counts = np.array(corridor.lanes)[corridor.segment_at(self._centres)]
         self._exists = np.arange(max(corridor.lanes))[:, None] < self._lane_counts
-        reach = np.minimum(np.arange(len(self._centres)) + round(MERGING_M / CELL_M), len(self._centres) - 1)
-        self._ending = self._exists & ~self._exists[:, reach]
+        ahead = np.minimum(np.arange(len(self._centres)) + round(MERGING_M / CELL_M), len(self._centres) - 1)
+        self._ending = self._exists & ~self._exists[:, ahead]
         self._beside_ending = np.roll(self._ending, -1, axis=0) & ~self._ending
         self._ramp_cells = self._cells(np.array([ramp.position_m for ramp in passages.ramps], dtype=float)).tolist()
         self._lane_visits = np.zeros(self._exists.shape)
 
-    def expect(self, paths: Paths, probes: Ints, now_s: float) -> Road:
+    def expect(self, paths: Paths, probes: Ints, now_s: float) -> LanePrior:
         """`probes` are the rows of the paths that are on the road, upstream first; there is at least one."""
         positions, lanes = paths.positions[probes, -1], paths.lanes[probes, -1]
-        factors, free_speed = self.limits.at(self._centres), self._corridor.free_speed_km_h / 3.6
+        factors = self.limits.at(self._centres)
+        free_speed = self._corridor.free_speed_km_h / 3.6
         if self.limits.is_uniform:
             speed = self._speeds(positions, paths.speeds[probes, -1], lanes)
         else:
@@ -57,16 +65,17 @@ class Surroundings:
         probe_share = self._passages.probe_share
         fullness *= (1.0 - probe_share) / (1.0 - fullness * probe_share)
 
-        slow, fast = self._settings.slow_lane_changes_per_min / 60.0, self._settings.fast_lane_changes_per_min / 60.0
+        slow = self._settings.slow_lane_changes_per_min / 60.0
+        fast = self._settings.fast_lane_changes_per_min / 60.0
         changing = (slow + (fast - slow) * np.minimum(relative_speed, 1.0) ** 2) * (self._lane_counts > 1)
         changing += slow * self._corridor.unlisted_ramps
-        merging = MERGING_PER_S * (0.1 + relative_speed)
+        merging = MERGING_PER_S * (STANDING_MERGING + relative_speed)
         leaving = np.where(self._exists, changing + merging * self._ending, 1.0)
         joining = (changing + merging * self._beside_ending) * fullness * CELL_M / distance
         self._add_ramps(joining[0], leaving[0], speed[0], flow[0])
         blur = np.broadcast_to(self._distances_to(positions), speed.shape)
         limited = np.broadcast_to(np.where(factors < self._highest_factor, factors * free_speed, np.inf), speed.shape)
-        return Road(self._start, CELL_M, np.stack((speed, fullness, joining, leaving, blur, limited), axis=-1))
+        return LanePrior(self._start, CELL_M, np.stack((speed, fullness, joining, leaving, blur, limited), axis=-1))
 
     def _speeds(self, positions: Floats, speeds: Floats, lanes: Ints) -> Floats:
         anywhere = np.interp(self._centres, positions, speeds)
@@ -85,23 +94,23 @@ class Surroundings:
 
     def _lane_shares(self, positions: Floats, lanes: Ints) -> Floats:
         """How traffic divides over the lanes at each place, as the probes have done lately."""
-        known = lanes >= 0
         self._lane_visits *= VISITS_KEPT
-        cells = self._cells(positions[known, None] + CELL_M * np.arange(-2, 3))
-        np.add.at(self._lane_visits, (lanes[known, None], cells), 1.0)
+        cells = self._cells(positions[:, None] + CELL_M * np.arange(-2, 3))
+        np.add.at(self._lane_visits, (lanes[:, None], cells), 1.0)
         visits = (self._lane_visits + EVEN_VISITS) * self._exists
         return visits / visits.sum(axis=0)
 
     def _add_ramps(self, joining: Floats, leaving: Floats, speed: Floats, flow: Floats) -> None:
-        """Ramps meet the right lane. Their vehicles are spread over the road that passes in a few seconds."""
+        """Ramps meet the right lane."""
         passages = self._passages
         for ramp, cell, ramp_flow in zip(passages.ramps, self._ramp_cells, passages.ramp_flows_veh_s, strict=True):
-            reach = int(2.0 * speed[cell] / CELL_M)
-            cells, width = slice(max(cell - reach, 0), cell + reach + 1), 2 * reach + 1
+            half_width = int(RAMP_SPREAD_S * speed[cell] / CELL_M)
+            cells = slice(max(cell - half_width, 0), cell + half_width + 1)
+            width = 2 * half_width + 1
             if ramp.kind == "on":
                 joining[cells] += ramp_flow * (1.0 - passages.probe_share) / width
             else:
-                leaving[cells] += min(ramp_flow / flow[cell], 0.8) * speed[cell] / (CELL_M * width)
+                leaving[cells] += min(ramp_flow / flow[cell], MOST_EXITING) * speed[cell] / (CELL_M * width)
 
     def _cells(self, positions: Floats) -> Ints:
         return np.minimum(np.maximum((positions - self._start) // CELL_M, 0), len(self._centres) - 1).astype(np.int64)

@@ -17,6 +17,15 @@ from estimators.observations import ProbeReports
 TIME, POSITION, SPEED, POSITION_VAR, COVARIANCE, SPEED_VAR, LANE, INTERVAL, FASTEST, REPORTS = range(10)
 
 ACCELERATION_NOISE = 1.5  # m²/s³ when moving; a standing vehicle is steadier
+STANDING_NOISE = 0.1  # the share of that at a standstill, which grows by as much with each second of silence
+MOVING_M_S = 4.0  # the speed at which all of it acts
+STRAY_M = 30.0  # a report further than this and STRAY_SD standard deviations from its track starts a new one
+STRAY_SD = 6.0
+UNKNOWN_SPEED_M_S = 20.0  # the mean and standard deviation of a new track's speed
+CREEPING_M_S = 2.0
+INTERVAL_MEMORY = 20.0  # reports
+LEAST_POSITION_SD_M = 0.3
+LEAST_SPEED_SD_M_S = 0.1
 MISSED_REPORTS = 3.0  # a probe silent for longer than this many of its usual intervals has left the road
 FIRST_INTERVAL_S = 10.0  # assumed until a probe has reported twice
 FORGET_AFTER_S = 120.0
@@ -36,7 +45,10 @@ class Paths(NamedTuple):
 
 class Tracks:
     def __init__(self, position_sd_m: float, speed_sd_km_h: float) -> None:
-        self._variances = (max(position_sd_m, 0.3) ** 2, max(speed_sd_km_h / 3.6, 0.1) ** 2)
+        self._variances = (
+            max(position_sd_m, LEAST_POSITION_SD_M) ** 2,
+            max(speed_sd_km_h / 3.6, LEAST_SPEED_SD_M_S) ** 2,
+        )
         self._rows: dict[str, int] = {}
         self._state = np.empty((0, REPORTS + 1))
         self._free: list[int] = []
@@ -57,7 +69,8 @@ class Tracks:
         table = np.column_stack((reports.time_s, reports.position_m, reports.speed_km_h / 3.6, reports.lane))
         ticks = max(round(end_s - start_s), 1)
         times = start_s + np.arange(ticks + 1) * ((end_s - start_s) / ticks)
-        size, shape = len(self._state), (len(self._state), ticks + 1)
+        size = len(self._state)
+        shape = (len(self._state), ticks + 1)
         by_tick = np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64)
         paths = Paths(*by_tick, np.zeros(size), np.zeros(size), np.zeros(size, bool), (end_s - start_s) / ticks)
         knots = np.empty((len(rows) + 1, LANE + 1))
@@ -70,14 +83,15 @@ class Tracks:
             self.names.append(name)
             self._state = np.vstack((self._state, np.full(REPORTS + 1, np.nan)))
         row = self._free.pop()
-        self._rows[name], self.names[row] = row, name
+        self._rows[name] = row
+        self.names[row] = name
 
 
 @part
 def _predicted(state: Floats, seconds: float) -> tuple[float, float, float]:
     """The position's variance, its covariance with the speed, and the speed's variance, `seconds` later."""
-    noise = ACCELERATION_NOISE * min(0.1 + max(state[SPEED], 0.0) / 4.0 + 0.1 * (seconds - 1.0), 1.0)
-    noise = max(noise, 0.1 * ACCELERATION_NOISE)
+    share = STANDING_NOISE * seconds + max(state[SPEED], 0.0) / MOVING_M_S
+    noise = ACCELERATION_NOISE * min(max(share, STANDING_NOISE), 1.0)
     covariance = state[COVARIANCE] + seconds * state[SPEED_VAR]
     return (
         state[POSITION_VAR] + seconds * (state[COVARIANCE] + covariance) + noise * seconds**3 / 3.0,
@@ -104,19 +118,24 @@ def _take(state: Floats, time: float, position: float, speed: float, position_va
     if seconds > 0.0:
         state[POSITION_VAR], state[COVARIANCE], state[SPEED_VAR] = _predicted(state, seconds)
         state[POSITION] += state[SPEED] * seconds
-        continued = abs(position - state[POSITION]) < 30.0 + 6.0 * math.sqrt(state[POSITION_VAR] + position_var)
+        continued = abs(position - state[POSITION]) < STRAY_M + STRAY_SD * math.sqrt(state[POSITION_VAR] + position_var)
     if continued:
         state[REPORTS] += 1.0
-        state[INTERVAL] += (seconds - state[INTERVAL]) / min(state[REPORTS] - 1.0, 20.0)
+        state[INTERVAL] += (seconds - state[INTERVAL]) / min(state[REPORTS] - 1.0, INTERVAL_MEMORY)
         variance = state[POSITION_VAR] + position_var
         _condition(state, position - state[POSITION], variance, state[POSITION_VAR], state[COVARIANCE])
     else:
-        state[POSITION], state[POSITION_VAR], state[COVARIANCE] = position, position_var, 0.0
-        state[SPEED], state[SPEED_VAR] = 20.0, 400.0
-        state[INTERVAL], state[FASTEST], state[REPORTS] = FIRST_INTERVAL_S, 0.0, 1.0
-    if speed == 0.0 and state[SPEED] < 2.0:
+        state[POSITION] = position
+        state[POSITION_VAR] = position_var
+        state[COVARIANCE] = 0.0
+        state[SPEED] = UNKNOWN_SPEED_M_S
+        state[SPEED_VAR] = UNKNOWN_SPEED_M_S**2
+        state[INTERVAL] = FIRST_INTERVAL_S
+        state[FASTEST] = 0.0
+        state[REPORTS] = 1.0
+    if speed == 0.0 and state[SPEED] < CREEPING_M_S:
         # A speed is never reported below zero: put in the mean of the half that was cut off.
-        speed = -0.8 * math.sqrt(speed_var)
+        speed = -math.sqrt(2.0 / math.pi * speed_var)
     if math.isfinite(speed):
         _condition(state, speed - state[SPEED], state[SPEED_VAR] + speed_var, state[COVARIANCE], state[SPEED_VAR])
     state[TIME] = time
@@ -126,7 +145,8 @@ def _take(state: Floats, time: float, position: float, speed: float, position_va
 @part
 def _smooth(knots: Floats, count: int) -> None:
     for k in range(count - 2, -1, -1):
-        knot, seconds = knots[k], knots[k + 1, TIME] - knots[k, TIME]
+        knot = knots[k]
+        seconds = knots[k + 1, TIME] - knots[k, TIME]
         position_var, covariance, speed_var = _predicted(knot, seconds)
         position_error = knots[k + 1, POSITION] - knot[POSITION] - knot[SPEED] * seconds
         speed_error = knots[k + 1, SPEED] - knot[SPEED]
@@ -140,17 +160,20 @@ def _smooth(knots: Floats, count: int) -> None:
 @part
 def _trace(knots: Floats, count: int, times: Floats, paths: Paths, row: int) -> float:
     """Fill in a path from its smoothed reports, and return its mean speed."""
-    k, mean_speed = 0, 0.0
+    k = 0
+    mean_speed = 0.0
     for tick in range(len(times)):
         while k + 1 < count and knots[k + 1, TIME] <= times[tick]:
             k += 1
         since = times[tick] - knots[k, TIME]
-        position, speed = knots[k, POSITION] + max(knots[k, SPEED], 0.0) * since, knots[k, SPEED]
+        position = knots[k, POSITION] + max(knots[k, SPEED], 0.0) * since
+        speed = knots[k, SPEED]
         if since > 0.0 and k + 1 < count:
             share = since / (knots[k + 1, TIME] - knots[k, TIME])
             position = knots[k, POSITION] + share * (knots[k + 1, POSITION] - knots[k, POSITION])
             speed += share * (knots[k + 1, SPEED] - speed)
-        paths.positions[row, tick], paths.speeds[row, tick] = position, max(speed, 0.0)
+        paths.positions[row, tick] = position
+        paths.speeds[row, tick] = max(speed, 0.0)
         paths.lanes[row, tick] = int(knots[k, LANE])
         mean_speed += speed / len(times)
     return mean_speed
@@ -170,13 +193,16 @@ def _follow(
     """`reports` holds time, position, speed and lane, sorted by `rows` and then by time. `knots` is work space."""
     report = 0
     for row in range(len(states)):
-        state, count = states[row], 0
+        state = states[row]
+        count = 0
         if not math.isnan(state[TIME]):
             for column in range(LANE + 1):
                 knots[0, column] = state[column]
             count = 1
         while report < len(rows) and rows[report] == row:
-            time, position, speed = reports[report, 0], reports[report, 1], reports[report, 2]
+            time = reports[report, 0]
+            position = reports[report, 1]
+            speed = reports[report, 2]
             if count == 0 or time > state[TIME]:  # one that a newer report has overtaken adds little
                 if not _take(state, time, position, speed, variances[0], variances[1]):
                     count = 0

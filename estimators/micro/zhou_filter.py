@@ -1,4 +1,4 @@
-"""The seven steps of Zhou (2012, section 3.2), for any number of single-lane gaps at once.
+"""The filter of Zhou, Yang and Mi (2012, section 3.2) in its seven steps, for any number of single-lane gaps at once.
 
 A particle of kind k holds k unequipped vehicles and, behind them, the following probe. Vehicles are laid out as
 (gaps, kinds, particles of a kind, places, FIELDS), the foremost first; kind k uses the first k + 1 places.
@@ -12,6 +12,8 @@ from scipy.special import logsumexp, softmax
 
 from estimators.arrays import Floats, Ints
 from estimators.compiled import kernel
+from estimators.filters.resampling import systematic
+from estimators.micro.zhou_steps import GAUSSIAN, follower_misfit, kind_probability, log_likelihood, predict, resample
 from estimators.models.car_following import (
     FIELDS,
     POSITION,
@@ -20,12 +22,14 @@ from estimators.models.car_following import (
     STYLE,
     TOP_SPEED,
     Driving,
-    drive,
     following_room,
 )
 
 CANDIDATES = 4000  # files from which a fitted start picks its particles
 MISFIT = 1e-4  # the weight of a candidate that is nowhere near the first report, beside 1 for a perfect fit
+# So many reports count as one, beyond the first: for any drivers, and more at the full spread.
+REPEATED_REPORTS = 24.0
+REPEATED_REPORTS_PER_SPREAD = 100.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ class ZhouSettings:
         Braking distances, and so the differences, vanish as the file comes to a stop.
         """
         moving = np.minimum(leader_speeds / self.start_speeds[0], 1.0) ** 2
-        return 1.0 + (24.0 + 100.0 * self.spread) * moving * self.temper
+        return 1.0 + (REPEATED_REPORTS + REPEATED_REPORTS_PER_SPREAD * self.spread) * moving * self.temper
 
 
 def draw_vehicles(settings: ZhouSettings, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -62,7 +66,8 @@ def draw_vehicles(settings: ZhouSettings, shape: tuple[int, ...], rng: np.random
     vehicles = np.empty((*shape, FIELDS))
     vehicles[..., SPEED] = rng.uniform(*settings.start_speeds, shape)
     vehicles[..., STYLE] = rng.uniform(0.0, settings.spread, shape)
-    vehicles[..., TOP_SPEED], vehicles[..., STANDSTILL] = settings.top_speed, settings.standstill
+    vehicles[..., TOP_SPEED] = settings.top_speed
+    vehicles[..., STANDSTILL] = settings.standstill
     _line_up(settings.driving, vehicles.reshape(-1, shape[-1], FIELDS))
     return vehicles
 
@@ -80,7 +85,37 @@ def _line_up(driving: Driving, files: Floats) -> None:
 def drive_files(driving: Driving, files: Floats, sizes: Ints, leaders: Floats, rng: np.random.Generator) -> None:
     """Move (files, places, FIELDS) on by a second, in place, behind leaders given as (files, position and speed)."""
     for row in range(len(files)):
-        drive(driving, files[row], sizes[row], leaders[row, 0], leaders[row, 1], 1.0, rng)
+        predict(driving, files[row], sizes[row], leaders[row, 0], leaders[row, 1], 1.0, rng)
+
+
+@kernel
+def _log_likelihoods(followers: Floats, reports: Floats, position_sd: float, speed_sd: float) -> Floats:
+    """(gaps, particles), from the particles' followers (gaps, particles, FIELDS) and the reports (gaps, 2)."""
+    fits = np.empty(followers.shape[:2])
+    for gap, particle in np.ndindex(fits.shape):
+        position, speed = reports[gap]
+        misfit = follower_misfit(followers[gap, particle], position, speed, position_sd**2, speed_sd**2)
+        fits[gap, particle] = log_likelihood(misfit, 2, GAUSSIAN)
+    return fits
+
+
+@kernel
+def _kind_probabilities(weights: Floats, kinds: Ints) -> Floats:
+    probabilities = np.empty((len(weights), kinds.max() + 1))
+    for gap, kind in np.ndindex(probabilities.shape):
+        probabilities[gap, kind] = kind_probability(weights[gap], kinds, kind)
+    return probabilities
+
+
+@kernel
+def _resampled(weights: Floats, rng: np.random.Generator) -> Ints:
+    """The ancestors within each row of weights, which holds the particles of one kind."""
+    ancestors = np.empty(weights.shape, np.int64)
+    one_kind = np.zeros(weights.shape[1], np.int64)
+    work = np.empty_like(one_kind)
+    for row in range(len(weights)):
+        resample(weights[row], one_kind, work, ancestors[row], rng)
+    return ancestors
 
 
 class ZhouFilter:
@@ -88,7 +123,9 @@ class ZhouFilter:
 
     def __init__(self, settings: ZhouSettings, leader: Floats, follower: Floats, rng: np.random.Generator) -> None:
         """Steps 1 and 2."""
-        self.settings, self._rng, self._leader = settings, rng, leader
+        self.settings = settings
+        self._rng = rng
+        self._leader = leader
         kinds = settings.kinds
         shape = (len(leader), kinds, settings.particles_per_kind, kinds)
         self._sizes = np.broadcast_to(np.arange(1, kinds + 1)[:, None], shape[:3]).flatten()
@@ -100,7 +137,7 @@ class ZhouFilter:
 
         # The drivers' own distances are stretched or squeezed alike to fill the gap.
         gap = (leader - follower)[:, 0, None, None] + rng.normal(0.0, settings.position_sd, shape[:3])
-        self.vehicles[..., POSITION] *= (np.maximum(gap, 0.0) / -self._followers(POSITION))[..., None]
+        self.vehicles[..., POSITION] *= (np.maximum(gap, 0.0) / -self._followers()[..., POSITION])[..., None]
         self.vehicles[..., POSITION] += leader[:, 0, None, None, None]
 
     def predict(self, leader: Floats) -> None:
@@ -112,13 +149,15 @@ class ZhouFilter:
 
     def update(self, follower: Floats) -> None:
         """Step 4, in logarithms."""
-        fit = self._log_likelihood(self._followers(POSITION), self._followers(SPEED), follower[:, None, None])
+        followers = self._followers().reshape(len(follower), -1, FIELDS)
+        fit = self._log_likelihoods(followers, follower).reshape(self.log_weights.shape)
         self.log_weights += fit / self.settings.reports_per_observation(self._leader[:, 1, None, None])
         self.log_weights -= logsumexp(self.log_weights, axis=(1, 2), keepdims=True)
 
     def likelihoods(self) -> Floats:
         """Step 5: the probability of each count, (gaps, kinds)."""
-        return np.exp(self.log_weights).sum(axis=2)
+        gaps, kinds, particles = self.log_weights.shape
+        return _kind_probabilities(np.exp(self.log_weights).reshape(gaps, -1), np.arange(kinds).repeat(particles))
 
     def means(self) -> tuple[Floats, Floats]:
         """Step 5: each kind's positions and speeds, (gaps, kinds, places), NaN in the places that it does not use."""
@@ -138,9 +177,8 @@ class ZhouFilter:
         if not len(due):
             return
         log_weights = self.log_weights[due]
-        copies = _systematic(softmax(log_weights, axis=2), particles, self._rng).ravel()
-        files = self.vehicles[due].reshape(-1, kinds, FIELDS)
-        self.vehicles[due] = np.repeat(files, copies, axis=0).reshape(-1, *self.vehicles.shape[1:])
+        ancestors = _resampled(softmax(log_weights, axis=2).reshape(-1, particles), self._rng)
+        self.vehicles[due] = np.take_along_axis(self.vehicles[due], ancestors.reshape(-1, kinds, particles, 1, 1), 2)
         kind_totals = -np.log(kinds) if self.settings.reset_weights else logsumexp(log_weights, axis=2, keepdims=True)
         self.log_weights[due] = kind_totals - np.log(particles)
 
@@ -150,13 +188,12 @@ class ZhouFilter:
         self.predict(leader)
         self.update(follower)
 
-    def _followers(self, field: int) -> Floats:
-        return np.einsum("gkpk->gkp", self.vehicles[..., field])
+    def _followers(self) -> Floats:
+        """(gaps, kinds, particles of a kind, FIELDS)."""
+        return np.einsum("gkpkf->gkpf", self.vehicles)
 
-    def _log_likelihood(self, positions: Floats, speeds: Floats, follower: Floats) -> Floats:
-        """Eq. 2, without its constant."""
-        position_error = (positions - follower[..., 0]) / self.settings.position_sd
-        return -0.5 * (position_error**2 + ((speeds - follower[..., 1]) / self.settings.speed_sd) ** 2)
+    def _log_likelihoods(self, followers: Floats, reports: Floats) -> Floats:
+        return _log_likelihoods(followers, reports, self.settings.position_sd, self.settings.speed_sd)
 
     def _fit_start(self, follower: Floats) -> None:
         """`follower` has its position counted from the leader."""
@@ -165,16 +202,8 @@ class ZhouFilter:
         for kind in range(kinds):
             # In this order, a systematic draw spreads the particles evenly from the shortest file to the longest.
             files = candidates[np.argsort(candidates[:, : kind + 1, STYLE].sum(axis=1))]
-            fit = self._log_likelihood(files[:, kind, POSITION], files[:, kind, SPEED], follower[:, None])
-            weights = np.exp(fit) + MISFIT
-            picks = np.repeat(np.tile(np.arange(CANDIDATES), gaps), _systematic(weights, particles, self._rng).ravel())
-            self.vehicles[:, kind] = files[picks.reshape(gaps, particles)]
+            followers = np.broadcast_to(files[:, kind], (gaps, CANDIDATES, FIELDS))
+            weights = np.exp(self._log_likelihoods(followers, follower)) + MISFIT
+            self.vehicles[:, kind] = files[[systematic(row, particles, self._rng.random()) for row in weights]]
             self.log_weights[:, kind] = np.log(weights.sum(axis=1, keepdims=True))
         self.log_weights -= logsumexp(self.log_weights, axis=(1, 2), keepdims=True)
-
-
-def _systematic(weights: Floats, draws: int, rng: np.random.Generator) -> Ints:
-    """How many of `draws` evenly spaced points fall to each weight along the last axis."""
-    cumulative = np.cumsum(weights, axis=-1)
-    reached = np.ceil(cumulative / cumulative[..., -1:] * draws - rng.random((*weights.shape[:-1], 1)))
-    return np.diff(reached, axis=-1, prepend=0).astype(np.int64)

@@ -97,7 +97,9 @@ def drive(
     Every driver reacts to where the one ahead was when the tick began; for the first, that is `front`.
     """
     for j in range(count):
-        position, speed, top_speed = vehicles[j, POSITION], vehicles[j, SPEED], vehicles[j, TOP_SPEED]
+        position = vehicles[j, POSITION]
+        speed = vehicles[j, SPEED]
+        top_speed = vehicles[j, TOP_SPEED]
         room = front - position - vehicles[j, STANDSTILL]
         if driving.rule == KRAUSS:
             new_speed = krauss_speed(driving, speed, room, front_speed, top_speed, vehicles[j, STYLE], rng.random())

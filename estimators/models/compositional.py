@@ -141,7 +141,8 @@ def _advance(
         wanted[:] = 0.0
         for index, cell in enumerate(ramp_cells):
             wanted[int(ramp[member, index] < 0), cell] += abs(ramp[member, index])
-        state, flows = (vehicles[member], speed[member]), (crossing[member], granted[0], granted[1])
+        state = (vehicles[member], speed[member])
+        flows = (crossing[member], granted[0], granted[1])
         crossing[member, 0] = max(inflow[member], 0.0)
         _forward_wave(cells, tick_h, state, flows, wanted[1], noise[member])
         _backward_wave(cells, tick_h, state, flows, wanted[0], forced, exit_room)
@@ -156,11 +157,12 @@ def _advance(
 @part
 def _forward_wave(cells: np.ndarray, tick_h: float, state: tuple, flows: tuple, leaving: Floats, noise: Floats) -> None:
     """Eq. 4 and 5. A cell sends no more than it holds, and its off-ramp takes its part first."""
-    (vehicles, speed), (crossing, _, left) = state, flows
+    (vehicles, speed) = state
+    (crossing, _, left) = flows
     for i in range(len(cells)):
         cell = cells[i]
-        pace = max(speed[i] * (1.0 + cell.sending_sd * noise[i]), cell.min_speed_km_h)
-        sending = vehicles[i] * min(pace * tick_h / cell.length_km, 1.0)
+        sending_speed = max(speed[i] * (1.0 + cell.sending_sd * noise[i]), cell.min_speed_km_h)
+        sending = vehicles[i] * min(sending_speed * tick_h / cell.length_km, 1.0)
         left[i] = min(leaving[i], sending)
         crossing[i + 1] = sending - left[i]
 
@@ -170,7 +172,8 @@ def _backward_wave(
     cells: np.ndarray, tick_h: float, state: tuple, flows: tuple, joining: Floats, forced: bool, exit_room: float
 ) -> None:
     """Eq. 6 to 8. An on-ramp is sure of one lane's share of the room, and gets what the mainline leaves."""
-    (vehicles, speed), (crossing, joined, left) = state, flows
+    (vehicles, speed) = state
+    (crossing, joined, left) = flows
     receiving = exit_room
     for i in range(len(cells) - 1, -1, -1):
         cell = cells[i]
@@ -189,7 +192,8 @@ def _backward_wave(
 @part
 def _carry(cells: np.ndarray, state: tuple, flows: tuple, entry_speed: float) -> None:
     """Eq. 9, and the intermediate speed of step 5. Vehicles from a ramp take on the speed of the cell."""
-    (vehicles, speed), (crossing, joined, left) = state, flows
+    (vehicles, speed) = state
+    (crossing, joined, left) = flows
     arriving_speed = entry_speed
     if math.isnan(entry_speed):
         arriving_speed = _equilibrium_speed(cells[0], vehicles[0] / (cells[0].length_km * cells[0].lanes))
@@ -203,7 +207,8 @@ def _carry(cells: np.ndarray, state: tuple, flows: tuple, entry_speed: float) ->
         mixed = cells[i].speed_factor * cells[i].free_speed_km_h
         if vehicles[i] > 1e-9:
             mixed = (arriving_speed * crossing[i] + speed[i] * staying) / vehicles[i]
-        arriving_speed, speed[i] = speed[i], max(mixed, cells[i].min_speed_km_h)
+        arriving_speed = speed[i]
+        speed[i] = max(mixed, cells[i].min_speed_km_h)
 
 
 @part
@@ -239,11 +244,14 @@ def _shift(
     for member in range(len(vehicles)):
         held = vehicles[member]
         for j in range(count + 1):
-            least, most = -math.inf, math.inf
+            least = -math.inf
+            most = math.inf
             if j > 0:
-                least, most = min(held[j - 1] - room[j - 1], 0.0), held[j - 1]
+                least = min(held[j - 1] - room[j - 1], 0.0)
+                most = held[j - 1]
             if j < count:
-                least, most = max(least, -held[j]), min(most, max(room[j] - held[j], 0.0))
+                least = max(least, -held[j])
+                most = min(most, max(room[j] - held[j], 0.0))
             moved = min(max(across[member, j], least), most)
             crossing[member, j] += moved
             if j > 0:

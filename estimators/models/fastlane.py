@@ -25,12 +25,14 @@ THROUGH, JOINING, LEAVING = range(3)
 STOPPING_DISTANCE_KM, HEADWAY_H, FREE_SPEED_KM_H, ORIGIN_SHARE = range(4)
 
 
-class Road(NamedTuple):
+class Links(NamedTuple):
     lengths_km: Floats  # (cells,)
     lanes: Floats  # (cells,)
     ramp_lanes: Floats  # (cells + 1,): of the on-ramps at each node
     # False is eq. 9 as printed, where vehicles reach their exit through a standing queue.
     queues_block_exits: bool = True
+    # False is eq. 5 as printed, where a cell may fill beyond the jam density once its pce values grow.
+    limits_to_standing_room: bool = True
 
 
 class Boundary(NamedTuple):
@@ -72,7 +74,9 @@ def speeds_and_pces(effective: Floats, diagram: Floats, classes: Floats) -> tupl
     speeds, pces = np.empty((batch, cells, count)), np.empty((batch, cells, count))
     for b in range(batch):
         for i in range(cells):
-            critical_speed, critical, jam = diagram[b, 0, i], diagram[b, 1, i], diagram[b, 2, i]
+            critical_speed = diagram[b, 0, i]
+            critical = diagram[b, 1, i]
+            jam = diagram[b, 2, i]
             for u in range(count):
                 speeds[b, i, u] = _speed(
                     effective[b, i], _free_speed(classes, u, diagram, b, i), critical_speed, critical, jam
@@ -94,7 +98,9 @@ def effective_density(density: Floats, diagram: Floats, classes: Floats) -> Floa
     effective = np.empty((batch, cells))
     for b in range(batch):
         for i in range(cells):
-            critical_speed, critical, jam = diagram[b, 0, i], diagram[b, 1, i], diagram[b, 2, i]
+            critical_speed = diagram[b, 0, i]
+            critical = diagram[b, 1, i]
+            jam = diagram[b, 2, i]
             at_capacity = standing = 0.0
             for u in range(count):
                 at_capacity += density[b, i, u] * (distance[u] + headway[u] * critical_speed)
@@ -108,7 +114,8 @@ def effective_density(density: Floats, diagram: Floats, classes: Floats) -> Floa
                     a = distance[u] + headway[u] * free_speed
                     slope = -headway[u] * (free_speed - critical_speed) / critical
                 else:
-                    a, slope = headway[u] * wave_speed * jam, distance[u] - headway[u] * wave_speed
+                    a = headway[u] * wave_speed * jam
+                    slope = distance[u] - headway[u] * wave_speed
                 sum_a += a * density[b, i, u]
                 sum_b += slope * density[b, i, u]
             root = math.sqrt(max((a - sum_b) ** 2 + 4.0 * slope * sum_a, 0.0))
@@ -123,7 +130,7 @@ def lane_supply(effective: Floats, diagram: Floats) -> Floats:
 
 
 def step(
-    density: Floats, diagram: Floats, classes: Floats, road: Road, boundary: Boundary, tick_s: float
+    density: Floats, diagram: Floats, classes: Floats, road: Links, boundary: Boundary, tick_s: float
 ) -> tuple[Floats, Floats]:
     """The densities a tick later, and the flows (batch, 3, cells + 1, classes) in veh/h at the nodes."""
     effective = effective_density(density, diagram, classes)
@@ -138,29 +145,32 @@ def transfer(
     pces: Floats,
     diagram: Floats,
     classes: Floats,
-    road: Road,
+    road: Links,
     boundary: Boundary,
     tick_s: float,
 ) -> tuple[Floats, Floats]:
     """`step` for known speeds and pce values."""
-    lengths_km, lanes, ramp_lanes, queues_block_exits = road
+    lengths_km, lanes, ramp_lanes, queues_block_exits, limits_to_standing_room = road
     entry_demand_veh_h, ramp_demand_veh_h, turn_fraction, exit_supply_pce_h = boundary
     batch, cells, count = density.shape
     tick_h = tick_s / 3600.0
     distance, origin_share = classes[STOPPING_DISTANCE_KM], classes[ORIGIN_SHARE]
-    after, flows, sent = np.empty_like(density), np.empty((batch, 3, cells + 1, count)), np.empty(count)
+    after = np.empty_like(density)
+    flows = np.empty((batch, 3, cells + 1, count))
+    sent = np.empty(count)
     for b in range(batch):
         for node in range(cells + 1):
             # Origins take the pce values of the cell that they feed.
-            up, down = max(node - 1, 0), min(node, cells - 1)
+            up = max(node - 1, 0)
+            down = min(node, cells - 1)
             upstream = downstream = standing = origin_pce = wanted = 0.0
-            swell = 1.0  # the most by which a pce value grows when its vehicle stops
+            pce_growth = 1.0  # the most by which a pce value grows when its vehicle stops
             for u in range(count):
                 upstream += pces[b, up, u] * density[b, up, u]
                 downstream += pces[b, down, u] * density[b, down, u]
                 standing += distance[u] / distance[0] * density[b, down, u]
                 origin_pce += pces[b, down, u] * origin_share[u]
-                swell = max(swell, distance[u] / distance[0] / min(pces[b, up, u], pces[b, down, u]))
+                pce_growth = max(pce_growth, distance[u] / distance[0] / min(pces[b, up, u], pces[b, down, u]))
 
             # Each class's demand in veh/h. Their shares of the sum in pce/h are those of eq. 6.
             lane_capacity = diagram[b, CRITICAL_SPEED, up] * diagram[b, CRITICAL_DENSITY, up]
@@ -176,7 +186,7 @@ def transfer(
             critical, jam = diagram[b, CRITICAL_DENSITY, down], diagram[b, JAM_DENSITY, down]
             ramp_capacity = ramp_lanes[node] * diagram[b, CRITICAL_SPEED, down] * critical
             supply = diagram[b, CRITICAL_SPEED, down] * critical * min((jam - downstream) / (jam - critical), 1.0)
-            room = (jam - standing) * lengths_km[down] / (tick_h * swell)
+            room = (jam - standing) * lengths_km[down] / (tick_h * pce_growth) if limits_to_standing_room else np.inf
             supply = exit_supply_pce_h[b] if node == cells else lanes[down] * max(min(supply, room), 0.0)
 
             # The merge (eq. 8): supply is shared by capacity, and each side may have what the other leaves.

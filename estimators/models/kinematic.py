@@ -17,6 +17,7 @@ from estimators.arrays import Floats, Ints
 from estimators.compiled import vector_kernel
 
 _MOST_CRITICAL = 0.3  # of the jam density
+_MOST_SUPPLY = 1.1  # of capacity
 
 
 class Diagram(NamedTuple):
@@ -34,15 +35,15 @@ def most_slowing(free_speed: Floats, wave_speed: Floats) -> Floats:
 
 
 @vector_kernel
-def speeds(density: Floats, pace: Floats, diagram: Diagram) -> Floats:
-    """`pace` multiplies the diagram's speed."""
+def speeds(density: Floats, speed_factor: Floats, diagram: Diagram) -> Floats:
+    """`speed_factor` multiplies the diagram's speed."""
     free_speed, slowing, wave_speed, jam = diagram
     speed = np.empty_like(density)
     for i in range(density.shape[0]):
         for m in range(density.shape[1]):
             filled = max(density[i, m] / jam[i, m], 1e-6)
             free = free_speed[i, m] * (1.0 - slowing[i, m] * min(filled, _MOST_CRITICAL))
-            speed[i, m] = max(min(free, wave_speed[i, m] * (1.0 / filled - 1.0)), 0.0) * pace[i, m]
+            speed[i, m] = max(min(free, wave_speed[i, m] * (1.0 / filled - 1.0)), 0.0) * speed_factor[i, m]
     return speed
 
 
@@ -65,16 +66,16 @@ class Forcing(NamedTuple):
     inflow: Floats  # (members,): the demand at face 0
     capacity: Floats  # (faces, members)
     sources: Floats  # (cells, members)
-    # Faces at which the flow is imposed. The two sides of such a gate need not agree.
-    gates: Ints
-    most_released: Floats  # (gates, members): the limit on what leaves the cell upstream
-    admitted: Floats  # (gates, members): what enters the cell downstream, as long as there is room
+    # Faces at which the flow is imposed. The two sides of such a face need not agree.
+    counted_faces: Ints
+    most_released: Floats  # (counted_faces, members): the limit on what leaves the cell upstream
+    admitted: Floats  # (counted_faces, members): what enters the cell downstream, as long as there is room
 
 
 @vector_kernel
 def advance(
     density: Floats,
-    pace: Floats,
+    speed_factor: Floats,
     diagram: Diagram,
     forcing: Forcing,
     lengths: Floats,
@@ -83,13 +84,13 @@ def advance(
     free_sharpness: float,
     queue_sharpness: float,
 ) -> Floats:
-    """Move `density` and `pace` on in place, and return the vehicles that each face let go.
+    """Move `density` and `speed_factor` on in place, and return the vehicles that each face let go.
 
-    Pace travels with the vehicles in free flow and with the waves in congestion. A sharpness of 0 is Godunov's
-    scheme, and 1 takes the whole slope.
+    The speed factor travels with the vehicles in free flow and with the waves in congestion. A sharpness of 0 is
+    Godunov's scheme, and 1 takes the whole slope.
     """
     free_speed, slowing, wave_speed, jam = diagram
-    inflow, capacity, sources, gates, most_released, admitted = forcing
+    inflow, capacity, sources, counted_faces, most_released, admitted = forcing
     critical = critical_densities(diagram)
     cells, members = density.shape
     demand, supply = np.zeros((cells + 1, members)), np.zeros((cells + 1, members))
@@ -99,31 +100,36 @@ def advance(
         demand[0, m], supply[cells, m] = inflow[m], capacity[cells, m]
     for _ in range(ticks):
         for i in range(cells):
-            up, down, rate = max(i - 1, 0), min(i + 1, cells - 1), tick_s / lengths[i]
+            up = max(i - 1, 0)
+            down = min(i + 1, cells - 1)
+            rate = tick_s / lengths[i]
             for m in range(members):
-                k, w, top = density[i, m], wave_speed[i, m], critical[i, m]
-                factor = pace[i, m]
+                k = density[i, m]
+                w = wave_speed[i, m]
+                top = critical[i, m]
+                factor = speed_factor[i, m]
                 v = min(factor * free_speed[i, m] * (1.0 - slowing[i, m] * min(k, top) / jam[i, m]), 1.0 / rate)
                 slope = _limited(k - density[up, m], density[down, m] - k)
                 demand[i + 1, m] = v * min(k + free_sharpness * 0.5 * (1.0 - v * rate) * slope, top)
                 room = jam[i, m] - k
                 slope = _limited(room - jam[up, m] + density[up, m], jam[down, m] - density[down, m] - room)
                 room -= queue_sharpness * 0.5 * (1.0 - w * rate) * slope
-                supply[i, m] = factor * w * max(min(room, 1.1 * (jam[i, m] - top)), 0.0)
-                # Carried at the cell's own speed alone, an uneven pace would sink on average.
-                carrier = min(v * 0.5 * (1.0 + pace[up, m] / pace[i, m]), 1.0 / rate)
-                with_vehicles, with_waves = carrier * (pace[up, m] - pace[i, m]), w * (pace[down, m] - pace[i, m])
+                supply[i, m] = factor * w * max(min(room, _MOST_SUPPLY * (jam[i, m] - top)), 0.0)
+                # Carried at the cell's own speed alone, an uneven factor would sink on average.
+                carrier = min(v * 0.5 * (1.0 + speed_factor[up, m] / speed_factor[i, m]), 1.0 / rate)
+                with_vehicles = carrier * (speed_factor[up, m] - speed_factor[i, m])
+                with_waves = w * (speed_factor[down, m] - speed_factor[i, m])
                 drift[i, m] = rate * (with_vehicles if k < top else with_waves)
         for j in range(cells + 1):
             for m in range(members):
                 leaving[j, m] = entering[j, m] = min(demand[j, m], supply[j, m], capacity[j, m])
-        for gate in range(len(gates)):
-            j = gates[gate]
+        for row in range(len(counted_faces)):
+            j = counted_faces[row]
             i = min(j, cells - 1)
             for m in range(members):
                 room = max(jam[i, m] - density[i, m], 0.0) * lengths[i] / tick_s
-                leaving[j, m] = min(demand[j, m], most_released[gate, m])
-                entering[j, m] = min(admitted[gate, m], room)
+                leaving[j, m] = min(demand[j, m], most_released[row, m])
+                entering[j, m] = min(admitted[row, m], room)
         for j in range(cells + 1):
             for m in range(members):
                 passed[j, m] += tick_s * leaving[j, m]
@@ -131,7 +137,7 @@ def advance(
             rate = tick_s / lengths[i]
             for m in range(members):
                 density[i, m] += rate * (entering[i, m] - leaving[i + 1, m] + sources[i, m])
-                pace[i, m] += drift[i, m]
+                speed_factor[i, m] += drift[i, m]
     return passed
 
 

@@ -29,7 +29,7 @@ class Parameters:
 
 
 @dataclass(frozen=True)
-class Road:
+class Cells:
     lengths_km: Floats
     lanes: Floats
 
@@ -67,7 +67,8 @@ def limited_speed(density: Floats, parameters: Parameters, factor: Floats) -> Fl
     """
 
     def stretched(by: Floats) -> Floats:
-        free_speed, critical = parameters.free_speed_km_h * by, parameters.critical_density_veh_km_lane / by
+        free_speed = parameters.free_speed_km_h * by
+        critical = parameters.critical_density_veh_km_lane / by
         curve = replace(parameters, free_speed_km_h=free_speed, critical_density_veh_km_lane=critical)
         return desired_speed(density, curve)
 
@@ -90,7 +91,7 @@ def critical_density(capacity_veh_h_lane: float, free_speed_km_h: float, exponen
     return capacity_veh_h_lane / free_speed_km_h * math.exp(1.0 / exponent)
 
 
-def flow(density: Floats, speed: Floats, road: Road) -> Floats:
+def flow(density: Floats, speed: Floats, road: Cells) -> Floats:
     """What leaves each cell (eq. 2)."""
     return density * speed * road.lanes
 
@@ -115,7 +116,7 @@ def step(
     density: Floats,
     speed: Floats,
     boundary: Boundary,
-    road: Road,
+    road: Cells,
     parameters: Parameters,
     step_s: float,
     speed_factors: Floats | None = None,
@@ -125,7 +126,8 @@ def step(
     `speed_factors` are each cell's factor of `limited_speed`, on a road whose limit varies.
     """
     step_h = step_s / 3600.0
-    per_km, per_lane_km = step_h / road.lengths_km, step_h / road.lane_km
+    per_km = step_h / road.lengths_km
+    per_lane_km = step_h / road.lane_km
 
     # Eq. 3.
     outflow = flow(density, speed, road)
@@ -135,7 +137,8 @@ def step(
     # Eq. 4, and the lane-drop term of Papageorgiou et al. (1990), which the paper leaves out.
     ahead = from_downstream(density, boundary.exit_density_veh_km_lane)
     if speed_factors is None:
-        desired, leaving_speed = desired_speed(density, parameters), speed
+        desired = desired_speed(density, parameters)
+        leaving_speed = speed
     else:
         # The factors already hold the braking and speeding up at a sign, so vehicles arrive adapted to the next limit.
         desired = limited_speed(density, parameters, speed_factors)
@@ -143,12 +146,14 @@ def step(
         desired_next = limited_speed(density, parameters, next_factors)
         leaving_speed = speed * desired_next / (desired + 1e-9)
         ahead = density_ahead(ahead, next_factors / speed_factors, parameters.critical_density_veh_km_lane)
-    crowding = np.maximum(density, 0.0) + parameters.kappa_veh_km_lane
+    density_plus_kappa = np.maximum(density, 0.0) + parameters.kappa_veh_km_lane
     gradient = ahead - density
     relaxation = step_s / parameters.relaxation_s * (desired - speed)
     convection = per_km * speed * (from_upstream(leaving_speed, boundary.entry_speed_km_h) - speed)
-    anticipation = (parameters.anticipation_km2_h * 3600.0 / parameters.relaxation_s * per_km) * gradient / crowding
-    merging = (parameters.merge * per_lane_km) * boundary.on_ramp_veh_h * speed / crowding
-    squeeze = parameters.lane_drop * per_lane_km * road.lanes_ending / parameters.critical_density_veh_km_lane
-    lane_drop = squeeze * density * speed * speed
+    anticipation = (
+        (parameters.anticipation_km2_h * 3600.0 / parameters.relaxation_s * per_km) * gradient / density_plus_kappa
+    )
+    merging = (parameters.merge * per_lane_km) * boundary.on_ramp_veh_h * speed / density_plus_kappa
+    lane_drop_factor = parameters.lane_drop * per_lane_km * road.lanes_ending / parameters.critical_density_veh_km_lane
+    lane_drop = lane_drop_factor * density * speed * speed
     return next_density, speed + relaxation + convection - anticipation - merging - lane_drop

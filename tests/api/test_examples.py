@@ -7,6 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from report_runs import model_road
 from support import ROOT
 from support import cosim as command
 
@@ -50,7 +51,7 @@ def test_the_custom_estimator_works_against_the_installed_wheel(tmp_path):
     )
     assert [Path(home).parent for home in homes.splitlines()] == [packages, packages]
     (tmp_path / "mine.py").write_text(CUSTOM.read_text())
-    options = "--plugin", "mine.py", "--estimators", "interp", "--duration", 700, "--out", "run"
+    options = "--plugin", "mine.py", "--estimators", "interp,learned", "--duration", 700, "--out", "run"
     output_of(python.with_name("cosim"), "run", "freeway14", *options, **outside)
     assert cosim.load(tmp_path / "run").scores.set_index("estimator").speed_rmse["probe-speeds"] < 20
     assert (tmp_path / "run" / "report.html").is_file()
@@ -88,3 +89,27 @@ def test_ramp_metering_runs_as_a_program(tmp_path):
     last_line = output_of(sys.executable, EXAMPLES / "ramp_metering.py", 2, cwd=tmp_path).splitlines()[-1]
     assert len({float(spent) for spent in last_line.split()[1:]}) == 3
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_an_export_becomes_a_scored_forecast(tmp_path):
+    """The speed falls by 1 km/h every 5 minutes, so the last reading is off by 3 and 6 km/h."""
+    rows = [f"{300 * slot},s{km},{km},3,4000,{110 - slot}" for slot in range(48) for km in range(4)]
+    (export := tmp_path / "export.csv").write_text(
+        "\n".join(["time,station,position_km,lanes,flow_veh_h,speed_km_h", *rows])
+    )
+    output = output_of(sys.executable, EXAMPLES / "forecast.py", export, "--direction", "rising", cwd=tmp_path)
+    scores = [line.split() for line in output.splitlines()[-4:]]
+    assert [(name, minutes, held) for name, minutes, _, held in scores[2:]] == [
+        ("learned", "15", "3.0"),
+        ("learned", "30", "6.0"),
+    ]
+    assert list(tmp_path.iterdir()) == [export]
+
+
+def test_a_new_model_and_filter_find_a_queue_from_late_readings(tmp_path):
+    road, plugin = model_road(tmp_path / "road"), EXAMPLES / "model_and_filter.py"
+    options = "--estimators", "none", "--no-report", "--probes", 0.2, "--set", "loops.delay_s=30"
+    command("run", road, "--out", tmp_path / "run", "--plugin", plugin, *options)
+    results = cosim.load(tmp_path / "run")
+    assert results.scores.speed_rmse.item() < 0.6 * results.truth.speed_km_h.std()

@@ -55,9 +55,9 @@ def test_it_beats_the_baselines_and_suspects_nobody():
         ("entry", "dead_lane", {"lane": 1}, "too few"),
         ("on_ramp", "dead_lane", {}, "too few"),
         ("s10", "bias", {"flow_factor": 1.4}, "too many"),
-        ("entry", "bias", {"speed_offset_km_h": -25}, "lower"),
+        ("entry", "bias", {"speed_offset_km_h": -25}, "misreads speeds"),
         ("s10", "stuck", {}, "repeats"),
-        ("s10", "outliers", {"share": 0.15}, "impossible"),
+        ("s10", "outliers", {"share": 0.15}, "wild"),
         ("entry", "silent", {}, "no readings"),
     ],
 )

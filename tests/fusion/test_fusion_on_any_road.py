@@ -128,3 +128,10 @@ def test_an_open_road_gains_from_probes():
         return 100 - 70 * np.exp(-(((position_m - 1500) / 600) ** 2))
 
     assert open_road_error(Fusion, True, hidden_queue) < 0.25 * open_road_error(Fusion, False, hidden_queue)
+
+
+def test_a_retired_switch_is_accepted_with_a_note():
+    road = Corridor(BOUNDARIES_M, (2,) * 6, ENDS)
+    assert not build(road).notes
+    (note,) = Fusion(road, FusionSettings(count_probes=False), np.random.default_rng(0)).notes
+    assert "count_probes has no effect" in note

@@ -2,7 +2,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from cosim import Corridor, LiveEstimator, LoopReading, Observations, Station
-from estimators.fusion import open_road
+from estimators.fusion.kriging import method
 
 WAVE_M_S = -21 / 3.6  # faster than fusion's first guess
 
@@ -27,5 +27,5 @@ def error_between_stations_km_h():
 
 def test_learning_the_waves_finds_them_between_stations(monkeypatch):
     learnt = error_between_stations_km_h()
-    monkeypatch.setattr(open_road, "LONGEST_STEP_S", 0)
+    monkeypatch.setattr(method, "LONGEST_STEP_S", 0)
     assert learnt < 0.6 * error_between_stations_km_h()

@@ -61,7 +61,7 @@ def test_a_jam_wave_keeps_its_shape_only_with_slopes():
     assert sharp < 0.012 and smeared > 2 * sharp
 
 
-def test_a_gate_sets_the_flow_on_each_side():
+def test_a_count_sets_the_flow_on_each_side():
     density, _ = run(np.full(CELLS, 0.01), 400, 0.4, 1.0, gate=(30, 0.1, 0.25))
     assert density[29] == pytest.approx(JAM - 0.1 / WAVE, rel=0.01)
     assert density[35] == pytest.approx(0.25 / FREE, rel=0.01)

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from estimators.corridor import Corridor, Ramp, Station
-from estimators.macro.grid import ModelGrid
-from estimators.macro.readings import counted_flow, probe_speeds, station_speed
 from estimators.observations import LoopReading, ProbeReports
+from estimators.sensing.grid import ModelGrid
+from estimators.sensing.measurements import counted_flow, probe_speeds, station_measurements
 
 
 def test_segments_that_suit_the_model_are_its_cells():
@@ -58,9 +58,13 @@ def test_false_and_missed_counts_shift_the_flow_and_widen_it():
 
 def test_occupancy_stands_in_for_a_missing_speed():
     corridor = Corridor((0, 500), (2,), (Station("s", 0, 2),))
-    assert station_speed(LoopReading(30, "s", 30, 2400, occupancy=0.3), corridor) == pytest.approx(20)
-    assert station_speed(LoopReading(30, "s", 30, 0, occupancy=1.0), corridor) == 0
-    assert math.isnan(station_speed(LoopReading(30, "s", 30, 0, occupancy=0.0), corridor))
+
+    def speed_km_h(flow_veh_h, occupancy):
+        return station_measurements(LoopReading(30, "s", 30, flow_veh_h, occupancy=occupancy), corridor).best_speed_km_h
+
+    assert speed_km_h(2400, 0.3) == pytest.approx(20)
+    assert speed_km_h(0, 1.0) == 0
+    assert math.isnan(speed_km_h(0, 0.0))
 
 
 def test_probe_reports_are_gathered_by_cell():

@@ -20,7 +20,7 @@ def test_matches_sym_metanet_over_a_congested_trajectory():
     destination = sym_metanet.CongestedDestination()
     path = (nodes[0], links[0], nodes[1], links[1], nodes[2], links[2], nodes[3])
     network = sym_metanet.Network().add_path(path, origin=origin, destination=destination).add_origin(ramp, nodes[1])
-    road = metanet.Road(np.full(14, 0.5), np.array([2.0] * 11 + [1.0] * 3))
+    road = metanet.Cells(np.full(14, 0.5), np.array([2.0] * 11 + [1.0] * 3))
 
     density, speed = np.full(14, 8.0), np.full(14, 105.0)
     their_density, their_speed = density.copy(), speed.copy()
@@ -54,7 +54,7 @@ def test_matches_sym_metanet_over_a_congested_trajectory():
 @given(st.integers(0, 10**6), st.integers(1, 12))
 def test_a_batch_conserves_vehicles_and_equals_its_members(seed, cells):
     rng = np.random.default_rng(seed)
-    road = metanet.Road(rng.uniform(0.4, 0.9, cells), rng.integers(1, 5, cells).astype(float))
+    road = metanet.Cells(rng.uniform(0.4, 0.9, cells), rng.integers(1, 5, cells).astype(float))
     density, speed, joining, leaving = rng.uniform(0, 120, (4, 3, cells))
     ends = rng.uniform(0, 120, (3, 3))
     after = metanet.step(density, speed, metanet.Boundary(*ends, joining, leaving), road, PARAMETERS, 10.0)

@@ -89,6 +89,9 @@ def test_any_road_and_any_readings_give_values_within_physical_bounds(seed, step
             assert values.shape == (count,) and np.isfinite(values).all() and (values >= 0).all(), name
         assert estimate.speed_km_h.max() <= 200.001
         assert estimate.density_veh_km_lane.max() <= corridor.jam_density_veh_km_lane + 1e-6
+    forecast = estimator.forecast([step_s, 7200.0])
+    assert ((forecast.speed_km_h >= 0) & (forecast.speed_km_h <= 200.001) & (forecast.speed_sd > 0)).all()
+    assert ((forecast.density_veh_km_lane >= 0) & (forecast.density_veh_km_lane < 134)).all()
 
 
 @pytest.mark.parametrize(("flow_veh_h", "speed_km_h"), [(3600, 100), (1500, 110), (4200, 30)])
@@ -184,13 +187,14 @@ def flipped():
         (lambda: read_weights(SHIPPED_FILE).file_content()[:50_000], "damaged"),
         (flipped, "damaged"),
         (lambda: pickle.dumps({"cell": 1}), "no file that `cosim train` wrote"),
-        (lambda: rewritten(cell=np.array([{}], object)), "damaged"),
+        (lambda: rewritten(**{"online.cell": np.array([{}], object)}), "damaged"),
         (lambda: rewritten(record=None), "lacks the record"),
-        (lambda: rewritten(hidden=None), "'hidden' is missing"),
-        (lambda: rewritten(hidden=np.zeros((3, 3))), "wrong shape"),
-        (lambda: rewritten(hidden=read_weights(SHIPPED_FILE).layers["hidden"] * np.nan), "not finite"),
+        (lambda: rewritten(**{"check.update": None}), "'check.update' is missing"),
+        (lambda: rewritten(**{"online.hidden": np.zeros((3, 3))}), "wrong shape"),
+        (lambda: rewritten(**{"online.hidden": read_weights(SHIPPED_FILE).online["hidden"] * np.nan}), "not finite"),
         (lambda: with_record(design=99), "another version"),
         (lambda: with_record(training=[]), "incomplete"),
+        (lambda: with_record(usual_days=[{"stations": {"a": 0}, "day_count": 3}]), "usual day is incomplete"),
     ],
 )
 def test_a_damaged_or_foreign_file_is_refused_with_its_cause(content, cause, tmp_path):

@@ -36,7 +36,7 @@ def write_archive(folder, days=3, hours=3, hidden_speed_km_h=None, hold_out=()):
 
 
 def errors_in(output, name):
-    return [float(cell) for cell in re.search(rf"(?m)^{name} +([\d. ]+)$", output)[1].split()]
+    return [float(cell) for cell in re.search(rf"(?m)^{name} +([\d. -]+)$", output)[1].split() if cell != "-"]
 
 
 def test_held_out_stations_take_no_part(tmp_path):
@@ -48,7 +48,7 @@ def test_held_out_stations_take_no_part(tmp_path):
 
     for first, second in zip(batches(20), batches(120), strict=True):
         assert np.isfinite(first.speed_km_h).any()
-        for one, other in zip(first, second, strict=True):
+        for one, other in zip([*first.road, *first[1:]], [*second.road, *second[1:]], strict=True):
             np.testing.assert_array_equal(one, other)
 
 
@@ -100,7 +100,7 @@ def test_weights_that_are_worse_on_what_is_kept_aside_are_not_handed_back(tmp_pa
 
     start, out = read_weights(SHIPPED_FILE), tmp_path / "own.npz"
     monkeypatch.setattr(trainer.Trainer, "step", lambda self, rate: setattr(self, "steps", self.steps + 1))
-    monkeypatch.setattr(trainer.Trainer, "layers", trainer.blank_layers(0) | {"output": start.layers["output"]})
+    monkeypatch.setattr(trainer.Trainer, "layers", trainer.blank_layers("online") | {"output": start.online["output"]})
     monkeypatch.setattr(adapt, "_ASIDE_BATCHES", 1)
     adaptation = adapt.Adaptation(start, [recorded_material(load_scenario(write_archive(tmp_path / "archive")))], out)
     adaptation.train(1e-9, lambda passed: None)
@@ -122,9 +122,11 @@ def test_training_on_an_archive_learns_its_road_and_keeps_the_best_when_stopped(
         process.send_signal(signal.SIGINT)
         output, errors = process.communicate(timeout=300)
     assert process.returncode == 130 and "Traceback" not in errors
-    speed_before, speed_after, density_before, density_after = errors_in(output, "road")
+    speed_before, speed_after, density_before, density_after, *_ = errors_in(output, "road")
     assert speed_after < 0.9 * speed_before and density_after <= density_before
     assert read_weights(str(out)).training.sources == [*shipped.sources, "road: 9.0 hours of detector data"]
+    (usual_day,) = read_weights(str(out)).usual_days
+    assert np.nanmean(usual_day.speed_km_h, axis=0) == pytest.approx([101, 101, 71, 101, 101, 101, 101], abs=2)
 
     def error_km_h(name, *options):
         common = "--estimators", "learned", "--no-report", "--set", "recorded.hold_out=s2", "--duration", 3600
@@ -141,15 +143,15 @@ def test_training_on_a_sumo_model_keeps_a_seed_aside(short_road, tmp_path):
     pytest.importorskip("jax")
     done = cosim("train", short_road, "--out", tmp_path / "own.npz", "--minutes", 0.1, "--set", "duration_s=1200")
     assert "keeping aside seed" in done.stdout and "warning" not in done.stderr
-    speed_before, speed_after, density_before, density_after = errors_in(done.stdout, "short")
+    speed_before, speed_after, density_before, density_after, *_ = errors_in(done.stdout, "short")
     assert speed_after <= speed_before and density_after <= density_before
-    assert read_weights(str(tmp_path / "own.npz")).layers.keys() == read_weights(SHIPPED_FILE).layers.keys()
+    assert read_weights(str(tmp_path / "own.npz")).online.keys() == read_weights(SHIPPED_FILE).online.keys()
 
 
 def test_a_sweep_takes_the_weights_along_and_notices_when_they_change(short_road, tmp_path):
     shipped = read_weights(SHIPPED_FILE)
     (tmp_path / "same.npz").write_bytes(shipped.file_content())
-    shipped.layers["output"] *= 0.5
+    shipped.online["output"] *= 0.5
     (tmp_path / "other.npz").write_bytes(shipped.file_content())
     (tmp_path / "study.toml").write_text(
         f'scenario = "{short_road}"\nseeds = [1]\nestimators = ["learned"]\n'

@@ -11,7 +11,9 @@ from cosim.training.readings import FLOW, HARMONIC_SPEED, OCCUPANCY, SPEED
 from cosim.training.sample import Labels, Rescaling, Room, rescaled
 from cosim.training.simulated_samples import SimulatedSampler
 from cosim.training.simulated_truth import SimulatedTruth
+from estimators.learned import check_network, network
 from estimators.learned.estimator import Learned, LearnedSettings
+from estimators.learned.forecast_network import HORIZONS_S
 from estimators.learned.history import TICK_S
 from estimators.learned.inputs import Points
 from estimators.learned.stretches import stretches_of
@@ -61,14 +63,17 @@ def as_observations(sample):
 
 def test_the_numpy_estimator_step_by_step_equals_the_jax_network_on_a_whole_sample(simulation):
     jax = pytest.importorskip("jax")
-    from cosim.training.loss import answers
+    from cosim.training.online import answers
 
-    layers, compiled, seen = read_weights(SHIPPED_FILE).layers, jax.jit(answers), set()
+    layers, compiled, seen = read_weights(SHIPPED_FILE).online, jax.jit(answers), set()
     for sample in map(asking_as_a_run_does, draws(simulation, 40)):
         corridor = sample.corridor
         estimator = Learned(corridor, LearnedSettings(), np.random.default_rng(0))
         estimates = [estimator.step(observations) for observations in as_observations(sample)]
-        answer = compiled(layers, batches.batch_of([sample], SHAPE))
+        answer, later = compiled(layers, batches.batch_of([sample], SHAPE))
+        of_last_step = slice(len(sample.points.tick) - corridor.segment_count, len(sample.points.tick))
+        foretold_km_h = np.clip(later.speed_km_h[of_last_step].T, 0, 200)
+        assert estimator.forecast(HORIZONS_S).speed_km_h == pytest.approx(foretold_km_h, abs=0.05)
         for name, highest in (
             ("speed_km_h", 200),
             ("density_veh_km_lane", corridor.jam_density_veh_km_lane),
@@ -87,6 +92,34 @@ def test_the_numpy_estimator_step_by_step_equals_the_jax_network_on_a_whole_samp
     assert seen == {"probes", "late", "means", "long"}
 
 
+def test_numpy_and_jax_agree_on_hindsight(simulation):
+    jax = pytest.importorskip("jax")
+    from cosim.training import hindsight
+
+    weights, compiled, compared = read_weights(SHIPPED_FILE), jax.jit(hindsight.answers), 0
+    for sample in map(asking_as_a_run_does, draws(simulation, 12)):
+        if (sample.arrival_s <= TICK_S * sample.last_tick).all() and not sample.probe_delay_ticks:
+            estimates = Learned(sample.corridor, LearnedSettings(), None).smooth(list(as_observations(sample)))
+            live = np.concatenate([estimate.speed_km_h for estimate in estimates])
+            answer = compiled(weights.hindsight, hindsight.hindsight_batch(weights.online, [sample], SHAPE))
+            assert live == pytest.approx(np.clip(answer.speed_km_h[: len(live)], 0, 200), abs=0.05)
+            compared += 1
+    assert compared >= 4
+
+
+def test_numpy_and_jax_agree_on_the_check_of_stations(simulation):
+    pytest.importorskip("jax")
+    from cosim.training import station_check
+
+    mix, weights = batches.Mix([(SimulatedSampler(simulation, own_share=0.1), 1.0)]), read_weights(SHIPPED_FILE).check
+    batch = station_check.check_batch(mix, np.random.default_rng(0))
+    memory = np.zeros((batch.rows.shape[1], check_network.MEMORY_SIZE), np.float32)
+    for drive in check_network.drive(np, weights, batch.rows[:20]):
+        memory = network.updated_memory(np, weights, memory, drive, batch.has_neighbour, check_network.NEIGHBOURS)
+    expected = np.asarray(station_check.log_weights(weights, batch)[19])
+    assert check_network.log_weights(weights, memory) == pytest.approx(expected, abs=1e-3)
+
+
 def test_no_input_depends_on_a_reading_that_arrives_later(simulation):
     for sample in draws(simulation, 25):
         step_s = sample.corridor.step_s
@@ -99,7 +132,7 @@ def test_no_input_depends_on_a_reading_that_arrives_later(simulation):
         if (probes := sample.probes) is not None:
             is_later = TICK_S * (probes.tick + sample.probe_delay_ticks) > now_s
             other = replace(other, probes=probes._replace(speed_km_h=np.where(is_later, 3.0, probes.speed_km_h)))
-        first, second = batches.batch_of([sample], SHAPE), batches.batch_of([other], SHAPE)
+        first, second = batches.batch_of([sample], SHAPE).road, batches.batch_of([other], SHAPE).road
         rows, updates = np.flatnonzero(TICK_S * sample.points.tick <= now_s), int(now_s // 30)
         assert np.array_equal(first.rows[rows], second.rows[rows])
         assert np.array_equal(first.cell_rows[:updates], second.cell_rows[:updates])

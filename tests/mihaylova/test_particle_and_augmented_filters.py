@@ -8,13 +8,16 @@ from scipy import stats
 from estimators.failure import EstimatorFailure
 from estimators.filters import augmented
 from estimators.filters.gaussian import Gaussian
-from estimators.filters.particle import ParticleFilter, residual_copies
+from estimators.filters.particle import ParticleFilter
+from estimators.filters.resampling import residual, systematic
 from estimators.macro.compositional.counts import CountError
 from estimators.macro.compositional.proposal import guided_noise
 
 MOVES, SEES = np.array([[0.9, 0.3], [-0.2, 0.8]]), np.array([[1.0, 0.5]])
 NOISE_SD, READING_SD = np.array([0.5, 0.8]), 0.7
 READINGS = np.random.default_rng(0).normal(size=(25, 1))
+
+RESAMPLERS = [residual, lambda weights, rng: systematic(weights, len(weights), rng.random())]
 
 
 def kalman_beliefs():
@@ -61,18 +64,20 @@ def test_far_readings_leave_the_weights_finite_and_impossible_ones_are_a_failure
 
 
 @given(st.integers(0, 2**32), st.integers(1, 300), st.sampled_from([0.01, 1.0, 1e12]))
-def test_residual_resampling_keeps_the_whole_part_of_each_weight(seed, count, evenness):
+@pytest.mark.parametrize("resample", RESAMPLERS)
+def test_resampling_keeps_the_whole_part_of_each_weight(resample, seed, count, evenness):
     rng = np.random.default_rng(seed)
     weights = rng.dirichlet(np.full(count, evenness))
-    copies = residual_copies(weights, rng)
+    copies = np.bincount(resample(weights, rng), minlength=count)
     assert copies.sum() == count
     assert (copies >= np.floor(count * weights)).all()
     assert not copies[weights == 0].any()
 
 
-def test_residual_resampling_is_unbiased_and_steadier_than_multinomial():
+@pytest.mark.parametrize("resample", RESAMPLERS)
+def test_resampling_is_unbiased_and_steadier_than_multinomial(resample):
     rng, weights = np.random.default_rng(0), np.array([0.45, 0.3, 0.13, 0.07, 0.05])
-    copies = np.array([residual_copies(weights, rng) for _ in range(4000)])
+    copies = np.array([np.bincount(resample(weights, rng), minlength=5) for _ in range(4000)])
     np.testing.assert_allclose(copies.mean(axis=0), 5 * weights, atol=0.03)
     assert copies.var(axis=0).sum() < 0.6 * (5 * weights * (1 - weights)).sum()
 

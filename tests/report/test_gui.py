@@ -4,11 +4,13 @@ import os
 import shutil
 import subprocess
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 from PIL import ImageGrab
+from report_runs import Steady
 from support import COSIM
 from support import cosim as command
 
@@ -76,6 +78,27 @@ def test_the_overlay_shows_the_run_and_changes_none_of_its_numbers(screen, sumo_
     headless = cosim.run(sumo_road, out=tmp_path / "headless", report=False, **options)
     for table in ("truth", "loops", "probes", "estimates", "platoons"):
         assert (session.path / f"{table}.csv").read_text() == (headless.path / f"{table}.csv").read_text()
+
+
+class Warns(Steady):
+    def step(self, observations):
+        return replace(super().step(observations), alarms=(cosim.Alarm(1000, 0.9, 0),) * (observations.time_s > 30))
+
+
+@pytest.mark.slow
+def test_an_alarm_is_marked_while_it_lasts(screen, sumo_road, tmp_path, monkeypatch):
+    for name in ("DISPLAY", "HOME"):
+        monkeypatch.setenv(name, screen[name])
+
+    def is_marked():
+        return of_colour(screenshot(screen), drawings.ALARM).sum() > 100
+
+    with cosim.start(sumo_road, out=tmp_path / "run", gui=True, duration_s=60, estimators=[Warns]) as session:
+        for step in session:
+            if step.time_s == 30:
+                assert not is_marked()
+            if step.time_s == 60:
+                wait_until(is_marked, 30)
 
 
 @pytest.mark.slow

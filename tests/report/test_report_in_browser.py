@@ -164,3 +164,35 @@ def test_the_shared_page_draws_any_figure(open_report, tmp_path):
     assert report.page.locator("td").all_text_contents() == [HOSTILE, "1.23", "none", "–"]
     assert report.text(".xtitle") == report.text(".legendtext") == HOSTILE
     assert report.traces("figure-1")[0]["y"] == [1, None, 2]
+
+
+class Warns(Steady):
+    def step(self, observations):
+        alarms = (cosim.Alarm(2000, 0.9, 300),) if 300 <= observations.time_s < 500 else ()
+        return replace(super().step(observations), alarms=alarms)
+
+
+def test_forecasts_travel_times_and_alarms_are_drawn_as_stored(open_report, tmp_path):
+    overrides = {"forecast_s": [60, 300]}
+    run = cosim.run(model_road(tmp_path / "road"), out=tmp_path / "run", estimators=["ekf", Warns], overrides=overrides)
+    report = open_report(run.path / "report.html")
+    report.choose("estimator", label="ekf")
+    report.choose("horizon", label="5 min")
+    came, foretold = (trace for trace in report.traces("forecast-maps") if trace.get("type") == "heatmap")
+    assert_drawn(came["z"], by_segment(run.truth, "speed_km_h"))
+    forecasts = run.table("forecasts").query("estimator == 'ekf' and horizon_s == 300 and time_s <= 600")
+    assert_drawn(np.array(foretold["z"])[:, 5:], by_segment(forecasts, "speed_km_h"))
+
+    band, line, trips = report.traces("travel-time")
+    stored = run.table("travel_times").query("estimator == 'ekf'")
+    assert_drawn(line["y"], stored.travel_time_s / 60)
+    assert_drawn(band["base"], (stored.travel_time_s - 1.645 * stored.travel_time_sd) / 60)
+    assert_drawn([minutes for minutes in trips["y"] if minutes], run.table("true_travel_times").travel_time_s / 60)
+    by_horizon = next(
+        trace for figure in report.figures() for trace in report.traces(figure) if trace.get("name") == "ekf, held"
+    )
+    assert_drawn(by_horizon["y"], run.table("forecast_scores").query("estimator == 'ekf'").held_speed_rmse)
+
+    report.choose("estimator", label="Warns")
+    marks = {trace.get("name"): trace for trace in report.traces("maps")}
+    assert marks["Alarm"]["y"][:2] == [2, 2] and marks["Incident"]["y"][:2] == [2.25, 2.25]

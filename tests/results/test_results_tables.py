@@ -2,23 +2,43 @@
 
 import math
 import shutil
+from collections import defaultdict
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from benchmarks.results import plan
 from benchmarks.results.__main__ import PAGE
-from benchmarks.results.offline_smoothing import smoothed_speeds
 from benchmarks.results.page import OUTDATED_NOTE, rewrite
 from benchmarks.results.pieces import Plan
 from benchmarks.results.store import FACTS, RECORDING, Entry, Store, measurement_place, score_place
 from benchmarks.results.stored import Results
 from benchmarks.results.tables import TABLES
 from cosim.errors import InputError
+from cosim.scoring import california
+from cosim.scoring.incidents import COUNTS
 from cosim.scoring.scoreboard import SCORE_COLUMNS
-from estimators.macro.adaptive_smoothing import AdaptiveSmoothingSettings
 from estimators.registry import BUILT_IN
+
+
+def invented_measurement(name):
+    """Forecasts have an error of 6 against 10, hindsight one of 6, and three of four incidents are found."""
+    if name == plan.OFFLINE_SMOOTHING:
+        return {"published": 8.0, "calibrated": 7.0}
+    errors = {"speed_rmse": 6, "density_rmse": 6, "rmse_s": 6, "speed_coverage": 0.9, "coverage": 0.9}
+    errors |= dict.fromkeys(
+        ["held_speed_rmse", "held_density_rmse", "persistence_speed_rmse", "instantaneous_rmse_s"], 10
+    )
+    alarms = dict.fromkeys([*COUNTS, "mean_delay_s", "mean_distance_m"], 3) | {"with_queue": 4}
+    of_setup = errors | {
+        "forecast_scores": [errors | {"horizon_s": each, "against": "stations"} for each in (300, 900, 1800)],
+        "travel_time_scores": [errors],
+        "incident_scores": [alarms | {"estimator": each} for each in ("learned", california.NAME)],
+        "right": True,
+        "wrong": False,
+    }
+    run = defaultdict(lambda: of_setup)
+    return {"days": [run]} if name == plan.ADAPTED_FORECASTS else run
 
 
 class InventedStore(Store):
@@ -26,7 +46,7 @@ class InventedStore(Store):
 
     def __init__(self, whole):
         super().__init__(Path("nowhere"))
-        self.values = {measurement_place(each): {"published": 8.0, "calibrated": 7.0} for each in whole.measurements}
+        self.values = {measurement_place(each): invented_measurement(each.name) for each in whole.measurements}
         self.values[Path("measurements/speed")] = {"of_sumo": 0.1, "growth": 12.0}
         for piece in whole.pieces:
             is_odd = piece.seed % 2
@@ -87,6 +107,12 @@ def test_the_figures_are_those_worked_out_by_hand(results):
     assert "7.00 km/h | 7.50 | **no** |" in targets
     assert "| 0.100 | yes |" in targets and "| 12.0 | **no** |" in targets
 
+    targets = TABLES["control-room-targets"](results)
+    assert "0.75 of holding | 0.600 / 0.600 | yes |" in targets
+    assert "| 60% | 120 of 160 | yes |" in targets and "| 80% | 120 of 160 | **no** |" in targets
+    assert "1 in 10 hours | 10.00 | **no** |" in targets
+    assert "0.9 of calibrated offline `asm` | 0.857 | yes |" in targets and "| 0.800 / 0.800 | yes |" in targets
+
 
 def test_a_table_that_lacks_a_result_stays(page, tmp_path):
     remarks = rewrite(page, TABLES, Results(plan.report_plan(), Store(tmp_path)))
@@ -105,19 +131,3 @@ def test_a_wrong_marker_is_named_and_no_prose_is_lost(page, tmp_path, text, caus
     with pytest.raises(InputError, match=cause):
         rewrite(page, dict.fromkeys("ab", lambda results: "table"), Results(Plan(()), Store(tmp_path)))
     assert page.read_text() == text
-
-
-def test_offline_smoothing_is_the_papers_sum_over_all_readings():
-    speeds = np.random.default_rng(1).uniform(10, 120, (20, 3))
-    speeds[4, 1] = np.nan
-    stations_m, times_s = np.array([0.0, 700, 1500]), 30.0 * np.arange(20)[:, None]
-
-    def along(wave_km_h):
-        offsets_m = 900 - stations_m
-        weights = np.exp(-abs(offsets_m) / 600 - abs(240 - times_s - offsets_m / (wave_km_h / 3.6)) / 66)
-        return np.nansum(weights * speeds) / weights[np.isfinite(speeds)].sum()
-
-    free, congested = along(80), along(-15)
-    share = (1 + math.tanh((60 - min(free, congested)) / 20)) / 2
-    smoothed = smoothed_speeds(speeds, stations_m, np.array([900.0]), 30.0, AdaptiveSmoothingSettings())
-    assert smoothed[8, 0] == pytest.approx(share * congested + (1 - share) * free)

@@ -38,3 +38,23 @@ def test_a_large_covariance_is_carried_like_a_small_one():
     rng = np.random.default_rng(2)
     matrix, covariance = rng.normal(size=(300, 40)) * (rng.random((300, 40)) < 0.1), np.cov(rng.normal(size=(40, 99)))
     np.testing.assert_allclose(dual.carried(matrix, covariance), matrix @ covariance @ matrix.T, atol=1e-12)
+
+
+def test_as_printed_it_is_one_kalman_filter_for_the_state_and_then_one_for_the_parameters():
+    rng = np.random.default_rng(3)
+    sees, sees_parameters, reading, variances = *rng.normal(size=(2, 2, 2)), rng.normal(size=2), np.array([0.5, 2.0])
+    of_state, of_parameters = KalmanFilter(2, 2), KalmanFilter(2, 2)
+    of_state.x, of_parameters.x = np.zeros(2), np.ones(2)
+    of_state.update(reading - sees_parameters @ of_parameters.x, np.diag(variances), sees)
+    of_parameters.update(reading - sees @ of_state.x, np.diag(variances), sees_parameters)
+
+    def observe(belief):
+        return dual.Linearised(
+            sees @ belief.state.mean + sees_parameters @ belief.parameters.mean, sees, sees_parameters
+        )
+
+    prior = dual.DualBelief(Gaussian(np.zeros(2), np.eye(2)), Gaussian(np.ones(2), np.eye(2)), rng.normal(size=(2, 2)))
+    belief = dual.correct_in_turn(prior, observe, reading, variances)
+    for ours, theirs in ((belief.state, of_state), (belief.parameters, of_parameters)):
+        np.testing.assert_allclose(ours.mean, theirs.x, atol=1e-9)
+        np.testing.assert_allclose(ours.covariance, theirs.P, atol=1e-9)

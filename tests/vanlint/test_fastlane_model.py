@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 from estimators.corridor import VehicleClass
 from estimators.models import fastlane
-from estimators.models.fastlane import JOINING, LEAVING, THROUGH, Boundary, Road
+from estimators.models.fastlane import JOINING, LEAVING, THROUGH, Boundary, Links
 
 CAR = VehicleClass("car", 1.0, 7.5, 1.2, 120.0)
 TABLE_1 = (
@@ -34,7 +34,7 @@ def flow_of(density):
 
 def drive(density, lanes, ramp_demand=0.0, turn=0.0, blocks=True, classes=(CAR,)):
     """The flows (3, classes) at the node between two cells."""
-    road = Road(np.full(2, 0.5), np.array(lanes, float), np.array([0.0, 1.0, 0.0]), blocks)
+    road = Links(np.full(2, 0.5), np.array(lanes, float), np.array([0.0, 1.0, 0.0]), blocks)
     boundary = Boundary(np.zeros(1), np.array([[0, ramp_demand, 0.0]]), np.array([[0, turn, 0.0]]), np.zeros(1))
     state = np.array(density, float).reshape(1, 2, -1)
     return fastlane.step(state, diagram_of(2), fastlane.class_table(classes, V0), road, boundary, 10.0)[1][0, :, 1]
@@ -50,7 +50,7 @@ def random_case(seed):
     ]
     classes = fastlane.class_table([CAR, *others], V0)
     diagram = rng.uniform([60, 15, 100], [110, 40, 160], (1, cells, 3)).transpose(0, 2, 1).copy()
-    road = Road(
+    road = Links(
         rng.uniform(0.34, 1, cells), rng.integers(1, 5, cells) * 1.0, rng.integers(0, 3, cells + 1) * 1.0, seed % 2 == 0
     )
     boundary = Boundary(
@@ -106,7 +106,7 @@ def riemann(left, right, cell_m, duration_s=180):
     cells = round(16000 / cell_m)
     middles_km = (np.arange(cells) + 0.5) * cell_m / 1000 - 8
     density = np.where(middles_km < 0, left, right).astype(float).reshape(1, cells, 1)
-    road = Road(np.full(cells, cell_m / 1000), np.ones(cells), np.zeros(cells + 1))
+    road = Links(np.full(cells, cell_m / 1000), np.ones(cells), np.zeros(cells + 1))
     none = np.zeros((1, cells + 1))
     boundary = Boundary(np.array([flow_of(min(left, KC))]), none, none, np.array([flow_of(max(right, KC))]))
     tick_s, diagram, classes = 0.03 * cell_m, diagram_of(cells), fastlane.class_table([CAR], V0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.weights.quick.tables import BLOCKAGE, CELL_M, LANES, SLOWDOWN, Drivers, Road
+from benchmarks.weights.quick.tables import BLOCKAGE, CELL_M, LANES, SLOWDOWN, Drivers, Network
 from estimators.arrays import Floats
 from estimators.corridor import Corridor, Ramp, Station
 from estimators.learned.history import TICK_S
@@ -19,7 +19,7 @@ _BUSIEST_RAMP_VEH_H = 1500.0
 
 
 class Plan(NamedTuple):
-    road: Road
+    road: Network
     drivers: Drivers
     corridor: Corridor  # with a station at every site and on every ramp
     limits_km_h: Floats  # (ticks, segments), as the signs show them
@@ -46,7 +46,7 @@ def draw_plan(rng: np.random.Generator, ticks: int, incident_chance: float) -> P
     for _ in range(rng.poisson(incident_chance * duration_s / 3600)):
         _add_incident(rng, corridor, layout, duration_s, blockages, slowdowns)
     entering_veh_h, exit_shares = _draw_demand(rng, layout, drivers, ticks, is_disturbed=bool(blockages))
-    road = Road(
+    road = Network(
         layout.is_open,
         layout.limit_km_h / 3.6,
         np.array([station.position_m for station in corridor.mainline_stations]),
@@ -229,7 +229,7 @@ def _add_incident(
     blocked = 1 if rng.random() < 0.7 else int(rng.integers(1, lanes + 1))
     start_s = rng.uniform(0.08, 0.9) * duration_s
     end_s = start_s + (rng.uniform(90, 400) if blocked == lanes else rng.uniform(300, 2000))
-    first = int(rng.choice([1, 1, 1 + lanes - blocked, rng.integers(1, 2 + lanes - blocked)]))
+    first = int(rng.choice([1, 1, 1 + lanes - blocked, int(rng.integers(1, 2 + lanes - blocked))]))
     blockages += [(start_s, end_s, position_m, lane) for lane in range(first, first + blocked)]
     if rng.random() < 0.5:  # those who pass look at it
         slowdowns.append((start_s, end_s, position_m - 150, position_m + 50, rng.uniform(7, 20), rng.uniform(1, 1.3)))

@@ -23,7 +23,7 @@ def simulation(rng: np.random.Generator, ticks: int, incidents_per_hour: float) 
     cars = np.zeros(_VEHICLES_PER_CELL * int(road.is_open.sum()), VEHICLE)
     tallies = np.zeros((skipped + ticks, len(corridor.stations), 4))
     kinds = (np.int32, np.int32, np.float32, np.float32)
-    snapshots = Snapshots(*(np.empty(len(cars) * len(tallies), kind) for kind in kinds))
+    snapshots = Snapshots._make(np.empty(len(cars) * len(tallies), kind) for kind in kinds)
     rows = run(road, drivers, int(rng.integers(2**31)), cars, tallies, snapshots)
 
     positions_m = snapshots.positions_m[:rows]

@@ -29,7 +29,7 @@ class Drivers(NamedTuple):
     passing_m_s: float  # the most by which a driver passes a queue in the next lane
 
 
-class Road(NamedTuple):
+class Network(NamedTuple):
     is_open: np.ndarray  # (LANES, cells)
     limit_m_s: Floats  # by cell
     sites_m: Floats  # rising; the ramps' loops follow these in the tallies

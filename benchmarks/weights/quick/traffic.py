@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.weights.quick.driving import Vehicle, change_lane, choose_speed, safe_speed
-from benchmarks.weights.quick.tables import CELL_M, LANES, NOBODY, Drivers, Lanes, Road, Snapshots
+from benchmarks.weights.quick.tables import CELL_M, LANES, NOBODY, Drivers, Lanes, Network, Snapshots
 from cosim.sources.traffic import COUNT, OCCUPIED_S, PACE_SUM_H_KM, SPEED_SUM_KM_H
 from estimators.arrays import Floats, Ints
 from estimators.compiled import kernel, part
@@ -16,7 +16,7 @@ _LONGEST_QUEUE = 150.0  # vehicles that wait to enter; any more take another roa
 
 
 @kernel
-def run(road: Road, drivers: Drivers, seed: int, cars: np.ndarray, tallies: Floats, snapshots: Snapshots) -> int:
+def run(road: Network, drivers: Drivers, seed: int, cars: np.ndarray, tallies: Floats, snapshots: Snapshots) -> int:
     """Fills the tallies and snapshots, and returns the number of the latter. `cars` is room to work in."""
     np.random.seed(seed)
     cells = len(road.limit_m_s)
@@ -58,7 +58,7 @@ def run(road: Road, drivers: Drivers, seed: int, cars: np.ndarray, tallies: Floa
 
 
 @part
-def _lay_lanes(road: Road, lanes: Lanes, time_s: float) -> None:
+def _lay_lanes(road: Network, lanes: Lanes, time_s: float) -> None:
     cells = len(road.limit_m_s)
     for cell in range(cells):
         lanes.limit_m_s[cell] = road.limit_m_s[cell]
@@ -92,7 +92,7 @@ def _find_followers(cars: np.ndarray, order: Ints, count: int, behind: Ints) -> 
 
 
 @part
-def _move(road: Road, cars: np.ndarray, order: Ints, count: int, tallies: Floats) -> int:
+def _move(road: Network, cars: np.ndarray, order: Ints, count: int, tallies: Floats) -> int:
     """Returns how many are still on the road."""
     staying = 0
     for number in range(count):
@@ -124,7 +124,7 @@ def _sort(cars: np.ndarray, order: Ints, count: int) -> None:
 
 
 @part
-def _cross_loop(road: Road, car: Vehicle, before_m: float, tallies: Floats) -> None:
+def _cross_loop(road: Network, car: Vehicle, before_m: float, tallies: Floats) -> None:
     if car.site == len(road.sites_m) or car.position_m < road.sites_m[car.site]:
         return
     loop_m = road.sites_m[car.site]
@@ -146,7 +146,7 @@ def _count(tallies: Floats, site: int, car: Vehicle, occupied_s: float) -> None:
 
 @part
 def _enter(
-    road: Road,
+    road: Network,
     drivers: Drivers,
     lanes: Lanes,
     cars: np.ndarray,

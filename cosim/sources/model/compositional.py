@@ -9,8 +9,8 @@ from cosim.scenario.model import ModelSection
 from cosim.sources.model.dynamics import Demand, Layout, Moves, Parameter
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.macro.grid import ModelGrid
 from estimators.models.compositional import Boundary, CompositionalModel, Parameters
+from estimators.sensing.grid import ModelGrid
 
 _RANGES = {
     "free_speed_km_h": (10, 300),

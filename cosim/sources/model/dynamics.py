@@ -10,7 +10,7 @@ import numpy as np
 from cosim.scenario.model import ModelSection
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.macro.grid import ModelGrid
+from estimators.sensing.grid import ModelGrid
 
 
 class Parameter(NamedTuple):

@@ -11,8 +11,8 @@ from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.macro.fastlane.road import PARAMETER_NAMES
 from estimators.macro.fastlane.settings import usual_critical_speed
-from estimators.macro.grid import ModelGrid
 from estimators.models import fastlane
+from estimators.sensing.grid import ModelGrid
 
 _CRAWL_KM_H = 1e-9
 
@@ -48,7 +48,7 @@ class FastlaneDynamics:
         critical_speed = np.minimum(critical_speed, free_speed)
         self._classes = fastlane.class_table(self._grid.corridor.classes, float(free_speed.max()))
         self._diagram = np.array([[critical_speed, critical, jam]])
-        self._road = fastlane.Road(self._grid.lengths_km, layout.open_lanes, self._ramp_lanes)
+        self._road = fastlane.Links(self._grid.lengths_km, layout.open_lanes, self._ramp_lanes)
         # A limit below the critical speed moves the capacity point down the congested branch.
         self._limit_km_h = np.clip(layout.speed_limit_km_h, _CRAWL_KM_H, free_speed)
         wave_speed, limited = critical_speed * critical / (jam - critical), np.minimum(critical_speed, self._limit_km_h)

@@ -8,8 +8,8 @@ from cosim.sources.model.dynamics import Moves
 from cosim.sources.traffic import Site
 from estimators.arrays import Floats
 from estimators.corridor import Station
-from estimators.macro.grid import ModelGrid, interpolation_weights
-from estimators.macro.readings import density_per_occupancy
+from estimators.sensing.grid import ModelGrid, interpolation_weights
+from estimators.sensing.measurements import density_per_occupancy
 
 _CRAWL_KM_H = 0.1
 

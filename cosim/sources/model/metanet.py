@@ -9,8 +9,8 @@ from cosim.scenario.model import ModelSection
 from cosim.sources.model.dynamics import Demand, Layout, Moves, Parameter
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.macro.grid import TOP_SPEED_FACTOR, ModelGrid
 from estimators.models import metanet
+from estimators.sensing.grid import TOP_SPEED_FACTOR, ModelGrid
 
 
 class MetanetDynamics:
@@ -44,7 +44,7 @@ class MetanetDynamics:
         self.class_vehicles: dict[str, Floats] = {}
 
     def tick(self, layout: Layout, demand: Demand) -> Moves:
-        road, parameters = metanet.Road(self._grid.lengths_km, layout.open_lanes), _model_parameters(layout)
+        road, parameters = metanet.Cells(self._grid.lengths_km, layout.open_lanes), _model_parameters(layout)
         tick_h = self._grid.tick_s / 3600.0
         density, speed = self.vehicles / road.lane_km, np.minimum(self.speed_km_h, layout.speed_limit_km_h)
         moves = self._moves(road, layout, demand, density, speed)
@@ -65,7 +65,7 @@ class MetanetDynamics:
         self.speed_km_h = np.clip(noisy_speed, 0.0, np.minimum(fastest, self._grid.top_speed_km_h))
         return moves
 
-    def _moves(self, road: metanet.Road, layout: Layout, demand: Demand, density: Floats, speed: Floats) -> Moves:
+    def _moves(self, road: metanet.Cells, layout: Layout, demand: Demand, density: Floats, speed: Floats) -> Moves:
         tick_h, values = self._grid.tick_s / 3600.0, layout.parameters
         critical, fullest = values["critical_density_veh_km_lane"], values["max_density_veh_km_lane"]
         room = np.maximum(fullest * road.lane_km - self.vehicles, 0.0)

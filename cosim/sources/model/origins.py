@@ -8,7 +8,7 @@ from cosim.scenario.model import ModelSection
 from cosim.sources.model.dynamics import Demand, Moves
 from cosim.sources.model.schedule import Profile
 from estimators.arrays import Floats
-from estimators.macro.grid import ModelGrid
+from estimators.sensing.grid import ModelGrid
 
 
 class Origins:

@@ -5,8 +5,8 @@ import numpy as np
 from cosim.sources.model.dynamics import Moves
 from cosim.sources.traffic import SensorPlan, key_limit, probe_key, report_ticks
 from estimators.arrays import Floats
-from estimators.macro.grid import ModelGrid
 from estimators.observations import ProbeReports
+from estimators.sensing.grid import ModelGrid
 from estimators.streams import stream_key
 
 _VEHICLE = np.dtype([("name", "U24"), ("key", np.uint64), ("position_m", float), ("patience", float)])

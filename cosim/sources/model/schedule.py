@@ -12,7 +12,7 @@ from cosim.scenario.model import ChangeSection, ModelSection
 from cosim.sources.model.dynamics import Layout, Parameter
 from estimators.arrays import Flags, Floats
 from estimators.corridor import Corridor
-from estimators.macro.grid import ModelGrid
+from estimators.sensing.grid import ModelGrid
 from estimators.speed_limits import SpeedFactors, highest_factor
 
 

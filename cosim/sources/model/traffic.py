@@ -16,7 +16,7 @@ from cosim.sources.model.schedule import Layouts, checked_parameters, ramp_profi
 from cosim.sources.road import build_frame, stated_road
 from cosim.sources.traffic import SensorPlan, Site, TrafficStep
 from estimators.arrays import Floats
-from estimators.macro.grid import TOP_SPEED_FACTOR, ModelGrid
+from estimators.sensing.grid import TOP_SPEED_FACTOR, ModelGrid
 from estimators.speed_limits import highest_factor
 from estimators.streams import stream
 

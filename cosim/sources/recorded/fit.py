@@ -12,7 +12,7 @@ import pandas as pd
 
 from cosim import limits
 from cosim.sources.recorded.readings import best_speed
-from estimators.macro.readings import STANDSTILL_GAP_M
+from estimators.sensing.measurements import STANDSTILL_GAP_M
 
 _USUAL_FREE_SPEED_KM_H = 105.0
 _USUAL_PEAK_VEH_H_LANE = 1700.0

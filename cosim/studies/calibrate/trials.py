@@ -14,8 +14,8 @@ from cosim.scenario.load import on_seed
 from cosim.studies.packed import PackedPlugins, PackedScenario
 from cosim.studies.traffic import simulate
 from estimators.corridor import Corridor
-from estimators.macro.readings import measured_speed
 from estimators.observations import ProbeReports
+from estimators.sensing.measurements import measured_speed
 
 _FOLDS = 4
 _FAILURE_COST = 100.0  # above the logarithm of any error that a working filter makes

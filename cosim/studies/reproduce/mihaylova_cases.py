@@ -43,8 +43,7 @@ _MODEL = {
 _NOISE = {
     "speed_sd_km_h": 3.5,
     "slow_speed_sd_km_h": 3.5,
-    "counted_dispersion": 0.1,  # η_Q: 1 veh² at the usual ten vehicles a tick
-    "crossing_dispersion": 0.1,
+    "as_printed": True,  # η_Q of 1 veh², among others
     "count_sd_veh": 0.5,
     "vehicle_speed_sd_km_h": 0.0,
 }

@@ -45,6 +45,7 @@ SUMO_CASES: dict[str, dict[str, Any]] = {
 _USUAL_DYNAMICS: dict[str, Any] = {"relaxation_s": 18.0, "anticipation_km2_h": 60.0, "kappa_veh_km_lane": 40.0}
 _ZEROED = (
     "speed_noise_range_m",
+    "arrival_dispersion",
     "station_dispersion",
     "cell_dispersion",
     "station_speed_error_km_h",
@@ -63,6 +64,8 @@ _PAPERS_FILTER = MetanetSettings(
     use_occupancy=False,
     sigma_spread=1.0,
     paper_weights=True,
+    lane_drop=0.0,
+    as_printed=True,
 )
 _TRUE_MODEL: dict[str, Any] = _PAPERS_DIAGRAM | {"lane_drop": 0.0, "max_speed_km_h": 120.0}
 _METANET_FILTER = replace(_PAPERS_FILTER, **_TRUE_MODEL, density_noise_veh_km_lane=0.04, speed_noise_km_h=10.0)
@@ -72,7 +75,6 @@ _SUMO_FILTER = replace(
     density_noise_veh_km_lane=0.08,
     speed_noise_km_h=9.0,
     max_speed_km_h=130.0,
-    lane_drop=2.0,
 )
 
 
@@ -131,7 +133,7 @@ def studied_stretch(corridor: Corridor) -> Corridor:
 def run_metanet_cases(case: tuple[int, float]) -> Outcomes:
     scenario = metanet_scenario(*case)
     source = open_source(scenario, Path())
-    road = _Road(studied_stretch(source.corridor), list(source.steps()), scenario.warmup_s)
+    road = _Traffic(studied_stretch(source.corridor), list(source.steps()), scenario.warmup_s)
     outcomes: Outcomes = {}
     for label, changes in METANET_CASES.items():
         settings = replace(_METANET_FILTER, **changes)
@@ -147,7 +149,7 @@ def run_sumo_cases(case: tuple[int, float]) -> Outcomes:
     seed, duration_s = case
     scenario = load_scenario("freeway14", {"seed": seed, "duration_s": duration_s, "probes.share": 0})
     corridor, _, steps = simulate([scenario], keep_vehicles=False).serve(scenario)
-    road = _Road(corridor, list(steps), scenario.warmup_s)
+    road = _Traffic(corridor, list(steps), scenario.warmup_s)
     outcomes: Outcomes = {}
     for name in FILTERS:
         calibrated = MetanetSettings(**scenario.settings.get(name, {}))
@@ -162,7 +164,7 @@ def run_sumo_cases(case: tuple[int, float]) -> Outcomes:
     return outcomes
 
 
-class _Road:
+class _Traffic:
     def __init__(self, corridor: Corridor, steps: Sequence[Step], warmup_s: float) -> None:
         self._corridor, self._steps = corridor, steps
         self._truth = _states([step.truth for step in steps])

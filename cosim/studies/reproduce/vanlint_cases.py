@@ -16,8 +16,8 @@ from cosim.studies.reproduce.real_data import A13Stretch, RealData
 from cosim.studies.traffic import simulate
 from estimators.arrays import Floats
 from estimators.corridor import Corridor, VehicleClass
-from estimators.macro.readings import measured_speed
 from estimators.observations import Observations
+from estimators.sensing.measurements import measured_speed
 
 # Six detectors on 3.6 km between Delft and Rotterdam.
 A13 = A13Stretch(fed=(11.9, 12.7, 14.7, 15.5), held_out=(13.2, 13.7))
@@ -135,6 +135,7 @@ def _papers_settings(beta: float) -> dict[str, Any]:
         *("free_flow_noise", "queue_flow_noise_veh_h_lane", "lane_drop_flow_noise_veh_h_lane", "origin_flow_noise"),
         *("unlisted_density_noise", "speed_scatter", "local_speed_sd", "jump_error", "derivative_width"),
         "unlisted_share_noise",
+        "end_relief",
     )
     return dict.fromkeys(additions, 0.0) | {
         "free_speed_km_h": 120.0,
@@ -149,4 +150,5 @@ def _papers_settings(beta: float) -> dict[str, Any]:
         "ending_lane_use": 1.0,
         "queues_block_exits": False,
         "use_occupancy": False,
+        "as_printed": True,
     }

@@ -24,6 +24,7 @@ FILTERS = {
     CORRECTED: ZhouSettings(fit_start=False, temper=False),
     CALIBRATED: ZhouSettings(),
 }
+JUDGED = (RESET, CALIBRATED)  # the paper's filter as printed, and this project's
 MAIN_LEADER: Leader = "changing speed"
 
 
@@ -59,6 +60,7 @@ def reproduce(options: Options) -> Findings:
 
     findings = Findings("Zhou, Yang and Mi (2012)", f"{tests} random tests for each case, with 102 particles")
     findings.note(
+        f'"{RESET.capitalize()}" is the filter as printed. '
         "The paper gives neither the spread of the braking distance nor how its leader drives, and no figure for the "
         "share of right counts. The least shares in the claims are this project's own targets."
     )
@@ -75,7 +77,7 @@ def reproduce(options: Options) -> Findings:
         for test in range(tests)
     ]
     findings.table("tests", "", rows)
-    add_example(findings, SPREADS, FILTERS, ("middle", CALIBRATED), SEED)
+    add_example(findings, SPREADS, FILTERS, ("middle", CALIBRATED), JUDGED, SEED)
     _add_test_figures(findings, results[Case(MAIN_LEADER, "middle", CALIBRATED)])
     return findings
 
@@ -90,18 +92,18 @@ def _summary(result: dict[str, np.ndarray]) -> dict[str, float]:
 
 
 def _add_claims(findings: Findings, summary: dict[Case, dict[str, float]]) -> None:
-    for spread, least in LEAST_RIGHT.items():
-        ours = summary[Case(MAIN_LEADER, spread, CALIBRATED)]
+    for (spread, least), name in product(LEAST_RIGHT.items(), JUDGED):
+        ours = summary[Case(MAIN_LEADER, spread, name)]
         right, confidence = ours["right"], ours["confidence"]
         findings.claim(
-            f"At the {spread} spread the count is right in at least {least:.0%} of the tests",
+            f"At the {spread} spread the count is right in at least {least:.0%} of the tests ({name})",
             "no share given",
             f"{right:.1%}",
             holds=right >= least,
             cause="A few drivers who keep long distances fill a gap as more do who keep short ones.",
         )
         findings.claim(
-            f"At the {spread} spread the mean confidence is within {HONEST_WITHIN:.2f} of the share that is right",
+            f"At the {spread} spread the mean confidence is within {HONEST_WITHIN:.2f} of the right share ({name})",
             "high confidence",
             f"{confidence:.3f} against {right:.3f}",
             holds=abs(confidence - right) <= HONEST_WITHIN,

@@ -20,9 +20,17 @@ TIMES_S = np.arange(SECONDS + 1)
 
 
 def add_example(
-    findings: Findings, spreads: dict[str, float], filters: dict[str, ZhouSettings], shown: tuple[str, str], seed: int
+    findings: Findings,
+    spreads: dict[str, float],
+    filters: dict[str, ZhouSettings],
+    shown: tuple[str, str],
+    judged: tuple[str, ...],
+    seed: int,
 ) -> None:
-    """Every spread and filter gives the likelihood of each count; the `shown` pair gives the rest as well."""
+    """Every spread and filter gives the likelihood of each count; the `shown` pair gives the rest as well.
+
+    The `judged` filters get verdicts.
+    """
     likelihoods, means, density = {}, [], []
     for (spread, width), (name, settings) in product(spreads.items(), filters.items()):
         settings = replace(settings, spread=width)
@@ -40,10 +48,10 @@ def add_example(
             _add_trajectories(findings, world, np.array(means))
             _add_density(findings, edges_m, np.array(density))
     _add_likelihoods(findings, likelihoods)
-    for spread in spreads:
-        final = likelihoods[spread, shown[1]][-1]
+    for spread, name in product(spreads, judged):
+        final = likelihoods[spread, name][-1]
         findings.claim(
-            f"In the {GAP_M:.0f} m example at the {spread} spread the true count, {COUNT}, ends as the most likely",
+            f"In the {GAP_M:.0f} m example at the {spread} spread the true count, {COUNT}, ends most likely ({name})",
             "with great confidence",
             f"{final[COUNT]:.0%} likely; the most likely count is {final.argmax()}",
             holds=final.argmax() == COUNT,

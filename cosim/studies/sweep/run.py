@@ -107,7 +107,7 @@ class Sweep:
 
     def tables(self) -> Tables:
         """The scores of forecasts, travel times and alarms, each row with its case's seed and varied keys."""
-        tables = defaultdict(list)
+        tables: Tables = defaultdict(list)
         for number, (seed, setup) in self.study.cases():
             for name, rows in self.results.get(number, CaseResult()).tables.items():
                 tables[name] += [_case_columns(seed, setup) | row for row in rows]

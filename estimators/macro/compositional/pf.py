@@ -6,22 +6,25 @@ from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.filters.particle import ParticleFilter
 from estimators.forecasting import MEMBERS
+from estimators.macro.compositional.boundary import BoundaryConditions
 from estimators.macro.compositional.counts import CountError
-from estimators.macro.compositional.live import LiveFilter
+from estimators.macro.compositional.estimator import CompositionalEstimator
 from estimators.macro.compositional.proposal import guided_noise
 from estimators.macro.compositional.settings import PfSettings
 from estimators.macro.compositional.space import Readings
-from estimators.macro.compositional.surroundings import Drive
+
+_FADING_M = 500.0  # a reading's weight in a block falls to 0 at half a block and this far outside it
 
 
-class Pf(LiveFilter):
+class Pf(CompositionalEstimator):
     """Particle filter on the compositional cell-transmission model (Mihaylova 2007)."""
 
     Settings = PfSettings
 
     def __init__(self, corridor: Corridor, settings: PfSettings, rng: np.random.Generator) -> None:
         super().__init__(corridor, settings, rng)
-        self._settings, self._rng = settings, rng
+        self._settings = settings
+        self._rng = rng
         space, sensors = self._space, self._space.sensors
         self._count_errors = {
             sensor: CountError(station.false_counts, station.missed_counts)
@@ -35,7 +38,7 @@ class Pf(LiveFilter):
         _, blocks = np.unique((centres_m - space.grid.boundaries_m[0]) // block_m, return_inverse=True)
         # A reading counts in full in its own block, and fades outside it.
         apart_m = [np.abs(centres_m[blocks == block, None] - centres_m).min(axis=0) for block in range(blocks[-1] + 1)]
-        self._relevance = np.maximum(1.0 - np.array(apart_m) / (0.5 * block_m + 500.0), 0.0)[:, sensors.cells]
+        self._relevance = np.maximum(1.0 - np.array(apart_m) / (0.5 * block_m + _FADING_M), 0.0)[:, sensors.cells]
 
         # Each of the stations' sensors has one more component: the proposal's corrections, due at its interval's end.
         cells = np.append(space.cells, sensors.cells[: sensors.first_probe])
@@ -53,15 +56,16 @@ class Pf(LiveFilter):
     def _moments(self) -> tuple[Floats, Floats]:
         return self._cloud.moments(self._space.output)
 
-    def _advance(self, drive: Drive, readings: Readings, first: bool) -> None:
+    def _advance(self, conditions: BoundaryConditions, readings: Readings, first: bool) -> None:
         space, cloud, states = self._space, self._cloud, self._cloud.states
-        cloud.resample(self._settings.resample_below)
+        cloud.resample(self._settings.resample_below, is_residual=self._settings.as_printed)
         noise = self._rng.standard_normal((len(states), space.noise_count))
-        outcome, channels, sd = space.move(states, drive, noise)
+        outcome, channels, sd = space.move(states, conditions, noise)
         if self._settings.guided:
             disturbance, corrections = self._guided(channels, sd, noise[:, space.channel_noise], readings)
         else:
-            disturbance, corrections = sd * noise[:, space.channel_noise], np.zeros(1)
+            disturbance = sd * noise[:, space.channel_noise]
+            corrections = np.zeros(1)
         totals = space.settle(states, outcome, disturbance, noise, readings, first)
         if readings.ending.any():
             evidence = (self._log_likelihoods(readings, totals) + corrections)[:, readings.ending]

@@ -27,12 +27,14 @@ def guided_noise(
     wanted, slack = np.empty(len(channels)), np.empty(len(channels))
     for particle in range(len(values)):
         for channel in range(len(mean)):
-            mean[channel], spread[channel] = 0.0, sd[particle, channel] ** 2
+            mean[channel] = 0.0
+            spread[channel] = sd[particle, channel] ** 2
         for reading, channel in enumerate(channels):
             # The ticks to come are expected to be like this one, and their noise can make up for its shortfall.
             wanted[reading] = missing[particle, reading] - left[reading] * values[particle, channel]
             slack[reading] = variance[reading] + (left[reading] - 1.0) * sd[particle, channel] ** 2
-            innovation, total = wanted[reading] - mean[channel], spread[channel] + slack[reading]
+            innovation = wanted[reading] - mean[channel]
+            total = spread[channel] + slack[reading]
             log_ratio[particle, reading] = -0.5 * (innovation**2 / total + math.log(total / slack[reading]))
             mean[channel] += spread[channel] / total * innovation
             spread[channel] *= slack[reading] / total

@@ -53,8 +53,12 @@ class CompositionalSettings:
     unresolved_density_share: float = setting(0.2, 0.0, 1.0)
     unresolved_speed_km_h: float = setting(6.0, 0.0, 100.0)
 
+    # Turn off the departures from the paper that have no setting of their own.
+    as_printed: bool = False
+
     def parameters(self, corridor: Corridor, tick_s: float) -> Parameters:
-        free_speed, capacity = self.free_speed_share * corridor.free_speed_km_h, corridor.capacity_veh_h_lane
+        free_speed = self.free_speed_share * corridor.free_speed_km_h
+        capacity = corridor.capacity_veh_h_lane
         time_gap_share = self.time_gap_share * (self.real_time_gap_share if corridor.unlisted_ramps else 1.0)
         return Parameters(
             free_speed_km_h=free_speed,

@@ -1,4 +1,4 @@
-"""The state that both filters estimate, and one tick of it.
+"""The state that `pf` and `ctm-ukf` estimate (Mihaylova et al. 2007, eq. 1 to 3), and one tick of it.
 
 Beside each cell's vehicles and speed, a state holds what the sensors and the output need of the past: sums over the
 step, a total for each sensor over its interval so far, and a lasting error for each flow into or out of the road.
@@ -12,17 +12,19 @@ import numpy as np
 from estimators.arrays import Flags, Floats, Ints, consecutive_slices
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
-from estimators.macro.compositional.sensors import Sensors, Tick
+from estimators.macro.compositional.boundary import FADING_S, BoundaryConditions, model_ramp_cells
+from estimators.macro.compositional.sensors import Sensors, SensorValues
 from estimators.macro.compositional.settings import USUAL_TICK_S, CompositionalSettings
-from estimators.macro.compositional.surroundings import FADING_S, Drive, model_ramp_cells
-from estimators.macro.grid import ModelGrid
-from estimators.models.compositional import Boundary, CompositionalModel, Outcome
+from estimators.models.compositional import CompositionalModel, Outcome
+from estimators.sensing.grid import ModelGrid
 
 _START_VEH_KM_LANE = 10.0  # where no station says otherwise
 _START_SD_SHARE, _START_SD_KM_H = 0.3, 5.0
 # Where the model expects nobody, this many vehicles a lane may still be counted in a usual tick.
 _SURPRISE_VEH_LANE = 0.5
 _SURPLUS_DRAIN_S = 120.0
+_PRINTED_FLOW_SD_VEH = 1.0  # η_Q of tables 1 and 2
+_RAMP_LANES = 0.5  # that a ramp counts as, for that surprise
 
 
 class Readings(NamedTuple):
@@ -44,16 +46,20 @@ NO_READINGS = Readings(
 class StateSpace:
     def __init__(self, corridor: Corridor, settings: CompositionalSettings) -> None:
         self.grid = grid = ModelGrid(corridor)
-        self._settings, ramp_cells, cells = settings, model_ramp_cells(grid), grid.cell_count
+        self._settings = settings
+        ramp_cells = model_ramp_cells(grid)
+        cells = grid.cell_count
         parameters = settings.parameters(corridor, grid.tick_s)
         self.model = CompositionalModel(grid.lengths_km, grid.lanes, ramp_cells, parameters, grid.tick_s)
         self.sensors = sensors = Sensors(grid, ramp_cells, settings)
         self.followed = np.zeros(len(sensors.channels))  # ticks left of each interval that is being followed
 
         self._averages = corridor.step_means and grid.ticks_per_step > 1
-        own, ramps = np.arange(cells), len(ramp_cells)
+        own = np.arange(cells)
+        ramps = len(ramp_cells)
         averaged = own[: cells * self._averages]
-        flow_cells, total_cells = np.append(0, ramp_cells), sensors.cells[: sensors.first_probe]
+        flow_cells = np.append(0, ramp_cells)
+        total_cells = sensors.cells[: sensors.first_probe]
         parts = (own, own, np.append(0, own), averaged, averaged, total_cells, flow_cells)
         self.cells = np.concatenate(parts)  # where on the road each component belongs
         blocks = consecutive_slices(*map(len, parts))
@@ -65,10 +71,11 @@ class StateSpace:
         self._sending_noise, self.channel_noise, self._drift_noise = noises
         self.noise_count = self._drift_noise.stop
 
-        listed, tick_share = len(corridor.ramps), grid.tick_s / USUAL_TICK_S
+        listed = len(corridor.ramps)
+        tick_share = grid.tick_s / USUAL_TICK_S
         counted = np.zeros(self._ramps.stop, bool)
         counted[[0, *sensors.boundaries, *range(cells + 1, cells + 1 + listed)]] = True
-        lanes = np.concatenate([grid.lanes[:1], grid.lanes, np.full(ramps, 0.5)])
+        lanes = np.concatenate([grid.lanes[:1], grid.lanes, np.full(ramps, _RAMP_LANES)])
         self._dispersion = np.where(counted, settings.counted_dispersion, settings.crossing_dispersion)
         if sensors.boundaries[:1].any():
             # The first station lies down the road and holds the flow there, so noise at the entry would pile up.
@@ -79,9 +86,11 @@ class StateSpace:
         self._sd_per_km_h = (math.sqrt(tick_share) * settings.speed_sd_km_h - self._standing_sd) / self._free_speed
         self._drift_kept = math.exp(-grid.tick_s / FADING_S)
 
-    def start(self, tick: Tick) -> tuple[Floats, Floats]:
+    def start(self, tick: SensorValues) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of each component, from straight lines between the first readings."""
-        grid, sensors, stations = self.grid, self.sensors, np.arange(len(self.sensors.boundaries))
+        grid = self.grid
+        sensors = self.sensors
+        stations = np.arange(len(self.sensors.boundaries))
 
         def along_the_road(readers: Ints, otherwise: Floats) -> Floats:
             heard = tick.length[readers] > 0
@@ -95,12 +104,14 @@ class StateSpace:
         vehicles = np.clip(flow / leaving_share, 0.0, self.model.standing_room_veh)
 
         mean, sd = np.zeros((2, len(self.cells)))
-        mean[self.vehicles], sd[self.vehicles] = vehicles, _START_SD_SHARE * vehicles + 1.0
-        mean[self.speed], sd[self.speed] = speed, _START_SD_KM_H
+        mean[self.vehicles] = vehicles
+        sd[self.vehicles] = _START_SD_SHARE * vehicles + 1.0
+        mean[self.speed] = speed
+        sd[self.speed] = _START_SD_KM_H
         sd[self._drift] = 1.0
         return mean, sd
 
-    def follow(self, tick: Tick) -> Readings:
+    def follow(self, tick: SensorValues) -> Readings:
         going_on = (tick.left > 0) & (tick.left == self.followed - 1) & (tick.left < tick.length)
         self.followed[:] = tick.left * (going_on | (tick.left == tick.length))
         sensors = self.followed.nonzero()[0]
@@ -108,22 +119,24 @@ class StateSpace:
         going_on = going_on[: self.sensors.first_probe]
         return Readings(sensors, mean * length, variance * length**2, left, left == 1, going_on)
 
-    def move(self, states: Floats, drive: Drive, noise: Floats) -> tuple[Outcome, Floats, Floats]:
+    def move(self, states: Floats, conditions: BoundaryConditions, noise: Floats) -> tuple[Outcome, Floats, Floats]:
         """The model's tick before η_Q and η_v: its outcome, the same as channels, and those noises' deviations."""
-        flows = drive.flows + drive.flow_sd * states[:, self._drift]
+        flows = conditions.flows + conditions.flow_sd * states[:, self._drift]
         if self.grid.corridor.unlisted_ramps:
-            flows[:, -self.grid.cell_count :] += drive.anchors.refill(states[:, self.vehicles])
-        cells, usual_veh = drive.unwatched
-        if cells:
+            flows[:, -self.grid.cell_count :] += conditions.offsets.refill(states[:, self.vehicles])
+        cells, usual_veh = conditions.unwatched
+        if cells and not self._settings.as_printed:
             # The inflow is borrowed from that station's count, and would keep any queue before it alive for ever.
             surplus = np.maximum(states[:, :cells].sum(axis=1) - usual_veh, 0.0)
             flows[:, 0] -= surplus * (self.grid.tick_s / _SURPLUS_DRAIN_S)
-        boundary = Boundary(flows[:, 0], flows[:, 1:], *drive.rest)
+        boundary = conditions.at_ends._replace(inflow_veh=flows[:, 0], ramp_veh=flows[:, 1:])
         outcome = self.model.step(
             states[:, self.vehicles], states[:, self.speed], boundary, noise[:, self._sending_noise]
         )
         channels = _channels(outcome)
         flow_sd = np.sqrt(self._dispersion * (np.abs(channels[:, : self._ramps.stop]) + self._surprise_veh))
+        if self._settings.as_printed:
+            flow_sd = np.full_like(flow_sd, _PRINTED_FLOW_SD_VEH * math.sqrt(self.grid.tick_s / USUAL_TICK_S))
         speed_sd = self._standing_sd + self._sd_per_km_h * np.minimum(outcome.speed_km_h, self._free_speed)
         return outcome, channels, np.concatenate([flow_sd, speed_sd], axis=1)
 
@@ -141,7 +154,8 @@ class StateSpace:
         """Ends the tick in `states`, and returns each sensor's total. `first` begins a step."""
         self.model.disturb(outcome, *(disturbance[:, part] for part in (self._crossings, self._ramps, self._speeds)))
         totals = self.so_far(states, readings) + _channels(outcome)[:, self.sensors.channels[readings.sensors]]
-        states[:, self.vehicles], states[:, self.speed] = outcome.vehicles, outcome.speed_km_h
+        states[:, self.vehicles] = outcome.vehicles
+        states[:, self.speed] = outcome.speed_km_h
         if first:
             states[:, self.step_sums] = 0.0
         states[:, self._crossed] += outcome.crossing_veh
@@ -156,7 +170,10 @@ class StateSpace:
 
     def estimate(self, mean: Floats, variance: Floats) -> Estimate:
         """From the moments of the `output` components, at the end of a step."""
-        grid, model, settings, sd = self.grid, self.model, self._settings, np.sqrt(np.maximum(variance, 0.0))
+        grid = self.grid
+        model = self.model
+        settings = self._settings
+        sd = np.sqrt(np.maximum(variance, 0.0))
         vehicles, speed = self._means if self._averages else (self.vehicles, self.speed)
         density = grid.density_weights @ (np.maximum(mean[vehicles], 0.0) / model.lane_km)
         density = np.minimum(density, grid.corridor.jam_density_veh_km_lane)

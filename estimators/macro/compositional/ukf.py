@@ -7,16 +7,16 @@ from estimators.corridor import Corridor
 from estimators.filters import augmented
 from estimators.filters.gaussian import Gaussian
 from estimators.forecasting import drawn
-from estimators.macro.compositional.live import LiveFilter
+from estimators.macro.compositional.boundary import BoundaryConditions
+from estimators.macro.compositional.estimator import CompositionalEstimator
 from estimators.macro.compositional.settings import CtmUkfSettings
 from estimators.macro.compositional.space import Readings
-from estimators.macro.compositional.surroundings import Drive
 
 # Some components repeat others, as a station's total does a boundary's. This keeps the covariance regular.
 _JITTER = 1e-6
 
 
-class CtmUkf(LiveFilter):
+class CtmUkf(CompositionalEstimator):
     """Unscented Kalman filter with an augmented state, on the compositional model (Mihaylova 2007)."""
 
     Settings = CtmUkfSettings
@@ -24,35 +24,40 @@ class CtmUkf(LiveFilter):
     def __init__(self, corridor: Corridor, settings: CtmUkfSettings, rng: np.random.Generator) -> None:
         super().__init__(corridor, settings, rng)
         self._space.grid.require_dense_fit()
-        space, self._sigma_points = self._space, (settings.alpha, settings.central_mean)
+        self._is_as_printed = settings.as_printed
+        space = self._space
+        self._sigma_points = (settings.alpha, settings.central_mean)
         self._mean, self._covariance = np.zeros(len(space.cells)), np.zeros((len(space.cells),) * 2)
         self._highest = np.append(space.model.standing_room_veh, space.model.top_speed_km_h)
 
     def _begin(self, mean: Floats, sd: Floats) -> None:
-        self._mean[:], self._covariance[:] = mean, np.diag(sd**2)
+        self._mean[:] = mean
+        self._covariance[:] = np.diag(sd**2)
 
     def _belief(self) -> list[Floats]:
         return [self._mean, self._covariance]
 
     def _members(self, rng: np.random.Generator) -> Floats:
-        states, bounded = self._mean + drawn(self._covariance, rng)(), len(self._highest)
+        states = self._mean + drawn(self._covariance, rng)()
+        bounded = len(self._highest)
         states[:, :bounded] = np.clip(states[:, :bounded], 0.0, self._highest)
         return states
 
     def _moments(self) -> tuple[Floats, Floats]:
         return self._mean[self._space.output], self._covariance.diagonal()[self._space.output]
 
-    def _advance(self, drive: Drive, readings: Readings, first: bool) -> None:
+    def _advance(self, conditions: BoundaryConditions, readings: Readings, first: bool) -> None:
         space, ending = self._space, readings.ending
         # Sums that start afresh need no sigma points.
         needed = np.ones(len(self._mean), bool)
-        needed[space.step_sums], needed[space.totals] = not first, readings.going_on
+        needed[space.step_sums] = not first
+        needed[space.totals] = readings.going_on
         covariance = self._covariance[needed][:, needed] + _JITTER * np.eye(needed.sum())
 
         def model(points: Floats, noise: Floats) -> tuple[Floats, Floats]:
             states = np.zeros((len(points), len(needed)))
             states[:, needed] = points
-            outcome, _, sd = space.move(states, drive, noise)
+            outcome, _, sd = space.move(states, conditions, noise)
             totals = space.settle(states, outcome, sd * noise[:, space.channel_noise], noise, readings, first)
             return states, totals[:, ending]
 
@@ -61,7 +66,8 @@ class CtmUkf(LiveFilter):
         self._mean[:], self._covariance[:] = augmented.advance(
             belief, model, space.noise_count, readings.total[ending], reading_sd, *self._sigma_points
         )
-        self._confine()
+        if not self._is_as_printed:
+            self._confine()
 
     def _confine(self) -> None:
         """Moves the mean into the model's domain, and shrinks a spread that is wider than the domain allows."""

@@ -1,13 +1,10 @@
 """`dekf`: the dual extended Kalman filter on FASTLANE (van Lint et al. 2008).
 
-The filter corrects only each cell's effective density, and the correction is then shared among the classes. It keeps
-its recent ticks, and goes back to the first one that a late or long reading describes.
+The filter corrects only each cell's effective density, and the correction is then shared among the classes.
 """
 
-import math
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,29 +15,23 @@ from estimators.estimate import Estimate, Forecast
 from estimators.failure import EstimatorFailure
 from estimators.filters import dual
 from estimators.forecasting import drawn, run_on
-from estimators.macro.by_tick import REWIND_S, Measurements
+from estimators.macro.fastlane import as_printed
 from estimators.macro.fastlane.sensors import FastlaneSensors
 from estimators.macro.fastlane.settings import FastlaneSettings
 from estimators.macro.fastlane.state import FastlaneStateSpace
 from estimators.models import fastlane
 from estimators.observations import Observations
+from estimators.sensing.linear import Rows, StationRows, rows_of
+from estimators.sensing.measurements import known_stations
+from estimators.sensing.timeline import Rewinding, Timeline
 from estimators.speed_limits import SpeedFactors
 
-# Where the covariances of all recent ticks would exceed this, only every few are kept.
-_REWIND_BYTES = 40e6
+_EMPTY_CELL_WEIGHT_VEH_KM = 2.0
 
 
 class _Belief(NamedTuple):
     dual: dual.DualBelief
     mix: Floats  # (cells, classes)
-
-
-@dataclass
-class _Tick:
-    number: int
-    belief: _Belief | None = None  # at the tick's end
-    speed_factors: Floats | None = None  # None on a road of one limit
-    measurements: Measurements = field(default_factory=Measurements)
 
 
 class Dekf:
@@ -53,43 +44,34 @@ class Dekf:
         self._sensors = FastlaneSensors(space)
         self._rng = rng  # for forecasts alone
         self._limits = SpeedFactors(corridor, space.grid.boundaries_m)
-        self._reach = space.grid.ticks_per_step + math.ceil(REWIND_S / space.grid.tick_s)
-        self._stride = math.ceil(self._reach * space.start.state.covariance.nbytes / _REWIND_BYTES)
-        self._ticks = deque([_Tick(0, _Belief(space.start, space.start_mix))], maxlen=self._reach + self._stride)
+        self._belief = _Belief(space.start, space.start_mix)
+        state_bytes = space.start.state.covariance.nbytes
+        rewinding = Rewinding(lambda: self._belief, partial(setattr, self, "_belief"), state_bytes)
+        self._timeline: Timeline[StationRows, Rows] = Timeline(
+            space.grid.tick_s, space.grid.ticks_per_step, rewinding, self._sensors.of_probes
+        )
 
     def step(self, observations: Observations) -> Estimate:
-        space, ticks, new = self._space, self._ticks, self._space.grid.ticks_per_step
-        previous = ticks[-1]
+        space, timeline = self._space, self._timeline
         self._limits.read(observations)
-        factors = None if self._limits.is_uniform else self._limits.of_cells
-        ticks.extend(_Tick(previous.number + 1 + later, speed_factors=factors) for later in range(new))
-        by_age = self._sensors.by_age(observations, min(len(ticks) - 1, self._reach))
-        for age, measurements in by_age.items():
-            ticks[-1 - age].measurements.extend(measurements)
-        stale = max([new - 1, *by_age]) + 1
-        while (belief := ticks[-1 - stale].belief) is None:
-            stale += 1
-        if previous.number % self._stride:
-            previous.belief = None
-
-        flows, earlier = np.zeros(space.grid.cell_count + 1), []
-        for age in range(stale - 1, -1, -1):
-            tick = ticks[-1 - age]
+        speed_factors = None if self._limits.is_uniform else self._limits.of_cells
+        loops = map(self._sensors.of_station, known_stations(observations.loops, space.corridor))
+        flows = np.zeros(space.grid.cell_count + 1)
+        earlier = []
+        for tick in timeline.step(observations.time_s, loops, observations.probes, speed_factors):
+            if tick.number > timeline.first_new and space.corridor.step_means:
+                earlier.append(space.cell_values(*self._belief).value)
             space.road.limit_speeds(tick.speed_factors)
-            belief = self._advance(belief, tick.measurements)
-            tick.belief = belief if age == 0 or tick.number % self._stride == 0 else None
-            if age < new:
-                flows += belief.dual.state.mean[space.node_flow] / new
-                if age > 0 and space.corridor.step_means:
-                    earlier.append(space.cell_values(*belief).value)
-        if not np.isfinite(belief.dual.state.mean).all():
+            self._belief = self._advance(self._belief, rows_of(tick))
+            if tick.number >= timeline.first_new:
+                flows += self._belief.dual.state.mean[space.node_flow] / space.grid.ticks_per_step
+        if not np.isfinite(self._belief.dual.state.mean).all():
             raise EstimatorFailure("the state is not finite")
-        return self._estimate(belief, earlier, flows)
+        return self._estimate(self._belief, earlier, flows)
 
     def forecast(self, horizons_s: Sequence[float]) -> Forecast:
         """The parameters and the classes' proportions stay as they are."""
-        space, grid, now = self._space, self._space.grid, self._ticks[-1].belief
-        assert now is not None
+        space, grid, now = self._space, self._space.grid, self._belief
         state, parameters, mix = now.dual.state, now.dual.parameters.mean, now.mix
         highest = space.bounds.upper.copy()
         highest[space.density] = space.road.diagrams(parameters[None])[0, fastlane.JAM_DENSITY]
@@ -105,21 +87,36 @@ class Dekf:
 
         return run_on(advance, read, horizons_s, grid.tick_s, space.settings.unresolved_speed_km_h)
 
-    def _advance(self, before: _Belief, measurements: Measurements) -> _Belief:
-        space = self._space
-        transition, class_density = space.transition(*before)
-        noise = space.noise(transition.value, before.dual.parameters.mean, class_density)
-        prior = space.bounded(dual.predict(before.dual, transition, noise, space.parameter_noise))
+    def _advance(self, before: _Belief, rows: Rows) -> _Belief:
+        space, belief = self._space, before.dual
+        if space.settings.as_printed:
+            belief, rows = as_printed.with_inputs(space, self._sensors, belief, rows)
+        transition, class_density = space.transition(belief, before.mix)
+        if space.settings.as_printed:
+            transition = as_printed.single_class(space, transition, class_density)
+        noise = space.noise(transition.value, belief.parameters.mean, class_density)
+        prior = space.bounded(dual.predict(belief, transition, noise, space.parameter_noise))
         has_classes = class_density.shape[1] > 1
         mix = space.mix_of(class_density) if has_classes else before.mix
-        if not measurements.rows:
+        if not len(rows.numbers):
             return _Belief(prior, mix)
-        rows, values = self._sensors.rows[measurements.rows], space.cell_values(prior, mix)
-        expected = dual.Linearised(*(rows @ part for part in values))
-        jumps = space.settings.jump_error * (self._sensors.jump_rows[measurements.rows] @ values.value)
-        variances = jumps**2 + measurements.variances
-        posterior = space.bounded(dual.correct(prior, expected, np.array(measurements.values), variances))
+        posterior = space.bounded(self._corrected(prior, mix, rows))
         return _Belief(posterior, space.shared_correction(class_density, prior, posterior) if has_classes else mix)
+
+    def _corrected(self, prior: dual.DualBelief, mix: Floats, rows: Rows) -> dual.DualBelief:
+        space = self._space
+        matrix = self._sensors.rows[rows.numbers]
+
+        def observe(belief: dual.DualBelief) -> dual.Linearised:
+            values = as_printed.with_cell_flows(space, space.cell_values(space.bounded(belief), mix))
+            return dual.Linearised(*(matrix @ part for part in values))
+
+        values = space.cell_values(prior, mix)
+        jumps = space.settings.jump_error * (self._sensors.jump_rows[rows.numbers] @ values.value)
+        variances = rows.variances + jumps**2
+        if space.settings.as_printed:
+            return dual.correct_in_turn(prior, observe, rows.values, variances)
+        return dual.correct(prior, dual.Linearised(*(matrix @ part for part in values)), rows.values, variances)
 
     def _estimate(self, last: _Belief, earlier: list[Floats], flows: Floats) -> Estimate:
         """`earlier` holds the cell values after the step's other ticks, if the estimate is a mean over them."""
@@ -132,7 +129,7 @@ class Dekf:
         # A segment's speed is the mean over its vehicles.
         weights = grid.speed_weights
         if corridor.reference_points_m is None:
-            weights = weights * (density * grid.lanes + 2.0)
+            weights = weights * (density * grid.lanes + _EMPTY_CELL_WEIGHT_VEH_KM)
             weights /= weights.sum(axis=1, keepdims=True)
         rows = np.vstack([weights @ values.by_state[:cells], grid.density_weights @ values.by_state[cells : 2 * cells]])
         variances = ((rows @ last.dual.state.covariance) * rows).sum(axis=1)

@@ -6,9 +6,9 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
-from estimators.macro.fastlane.settings import FastlaneSettings
-from estimators.macro.grid import ModelGrid
+from estimators.macro.fastlane.settings import LEAST_CRITICAL_SHARE, FastlaneSettings
 from estimators.models import fastlane
+from estimators.sensing.grid import ModelGrid
 from estimators.speed_limits import highest_factor
 
 PARAMETER_NAMES = ("critical_speed_km_h", "critical_density_pce_km_lane", "jam_density_pce_km_lane")
@@ -18,12 +18,18 @@ _ENDING_LANE_M = 500.0
 _LIMITED_CRITICAL_SHARE = 0.85
 # The covariance grows with the square of the cells, so a very long road gets longer ones.
 _USUAL_MOST_CELLS = 140
+# The bounds of the estimated densities.
+_MOST_CRITICAL_SHARE = 0.45  # of the jam density
+_CRITICAL_DENSITY_RANGE = 2.0  # the factor by which it may rise or fall
+_LEAST_JAM_SHARE = 0.6  # of its starting value
+MOST_JAM_SHARE = 1.5
 
 
 class FastlaneRoad:
     def __init__(self, corridor: Corridor, settings: FastlaneSettings) -> None:
         full = settings.for_corridor(corridor)
-        self._corridor, self._free_speed_km_h = corridor, full.free_speed_km_h
+        self._corridor = corridor
+        self._free_speed_km_h = full.free_speed_km_h
         cell_m = max(settings.longest_cell_m, 1000.0 * corridor.lengths_km.sum() / _USUAL_MOST_CELLS)
         self.grid = grid = ModelGrid(
             corridor,
@@ -44,7 +50,9 @@ class FastlaneRoad:
         ramp_lanes = np.array([ramp.lanes for ramp in self.on_ramps], dtype=float) @ self.on_nodes
         # On a real road lanes are counted at the stations, and where one ends is not known.
         self.lanes = grid.lanes if corridor.unlisted_ramps else _used_lanes(grid, settings.ending_lane_use)
-        self.model = fastlane.Road(grid.lengths_km, self.lanes, ramp_lanes, settings.queues_block_exits)
+        self.model = fastlane.Links(
+            grid.lengths_km, self.lanes, ramp_lanes, settings.queues_block_exits, not settings.as_printed
+        )
 
         self._fixed, lower, upper = _diagram(full)
         # Cells with as many lanes share their parameters (section 3.4). The longest such set comes first.
@@ -70,7 +78,8 @@ class FastlaneRoad:
         """From now on, speed limits multiply each cell's free speed by its factor. None is a road of one limit."""
         if factors is self._speed_factors:
             return
-        self._speed_factors, top_km_h = factors, self._free_speed_km_h
+        self._speed_factors = factors
+        top_km_h = self._free_speed_km_h
         if factors is not None:
             top_km_h = 3600.0 * self.grid.lengths_km.min() / self.grid.tick_s  # any faster would skip a cell
         self.classes = fastlane.class_table(self._corridor.classes, top_km_h)
@@ -106,7 +115,9 @@ def _diagram(settings: Any) -> Floats:
     """(3, 3): the three parameters' starting values, and the bounds within which no wave outruns the tick."""
     free_speed, jam = settings.free_speed_km_h, settings.jam_density_pce_km_lane
     speed = min(settings.critical_speed_km_h, free_speed)
-    critical = min(settings.critical_density_pce_km_lane, 0.45 * jam)
-    most_critical = min(2.0 * critical, 0.45 * jam)
-    lower = min(speed, 0.5 * free_speed), 0.5 * critical, max(0.6 * jam, 2.0 * most_critical)
-    return np.array([(speed, critical, jam), lower, (free_speed, most_critical, 1.5 * jam)])
+    critical = min(settings.critical_density_pce_km_lane, _MOST_CRITICAL_SHARE * jam)
+    least_speed = min(speed, LEAST_CRITICAL_SHARE * free_speed)
+    most_critical = min(_CRITICAL_DENSITY_RANGE * critical, _MOST_CRITICAL_SHARE * jam)
+    least_jam = max(_LEAST_JAM_SHARE * jam, 2.0 * most_critical)
+    lower = least_speed, critical / _CRITICAL_DENSITY_RANGE, least_jam
+    return np.array([(speed, critical, jam), lower, (free_speed, most_critical, MOST_JAM_SHARE * jam)])

@@ -6,7 +6,9 @@ from typing import Any, Literal
 from estimators.corridor import Corridor
 from estimators.settings import setting
 
+# The critical speed, as a share of the free speed.
 _CRITICAL_SHARE_OF_FREE_SPEED = 0.75
+LEAST_CRITICAL_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,9 @@ class FastlaneSettings:
     # Derivatives are taken over this many standard deviations to each side. 0 gives the tangent.
     derivative_width: float = setting(1.0, 0.0, 5.0)
 
+    # Turn off the departures from the paper that have no setting of their own.
+    as_printed: bool = False
+
     def for_corridor(self, corridor: Corridor) -> Any:
         """A copy with a value for every None."""
         free_speed = self.free_speed_km_h or corridor.free_speed_km_h
@@ -89,4 +94,4 @@ class FastlaneSettings:
 def usual_critical_speed(corridor: Corridor, free_speed: float) -> float:
     """Eq. 4 takes every class to be at least this fast on an empty road."""
     slowest = min(entry.free_speed_km_h or free_speed for entry in corridor.classes)
-    return min(_CRITICAL_SHARE_OF_FREE_SPEED * free_speed, max(slowest, 0.5 * free_speed))
+    return min(_CRITICAL_SHARE_OF_FREE_SPEED * free_speed, max(slowest, LEAST_CRITICAL_SHARE * free_speed))

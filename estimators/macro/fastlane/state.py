@@ -1,8 +1,8 @@
 """FASTLANE as a state-space model (van Lint et al. 2008, section 3.4). The state holds, in this order:
 
 - the effective density of each cell;
-- the drivers, which wander slowly: the demand at the entry and at each on-ramp, each off-ramp's turn fraction, and on a
-  real road the net share that leaves between two stations;
+- the boundary conditions, which are slow random walks: the demand at the entry and at each on-ramp, each off-ramp's
+  turn fraction, and on a real road the net share that leaves between two stations;
 - the flow through each node and on each ramp during the last tick. A flow's noise is the very noise that moves
   vehicles between the cells on its two sides, so what a station counts is what the filter conserves;
 - the share by which each cell's speed strays from the diagram's.
@@ -16,26 +16,43 @@ from estimators.arrays import Floats, consecutive_slices
 from estimators.corridor import Corridor
 from estimators.filters.dual import DualBelief, Linearised, carried
 from estimators.filters.gaussian import Bounds, Gaussian
-from estimators.macro.fastlane.road import FastlaneRoad
+from estimators.macro.fastlane.road import MOST_JAM_SHARE, FastlaneRoad
 from estimators.macro.fastlane.settings import FastlaneSettings
 from estimators.models import fastlane
 
 _NOISE_PERIOD_S = 10.0
-# Unobserved drivers return to their starting values over this time, which keeps their variance finite.
-_DRIVER_MEMORY_S = 14400.0
+# Unobserved boundary conditions return to their starting values over this time, which keeps their variance finite.
+_BOUNDARY_MEMORY_S = 14400.0
 _HELD_DEMAND_MEMORY_S = 60.0
-# A cell acts only on its neighbours within a tick, so every third can be nudged in the same run of the model.
+# A cell acts only on its neighbours within a tick, so every third can be perturbed in the same run of the model.
 _STRIDE = 3
-_LEAST_NUDGE = 1e-6
+_LEAST_PERTURBATION = 1e-6
 _TRACE_VEH_KM_LANE = 1e-6
+_LEAST_FLOW_VEH_H = 100.0  # vehicles may move where the model has them stand
+_QUEUED_FROM, _QUEUED_AT = 0.75, 1.25  # shares of the critical density, between which a queue's noise sets in
+# The state before any reading, each with its standard deviation.
+_START_DENSITY_SHARE = (0.25, 0.5)  # of the critical density
+_START_DEMAND_SHARE = (0.3, 0.3)  # of capacity
+_START_RAMP_VEH_H = (300.0, 200.0)
+_START_TURN_FRACTION = (0.1, 0.05)
+_START_UNLISTED_NOISES = 30.0  # that share's standard deviation, in units of its process noise
+# Bounds.
+_MOST_FLOW_VEH_H_LANE = 3600.0
+_MOST_TURN_FRACTION = 0.95
+_MOST_LEAVING_SHARE = 0.99  # by listed and unlisted ramps together
+_UNLISTED_SHARE_BOUNDS = (-1.5, 0.9)
+_SPEED_SCATTER_BOUNDS = (-0.9, 0.9)
 
 
 class FastlaneStateSpace:
     def __init__(self, corridor: Corridor, settings: FastlaneSettings) -> None:
-        self.corridor, self.settings = corridor, settings
+        self.corridor = corridor
+        self.settings = settings
         self.road = road = FastlaneRoad(corridor, settings)
         self.grid = grid = road.grid
-        cells, ons, offs = grid.cell_count, len(road.on_ramps), len(road.off_ramps)
+        cells = grid.cell_count
+        ons = len(road.on_ramps)
+        offs = len(road.off_ramps)
         blocks = consecutive_slices(cells, 1, ons, offs, len(road.gap_nodes), cells + 1, ons + offs, cells)
         self.density, self.demand, self.ramp_demand, self.turn, self.unlisted = blocks[:5]
         self.node_flow, self.ramp_flow, self.scatter = blocks[5:]
@@ -45,11 +62,12 @@ class FastlaneStateSpace:
         self.periods = grid.tick_s / _NOISE_PERIOD_S
 
         self._lane_use = road.lanes / grid.lanes
+        self.cell_before_node = np.maximum(np.arange(cells + 1) - 1, 0)
 
         mean, sd, noise_sd, lower, upper = self._component_table()
         self.bounds = Bounds(lower, upper)
         self._kept = np.zeros(self.size)
-        self._kept[cells : self._inputs] = 1.0 - grid.tick_s / _DRIVER_MEMORY_S
+        self._kept[cells : self._inputs] = 1.0 - grid.tick_s / _BOUNDARY_MEMORY_S
         scatter_sd, memory_s, range_m = (
             (settings.local_speed_sd, settings.local_speed_memory_s, settings.local_speed_range_m)
             if corridor.unlisted_ramps
@@ -71,24 +89,26 @@ class FastlaneStateSpace:
         self.start_mix = np.tile(road.classes[fastlane.ORIGIN_SHARE], (cells, 1))
         self.parameter_noise = np.diag(self.periods * (settings.parameter_noise * road.start) ** 2)
         self._prepare_flow_noise()
-        self._prepare_nudges()
+        self._prepare_perturbations()
 
     def transition(self, belief: DualBelief, mix: Floats) -> tuple[Linearised, Floats]:
         """Eq. 10 with its derivatives, and the class densities a tick later."""
         inputs, cells = self._inputs, self.grid.cell_count
-        point, down, up = self._nudges(belief)
+        point, down, up = self._perturbations(belief)
         batch = point + self._raised * up - self._lowered * down
         images, density = self._run(batch, mix)
-        slopes = (images[1::2] - images[2::2])[self._run_of].T * self._reach / (up + down)
+        slopes = (images[1::2] - images[2::2])[self._run_of].T * self._depends_on / (up + down)
 
-        value, by_state = belief.state.mean * self._kept + self._restored, self._decay.copy()
+        value = belief.state.mean * self._kept + self._restored
+        by_state = self._decay.copy()
         by_parameters = np.zeros_like(belief.sensitivity)
         for rows, block in ((slice(cells), self.density), (slice(cells, None), self._flows)):
             value[block], by_state[block, :inputs] = images[0, rows], slopes[rows, :inputs]
             by_parameters[block] = slopes[rows, inputs:]
-        if images[0, cells] < point[cells] - 1.0:
+        if images[0, cells] < point[cells] - 1.0 and not self.settings.as_printed:
             # Demand that a queue holds back shows in no reading, and must not keep that queue alive for ever.
-            pull, share = self._demand_pull, 1.0 - self.settings.end_relief
+            pull = self._demand_pull
+            share = 1.0 - self.settings.end_relief
             for table in (value, by_state, by_parameters):
                 table[cells] += pull * (share * table[self.node_flow.start] - table[cells])
         return Linearised(value, by_state, by_parameters), density
@@ -97,8 +117,10 @@ class FastlaneStateSpace:
         """Q of eq. 12, at the predicted state."""
         effective = state[self.density]
         critical = self.road.diagrams(parameters[None])[0, fastlane.CRITICAL_DENSITY]
-        queued = np.minimum(np.maximum(2.0 * effective / critical - 1.5, 0.0), 1.0)[self._upstream_cell]
-        variances = self._poisson * (state[self._flows] + 100.0) + self._queue_variance * queued
+        queued = ((effective / critical - _QUEUED_FROM) / (_QUEUED_AT - _QUEUED_FROM)).clip(0.0, 1.0)[
+            self._upstream_cell
+        ]
+        variances = self._poisson * (state[self._flows] + _LEAST_FLOW_VEH_H) + self._queue_variance * queued
         effect = self._effect.copy()
         effect[:, self.density] *= (effective + _TRACE_VEH_KM_LANE) / (class_density.sum(axis=1) + _TRACE_VEH_KM_LANE)
         noise = carried(effect.T, np.diag(variances)) + self._steady_noise
@@ -109,7 +131,7 @@ class FastlaneStateSpace:
     def cell_values(self, belief: DualBelief, mix: Floats) -> Linearised:
         """Each cell's mean speed (eq. 19), then its density in vehicles, then all flows; with their derivatives."""
         cells, inputs = self.grid.cell_count, self._inputs
-        point, down, up = self._nudges(belief)
+        point, down, up = self._perturbations(belief)
         batch = point + self._raised_at_once * up - self._lowered_at_once * down
         effective = np.ascontiguousarray(batch[:, :cells])
         diagram = self.road.diagrams(batch[:, inputs:])
@@ -119,7 +141,8 @@ class FastlaneStateSpace:
         images = np.concatenate(
             [speed * (1.0 + state[self.scatter]), np.einsum("bcu,c->bc", density, self._lane_use)], axis=1
         )
-        differences, width = images[1::2] - images[2::2], up + down
+        differences = images[1::2] - images[2::2]
+        width = up + down
 
         by_state = self._flow_rows.copy()
         by_state.flat[self._own_cell] = differences[0].reshape(2, cells) / width[:cells]
@@ -166,20 +189,27 @@ class FastlaneStateSpace:
         parts = flows / (pces * flows).sum(axis=1, keepdims=True)
         return self.mix_of(class_density + parts * (posterior.state.mean[self.density] - effective)[:, None])
 
-    def _nudges(self, belief: DualBelief) -> tuple[Floats, Floats, Floats]:
+    def _perturbations(self, belief: DualBelief) -> tuple[Floats, Floats, Floats]:
         """The model's inputs and parameters, and how far each is moved down and up for its derivative."""
         point = np.concatenate([belief.state.mean[: self._inputs], belief.parameters.mean])
         variances = [belief.state.covariance.diagonal()[: self._inputs], belief.parameters.covariance.diagonal()]
-        reach = self.settings.derivative_width * np.sqrt(np.abs(np.concatenate(variances))) + _LEAST_NUDGE
-        return point, np.minimum(reach, point - self._least), np.minimum(reach, self._most - point) + _LEAST_NUDGE
+        width = self.settings.derivative_width * np.sqrt(np.abs(np.concatenate(variances))) + _LEAST_PERTURBATION
+        return (
+            point,
+            np.minimum(width, point - self._least),
+            np.minimum(width, self._most - point) + _LEAST_PERTURBATION,
+        )
 
     def _run(self, batch: Floats, mix: Floats) -> tuple[Floats, Floats]:
         """The effective densities and the flows of a batch of inputs, and the class densities of the first."""
         road, cells = self.road, self.grid.cell_count
-        diagram, effective = road.diagrams(batch[:, self._inputs :]), np.ascontiguousarray(batch[:, :cells])
+        diagram = road.diagrams(batch[:, self._inputs :])
+        effective = np.ascontiguousarray(batch[:, :cells])
         density, speeds, pces = fastlane.with_effective_density(mix, effective, diagram, road.classes)
         ramp_demand = batch[:, self.ramp_demand] @ road.on_nodes
-        turn = np.minimum(batch[:, self.turn] @ road.off_nodes + batch[:, self.unlisted] @ road.gap_nodes, 0.99)
+        turn = np.minimum(
+            batch[:, self.turn] @ road.off_nodes + batch[:, self.unlisted] @ road.gap_nodes, _MOST_LEAVING_SHARE
+        )
         # The road goes on like its last cell, but a little emptier, so that a queue there does not last for ever.
         beyond = (1.0 - self.settings.end_relief) * effective[:, -1]
         exit_supply = road.lanes[-1] * fastlane.lane_supply(beyond, diagram[:, :, -1])
@@ -196,24 +226,31 @@ class FastlaneStateSpace:
 
     def _component_table(self) -> Floats:
         """(5, size): each component's starting mean and spread, its own process noise, and its bounds."""
-        settings, road, lanes = self.settings, self.road, self.grid.lanes[0]
+        settings = self.settings
+        road = self.road
+        lanes = self.grid.lanes[0]
         speed, critical, jam = road.unlimited_diagrams(road.start[None])[0, :, 0]
         capacity = speed * critical
         table = np.empty((self.size, 5))
-        table[self.density] = 0.25 * critical, 0.5 * critical, settings.density_noise_pce_km_lane, 0.0, 1.5 * jam
-        table[self.demand] = lanes * np.array(
-            [0.3 * capacity, 0.3 * capacity, settings.demand_noise_veh_h_lane, 0, 3600]
-        )
-        table[self.ramp_demand] = 300.0, 200.0, settings.ramp_noise_veh_h, 0.0, 3600.0
+        start_density = np.multiply(_START_DENSITY_SHARE, critical)
+        table[self.density] = *start_density, settings.density_noise_pce_km_lane, 0.0, MOST_JAM_SHARE * jam
+        start_demand = np.multiply(_START_DEMAND_SHARE, capacity)
+        table[self.demand] = *start_demand, settings.demand_noise_veh_h_lane, 0.0, _MOST_FLOW_VEH_H_LANE
+        table[self.demand] *= lanes
+        table[self.ramp_demand] = *_START_RAMP_VEH_H, settings.ramp_noise_veh_h, 0.0, _MOST_FLOW_VEH_H_LANE
         table[self.ramp_demand, 4] *= [ramp.lanes for ramp in road.on_ramps]
-        table[self.turn] = 0.1, 0.05, settings.turn_fraction_noise, 0.0, 0.95
-        table[self.unlisted] = 0.0, 30.0 * settings.unlisted_share_noise, settings.unlisted_share_noise, -1.5, 0.9
+        table[self.turn] = *_START_TURN_FRACTION, settings.turn_fraction_noise, 0.0, _MOST_TURN_FRACTION
+        unlisted_noise = settings.unlisted_share_noise
+        table[self.unlisted] = 0.0, _START_UNLISTED_NOISES * unlisted_noise, unlisted_noise, *_UNLISTED_SHARE_BOUNDS
         table[self._flows] = 0.0, 0.0, 0.0, 0.0, np.inf
-        table[self.scatter] = 0.0, 0.0, 0.0, -0.9, 0.9
+        table[self.scatter] = 0.0, 0.0, 0.0, *_SPEED_SCATTER_BOUNDS
         return table.T.copy()
 
     def _prepare_flow_noise(self) -> None:
-        settings, grid, road, cells = self.settings, self.grid, self.road, self.grid.cell_count
+        settings = self.settings
+        grid = self.grid
+        road = self.road
+        cells = self.grid.cell_count
         nodes = np.eye(cells + 1, cells) - np.eye(cells + 1, cells, -1)
         moved = np.vstack([nodes, road.on_nodes[:, :-1], -road.off_nodes[:, 1:]])
         # What one more veh/h in each flow does to the state in a tick.
@@ -229,7 +266,7 @@ class FastlaneStateSpace:
         self._queue_variance = np.zeros(len(moved))
         self._queue_variance[: cells + 1] = sd**2 * grid.lanes[self._upstream_cell[: cells + 1]] / self.periods
 
-    def _prepare_nudges(self) -> None:
+    def _prepare_perturbations(self) -> None:
         road, cells, inputs = self.road, self.grid.cell_count, self._inputs
         self._least = np.concatenate([self.bounds.lower[:inputs], road.lower])
         self._most = np.concatenate([self.bounds.upper[:inputs], road.upper])
@@ -242,7 +279,7 @@ class FastlaneStateSpace:
         # Which cells each density and each flow depends on.
         nodes = np.eye(cells + 1, cells) + np.eye(cells + 1, cells, -1)
         near = np.vstack([nodes.T @ nodes > 0, nodes, road.on_nodes @ nodes, road.off_nodes @ nodes])
-        self._reach = np.hstack([near, np.ones((len(near), len(others)))])
+        self._depends_on = np.hstack([near, np.ones((len(near), len(others)))])
 
         self._flow_rows = np.vstack([np.zeros((2 * cells, self.size)), np.eye(self.size)[self._flows]])
         self._own_cell = np.arange(2 * cells) * self.size + np.tile(np.arange(cells), 2)

@@ -1,13 +1,9 @@
 """`ekf`, `ukf`, `iukf`, `pukf` and `piukf`: the five Kalman filters of Risso et al. (2020) on METANET.
 
-They differ only in the filter. Each runs it once for every tick of the model, and keeps its recent ticks: when a
-reading is late, or covers earlier steps, the filter goes back to the first tick that it describes and runs on.
+They differ only in the filter, which runs once for every tick of the model.
 """
 
-import math
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -17,16 +13,19 @@ from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Forecast
 from estimators.failure import EstimatorFailure
 from estimators.filters.extended import ExtendedFilter
-from estimators.filters.gaussian import Bounds, Gaussian, KalmanFilter, Linear
+from estimators.filters.gaussian import BatchFunction, Bounds, Gaussian, KalmanFilter, Linear
 from estimators.filters.interval import BalancedIntervalFilter, IntervalFilter, Projected
 from estimators.filters.unscented import UnscentedFilter
 from estimators.forecasting import drawn, run_on
-from estimators.macro.by_tick import REWIND_S, Measurements
+from estimators.macro.metanet import as_printed
 from estimators.macro.metanet.noise import MetanetNoise
 from estimators.macro.metanet.sensors import MetanetSensors
 from estimators.macro.metanet.settings import MetanetSettings
 from estimators.macro.metanet.state import DIAGRAM, MetanetStateSpace
 from estimators.observations import Observations
+from estimators.sensing.linear import LinearTick, Rows, StationRows, rows_of
+from estimators.sensing.measurements import known_stations
+from estimators.sensing.timeline import Rewinding, Timeline
 from estimators.speed_limits import SpeedFactors
 
 # A state this far outside its bounds, in units of their distance, will not come back.
@@ -34,22 +33,19 @@ _DIVERGED = 10.0
 _EMPTY_CELL_WEIGHT_VEH_KM_LANE = 1.0
 
 
-@dataclass
-class _Tick:
-    belief: Gaussian  # at the tick's end
-    speed_factors: Floats | None = None  # None on a road of one limit
-    measurements: Measurements = field(default_factory=Measurements)
-
-
 class MetanetKalman:
     Settings = MetanetSettings
 
     def __init__(self, corridor: Corridor, settings: MetanetSettings, rng: np.random.Generator) -> None:
         self.space = space = MetanetStateSpace(corridor, settings)
-        self.sensors, self.noise = MetanetSensors(space), MetanetNoise(space)
+        self.sensors = MetanetSensors(space)
+        self.noise = MetanetNoise(space)
         self.filter = self.make_filter(space.bounds, settings)
-        kept = space.grid.ticks_per_step + math.ceil(REWIND_S / space.grid.tick_s)
-        self._ticks = deque([_Tick(space.start)], maxlen=kept + 1)
+        self._belief = space.start
+        rewinding = Rewinding(lambda: self._belief, partial(setattr, self, "_belief"), space.start.covariance.nbytes)
+        self._timeline: Timeline[StationRows, Rows] = Timeline(
+            space.grid.tick_s, space.grid.ticks_per_step, rewinding, self.sensors.of_probes
+        )
         self._limits = SpeedFactors(corridor, space.grid.boundaries_m)
         self._highest_factor = max(space.grid.top_speed_km_h / float(space.parameters.free_speed_km_h), 1.0)
         self._rows = self._readout_rows()
@@ -62,28 +58,26 @@ class MetanetKalman:
         raise NotImplementedError
 
     def step(self, observations: Observations) -> Estimate:
-        ticks, new = self._ticks, self.space.grid.ticks_per_step
         self._limits.read(observations)
-        factors = None if self._limits.is_uniform else np.minimum(self._limits.of_cells, self._highest_factor)
-        ticks.extend([_Tick(ticks[-1].belief, factors) for _ in range(new)])
-        stale = new
-        for age, measurements in self.sensors.by_age(observations, len(ticks) - 1).items():
-            ticks[-1 - age].measurements.extend(measurements)
-            stale = max(stale, age + 1)
+        loops = map(self.sensors.of_station, known_stations(observations.loops, self.space.corridor))
+        earlier = []  # the beliefs before each of the step's ticks
         # A diverging filter is reported once, by `_advance`, and not by a warning from every operation.
         with np.errstate(all="ignore"):
-            for index in range(-stale, 0):
-                ticks[index].belief = self._advance(ticks[index - 1].belief, ticks[index])
-        return self._estimate([ticks[index].belief for index in range(-new - 1, 0)])
+            for tick in self._timeline.step(observations.time_s, loops, observations.probes, self._speed_factors()):
+                if tick.number >= self._timeline.first_new:
+                    earlier.append(self._belief)
+                self._belief = self._advance(self._belief, tick)
+        return self._estimate([*earlier, self._belief])
 
     def forecast(self, horizons_s: Sequence[float]) -> Forecast:
-        space, now = self.space, self._ticks[-1]
-        mean = space.bounds.clip(now.belief.mean)
-        states = space.bounds.clip(mean + drawn(now.belief.covariance, self._rng)())
+        space = self.space
+        speed_factors = self._speed_factors()
+        mean = space.bounds.clip(self._belief.mean)
+        states = space.bounds.clip(mean + drawn(self._belief.covariance, self._rng)())
         noise = drawn(self.noise.covariance(mean), self._rng)
 
         def advance() -> None:
-            states[:] = space.bounds.clip(space.transition(states, now.speed_factors) + noise())
+            states[:] = space.bounds.clip(space.transition(states, speed_factors) + noise())
 
         def read() -> tuple[Floats, Floats]:
             density, speed = np.hsplit(np.array([self._readout(state) @ state for state in states]), 2)
@@ -91,14 +85,20 @@ class MetanetKalman:
 
         return run_on(advance, read, horizons_s, space.grid.tick_s, space.settings.unresolved_speed_km_h)
 
-    def _advance(self, belief: Gaussian, tick: _Tick) -> Gaussian:
-        transition, measurements = partial(self.space.transition, speed_factors=tick.speed_factors), tick.measurements
-        belief = self.filter.predict(belief, transition, self.noise.covariance(belief.mean))
-        belief = self.noise.limited(belief)
-        if measurements.rows:
-            rows = Linear(self.sensors.rows[measurements.rows])
-            values, noise = np.array(measurements.values), np.diag(measurements.variances)
-            belief = self.filter.correct(belief, rows, values, noise)
+    def _speed_factors(self) -> Floats | None:
+        return None if self._limits.is_uniform else np.minimum(self._limits.of_cells, self._highest_factor)
+
+    def _advance(self, belief: Gaussian, tick: LinearTick) -> Gaussian:
+        space = self.space
+        rows = rows_of(tick)
+        observe: BatchFunction = Linear(self.sensors.rows[rows.numbers])
+        if space.settings.as_printed:
+            belief, rows = as_printed.with_inputs(space, self.sensors, belief, rows)
+            observe = as_printed.observation(space, self.sensors, rows)
+        transition = partial(space.transition, speed_factors=tick.speed_factors)
+        belief = self.noise.limited(self.filter.predict(belief, transition, self.noise.covariance(belief.mean)))
+        if len(rows.numbers):
+            belief = self.filter.correct(belief, observe, rows.values, np.diag(rows.variances))
         if not (self._sane.clip(belief.mean) == belief.mean).all():
             raise EstimatorFailure("the state left the model's domain and diverged")
         return belief
@@ -144,7 +144,7 @@ class Ekf(MetanetKalman):
 
     @staticmethod
     def make_filter(bounds: Bounds, settings: MetanetSettings) -> KalmanFilter:
-        return ExtendedFilter(bounds)
+        return ExtendedFilter(None if settings.as_printed else bounds)
 
 
 class Ukf(MetanetKalman):
@@ -168,7 +168,7 @@ class Pukf(MetanetKalman):
 
     @staticmethod
     def make_filter(bounds: Bounds, settings: MetanetSettings) -> KalmanFilter:
-        return Projected(Ukf.make_filter(bounds, settings), bounds)
+        return Projected(Ukf.make_filter(bounds, settings), bounds, projects_prediction=not settings.as_printed)
 
 
 class Piukf(MetanetKalman):
@@ -176,4 +176,4 @@ class Piukf(MetanetKalman):
 
     @staticmethod
     def make_filter(bounds: Bounds, settings: MetanetSettings) -> KalmanFilter:
-        return Projected(Iukf.make_filter(bounds, settings), bounds)
+        return Projected(Iukf.make_filter(bounds, settings), bounds, projects_prediction=not settings.as_printed)

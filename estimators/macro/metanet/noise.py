@@ -32,9 +32,9 @@ class MetanetNoise:
     def covariance(self, state: Floats) -> Floats:
         """For the tick that starts in `state`."""
         space, at_rest = self._space, self._space.settings.standstill_noise_share
-        haste = np.minimum(np.maximum(state[space.speed] / space.parameters.free_speed_km_h, 0.0), 1.0)
+        relative_speed = np.minimum(np.maximum(state[space.speed] / space.parameters.free_speed_km_h, 0.0), 1.0)
         scale = np.ones(space.size)
-        scale[space.speed] = at_rest + (1.0 - at_rest) * haste
+        scale[space.speed] = at_rest + (1.0 - at_rest) * relative_speed
         variances = self._variance_per_flow * (np.maximum(space.flows(state), 0.0) + _LEAST_FLOW_VEH_H)
         return self._own * scale * scale[:, None] + (self._effect.T * variances) @ self._effect
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from estimators.corridor import Corridor
-from estimators.macro.grid import TOP_SPEED_FACTOR, ModelGrid
+from estimators.models.metanet import critical_density
+from estimators.sensing.grid import SHORTEST_CELL_M, TOP_SPEED_FACTOR, ModelGrid
 from estimators.settings import setting
 from estimators.speed_limits import highest_factor
 
@@ -31,6 +32,7 @@ _SIMULATED_ANTICIPATION_KM_H, _REAL_ANTICIPATION_KM2_H = 30.0, 170.0
 _CAPACITY_FACTOR = 1.1
 # Cells must be short to carry stop-and-go waves, but the filters' work grows with the cube of their number.
 _SHORT_CELL_M, _LONG_CELL_M, _SHORT_ROAD_M = 375.0, 750.0, 10_000.0
+_SHORTEST_CELL_SHARE = 0.55  # of the longest
 
 
 @dataclass(frozen=True)
@@ -102,13 +104,15 @@ class MetanetSettings:
     paper_weights: bool = False
     # Fail when the model is asked for a negative density, where the paper's is undefined, instead of taking it as zero.
     strict_domain: bool = False
+    # Turn off the departures from the paper that have no setting of their own.
+    as_printed: bool = False
 
     def __post_init__(self) -> None:
         if self.paper_weights and self.sigma_spread < 1:
             raise ValueError("paper_weights needs a sigma_spread of at least 1, or some weights are negative")
 
     def for_corridor(self, corridor: Corridor) -> Any:
-        """A copy with a value for every None, but for the critical density, which then follows from the capacity."""
+        """A copy with a value for every None."""
         is_real = corridor.unlisted_ramps
         is_short = not is_real and np.ptp(corridor.boundaries_m) <= _SHORT_ROAD_M
         longest_m = self.longest_cell_m or (_SHORT_CELL_M if is_short else _LONG_CELL_M)
@@ -122,8 +126,15 @@ class MetanetSettings:
             "max_density_veh_km_lane": corridor.jam_density_veh_km_lane,
             "max_speed_km_h": TOP_SPEED_FACTOR * free_speed_km_h * highest_factor(corridor),
         }
-        return replace(self, **{name: value for name, value in defaults.items() if getattr(self, name) is None})
+        full: Any = replace(self, **{name: value for name, value in defaults.items() if getattr(self, name) is None})
+        at_capacity = critical_density(full.capacity_veh_h_lane, full.free_speed_km_h, full.exponent)
+        return replace(full, critical_density_veh_km_lane=full.critical_density_veh_km_lane or at_capacity)
 
 
 def model_grid(corridor: Corridor, longest_m: float, **ticks: float) -> ModelGrid:
-    return ModelGrid(corridor, shortest_cell_m=min(280.0, 0.55 * longest_m), longest_cell_m=longest_m, **ticks)
+    return ModelGrid(
+        corridor,
+        shortest_cell_m=min(SHORTEST_CELL_M, _SHORTEST_CELL_SHARE * longest_m),
+        longest_cell_m=longest_m,
+        **ticks,
+    )

@@ -1,10 +1,10 @@
-"""METANET as a state-space model, with all that drives the road in the state (Wang and Papageorgiou 2005).
+"""METANET as a state-space model, with its boundary conditions in the state (Wang and Papageorgiou 2005).
 
 The state holds, in this order:
 
 - the density and the speed of each cell;
-- the drivers, which wander slowly: the inflow, the speed before the entry, the density beyond the exit, each on-ramp's
-  flow, each off-ramp's share of the flow, and the net share that joins between stations by unlisted ramps;
+- the boundary conditions, which are slow random walks: the inflow, the speed before the entry, the density beyond the
+  exit, each on-ramp's flow, each off-ramp's share, and the net share that joins between stations by unlisted ramps;
 - on a real road, the factor by which the desired speed near each station differs from the diagram's;
 - the fundamental diagram's three parameters, if they are estimated;
 - the counts: the flow that passed each station during the last tick. A count's noise is the very noise that moves
@@ -20,27 +20,41 @@ from estimators.arrays import Floats, consecutive_slices
 from estimators.corridor import Corridor
 from estimators.failure import EstimatorFailure
 from estimators.filters.gaussian import Bounds, Gaussian
-from estimators.macro.grid import ModelGrid, interpolation_weights
 from estimators.macro.metanet.settings import MetanetSettings, model_grid
 from estimators.models import metanet
+from estimators.sensing.grid import ModelGrid, interpolation_weights
 from estimators.speed_limits import highest_factor
 
 DIAGRAM = ("free_speed_km_h", "critical_density_veh_km_lane", "exponent")
 
 NOISE_PERIOD_S = 10.0
-# Unobserved drivers return to their starting values over this time, which keeps their variance finite.
-_DRIVER_MEMORY_S = 7200.0
+# Unobserved boundary conditions return to their starting values over this time, which keeps their variance finite.
+_BOUNDARY_MEMORY_S = 7200.0
 # At the start, speeds this far apart are alike, so that the first readings set the whole road.
 _START_RANGE_M = 3000.0
+# The state before any reading, each with its standard deviation.
+_START_SHARE_OF_CRITICAL = 0.25  # the density, and its standard deviation too
+_START_SPEED_SD_KM_H = 15.0
+_START_INFLOW_SD_VEH_H_LANE = 500.0
+_START_RAMP_VEH_H = (300.0, 200.0)
+_START_EXIT_SHARE = (0.1, 0.05)
+_START_UNLISTED_SHARE = (0.0, 0.1)
+# Bounds.
+_MOST_FLOW_VEH_H_LANE = 3600.0
+_UNLISTED_SHARE_BOUNDS = (-0.9, 3.0)
+_LOCAL_SPEED_FACTOR_BOUNDS = (0.0, 3.0)
+_DIAGRAM_BOUNDS = (0.4, 2.5)  # as shares of the starting values
+_LONGEST_TICK_S = 10.0
 
 
 class MetanetStateSpace:
     def __init__(self, corridor: Corridor, settings: MetanetSettings) -> None:
-        self.corridor, self.settings = corridor, settings.for_corridor(corridor)
+        self.corridor = corridor
+        self.settings = settings.for_corridor(corridor)
         self.parameters = model_parameters(corridor, settings)
         self.grid = grid = _grid(corridor, self.settings)
         grid.require_dense_fit()
-        self.road = metanet.Road(grid.lengths_km, grid.lanes)
+        self.road = metanet.Cells(grid.lengths_km, grid.lanes)
         self.max_density = self.settings.max_density_veh_km_lane
 
         self._on_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "on"]
@@ -75,14 +89,16 @@ class MetanetStateSpace:
         self.start = Gaussian(mean, np.outer(sd, sd) * self.speed_correlation(_START_RANGE_M))
         self.bounds = Bounds(lower, upper)
         self._kept = np.ones(self.size)
-        self._kept[self.inflow] = self._kept[ends.stop : self.diagram.start] = 1.0 - grid.tick_s / _DRIVER_MEMORY_S
+        self._kept[self.inflow] = self._kept[ends.stop : self.diagram.start] = 1.0 - grid.tick_s / _BOUNDARY_MEMORY_S
         self._kept[self.local_speed] = 1.0 - grid.tick_s / settings.local_speed_memory_s
         self._restored = (1.0 - self._kept) * mean
 
     def transition(self, states: Floats, speed_factors: Floats | None = None) -> Floats:
         """A batch of states (batch, size) one tick later."""
         states = self._within_domain(states)
-        density, speed, tick_s = states[:, self.density], states[:, self.speed], self.grid.tick_s
+        density = states[:, self.density]
+        speed = states[:, self.speed]
+        tick_s = self.grid.tick_s
         parameters = self.parameters
         if self.settings.estimate_parameters:
             diagram = np.maximum(states[:, self.diagram], self.bounds.lower[self.diagram]).T[:, :, None]
@@ -91,7 +107,8 @@ class MetanetStateSpace:
             local_speed = parameters.free_speed_km_h * (states[:, self.local_speed] @ self._local_cells)
             parameters = replace(parameters, free_speed_km_h=local_speed)
 
-        cells, flows = self.grid.cell_count, self.flows(states)
+        cells = self.grid.cell_count
+        flows = self.flows(states)
         leaving = flows[:, cells + 1 + len(self.on_cells) :] @ self.off_cells
         if len(self._unlisted_cells):
             leaving -= (states[:, self.unlisted_share] @ self._unlisted_cells) * flows[:, :cells]
@@ -152,32 +169,40 @@ class MetanetStateSpace:
         return self._across_boundaries([0, *range(self.density.stop), self.density.stop - 1], np.pad(lanes, 1, "edge"))
 
     def _across_boundaries(self, sides: list[int], factors: Floats) -> Floats:
-        rows, share = np.eye(self.size)[sides] * factors[:, None], self.settings.station_downstream_share
+        rows = np.eye(self.size)[sides] * factors[:, None]
+        share = self.settings.station_downstream_share
         return (1.0 - share) * rows[:-1] + share * rows[1:]
 
     def _component_table(self) -> Floats:
         """(5, size): each component's starting mean and spread, its own process noise, and its bounds."""
         settings, top_speed, jam = self.settings, self.grid.top_speed_km_h, self.max_density
         diagram = np.array([getattr(self.parameters, name) for name in DIAGRAM])
-        light = min(0.25 * diagram[1], jam)
+        light = min(_START_SHARE_OF_CRITICAL * diagram[1], jam)
         speed = min(float(metanet.desired_speed(np.array(light), self.parameters)), top_speed)
         lanes = self.grid.lanes[0]
 
         table = np.empty((self.size, 5))
         table[self.density] = light, light, settings.density_noise_veh_km_lane, 0.0, jam
-        table[self.speed] = table[self.entry_speed] = speed, 15.0, settings.speed_noise_km_h, 0.0, top_speed
+        table[self.speed] = table[self.entry_speed] = (
+            speed,
+            _START_SPEED_SD_KM_H,
+            settings.speed_noise_km_h,
+            0.0,
+            top_speed,
+        )
+        inflow_sd = _START_INFLOW_SD_VEH_H_LANE * lanes
         inflow_noise = settings.inflow_noise_veh_h_lane * lanes
-        table[self.inflow] = light * speed * lanes, 500.0 * lanes, inflow_noise, 0.0, 3600.0 * lanes
+        table[self.inflow] = light * speed * lanes, inflow_sd, inflow_noise, 0.0, _MOST_FLOW_VEH_H_LANE * lanes
         table[self.exit_density] = light, light, settings.exit_density_noise_veh_km_lane, 0.0, jam
-        table[self.on_flow] = 300.0, 200.0, settings.ramp_noise_veh_h, 0.0, 3600.0
+        table[self.on_flow] = *_START_RAMP_VEH_H, settings.ramp_noise_veh_h, 0.0, _MOST_FLOW_VEH_H_LANE
         table[self.on_flow, 4] *= [ramp.lanes for ramp in self._on_ramps]
-        table[self.off_share] = 0.1, 0.05, settings.exit_share_noise, 0.0, 1.0
-        table[self.unlisted_share] = 0.0, 0.1, settings.unlisted_share_noise, -0.9, 3.0
+        table[self.off_share] = *_START_EXIT_SHARE, settings.exit_share_noise, 0.0, 1.0
+        table[self.unlisted_share] = *_START_UNLISTED_SHARE, settings.unlisted_share_noise, *_UNLISTED_SHARE_BOUNDS
         local_noise = settings.local_speed_sd * (2.0 * NOISE_PERIOD_S / settings.local_speed_memory_s) ** 0.5
-        table[self.local_speed] = 1.0, settings.local_speed_sd, local_noise, 0.0, 3.0
+        table[self.local_speed] = 1.0, settings.local_speed_sd, local_noise, *_LOCAL_SPEED_FACTOR_BOUNDS
         if settings.estimate_parameters:
             table[self.diagram] = np.outer(
-                diagram, [1, settings.parameter_start_sd, settings.parameter_noise, 0.4, 2.5]
+                diagram, [1, settings.parameter_start_sd, settings.parameter_noise, *_DIAGRAM_BOUNDS]
             )
         table[self.counts] = 0.0, 1.0, 1.0, -np.inf, np.inf
         return table.T.copy()
@@ -189,12 +214,13 @@ def _grid(corridor: Corridor, settings: Any) -> ModelGrid:
     free_speed = max(corridor.free_speed_km_h, settings.free_speed_km_h) * highest_factor(corridor)
     stable_s = 1.0 / (0.5 / settings.relaxation_s + free_speed / 3600.0 / shortest_km)
     return model_grid(
-        corridor, settings.longest_cell_m, longest_tick_s=min(10.0, stable_s), top_speed_km_h=settings.max_speed_km_h
+        corridor,
+        settings.longest_cell_m,
+        longest_tick_s=min(_LONGEST_TICK_S, stable_s),
+        top_speed_km_h=settings.max_speed_km_h,
     )
 
 
 def model_parameters(corridor: Corridor, settings: MetanetSettings) -> metanet.Parameters:
     full = settings.for_corridor(corridor)
-    at_capacity = metanet.critical_density(full.capacity_veh_h_lane, full.free_speed_km_h, full.exponent)
-    full = replace(full, critical_density_veh_km_lane=full.critical_density_veh_km_lane or at_capacity)
     return metanet.Parameters(*(getattr(full, entry.name) for entry in fields(metanet.Parameters)))

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from cosim.sources.sumo.overlay.canvas import CHARACTER_WIDTH, Canvas, box, disc
-from cosim.sources.sumo.overlay.geometry import HALF_WIDTH, Road, View
+from cosim.sources.sumo.overlay.geometry import HALF_WIDTH, RoadOnPage, View
 from cosim.sources.sumo.overlay.scales import NO_VALUE, Scale
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
@@ -25,7 +25,7 @@ _CAR_LENGTH_M, _CAR_WIDTH_M = 4.5, 1.8
 
 
 def draw_band(
-    canvas: Canvas, road: Road, corridor: Corridor, row: int, label: str, values: Floats, scale: Scale
+    canvas: Canvas, road: RoadOnPage, corridor: Corridor, row: int, label: str, values: Floats, scale: Scale
 ) -> None:
     near = road.half_width + _BAND_START + row * _BAND_PITCH
     far = near + _BAND_HEIGHT
@@ -46,7 +46,7 @@ def draw_band(
         canvas.text(centre, f"{value:.0f}", "white" if scale.lightness(value) < 0.55 else "plain")
 
 
-def draw_alarms(canvas: Canvas, road: Road, alarms: Iterable[Alarm]) -> None:
+def draw_alarms(canvas: Canvas, road: RoadOnPage, alarms: Iterable[Alarm]) -> None:
     """A warning triangle that points at the place, on the side of the names."""
     for alarm in alarms:
         if road.view.shows(tip := road.beside(alarm.position_m, -road.half_width - 7.5)):
@@ -54,7 +54,7 @@ def draw_alarms(canvas: Canvas, road: Road, alarms: Iterable[Alarm]) -> None:
             canvas.text(tip - 3.6j, f"Incident, {alarm.probability:.0%}", "heading")
 
 
-def draw_road(canvas: Canvas, road: Road, corridor: Corridor, on_ramps: dict[str, complex]) -> None:
+def draw_road(canvas: Canvas, road: RoadOnPage, corridor: Corridor, on_ramps: dict[str, complex]) -> None:
     """The stations with their names, and a ruler."""
     start_m, end_m, edge = corridor.boundaries_m[0], corridor.boundaries_m[-1], road.half_width
     canvas.shape(road.strip(start_m, end_m, -edge, edge), _ROAD, layer=-1)
@@ -79,7 +79,7 @@ def draw_road(canvas: Canvas, road: Road, corridor: Corridor, on_ramps: dict[str
             labels.add(tick - 1.2j, f"{position_m / 1000:g} km")
 
 
-def draw_inferred(canvas: Canvas, road: Road, platoons: Iterable[Platoon], age_s: float) -> None:
+def draw_inferred(canvas: Canvas, road: RoadOnPage, platoons: Iterable[Platoon], age_s: float) -> None:
     """Each platoon is one comb, with a tooth for each vehicle, which drives on at its speed until the next estimate."""
     length_m = max(_CAR_LENGTH_M, 0.12 * road.view.unit_m)
     spine = road.half_width + 0.5

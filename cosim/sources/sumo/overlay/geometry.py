@@ -65,7 +65,7 @@ class Centreline:
         return np.interp(position_m, self._positions_m, self._points)  # type: ignore[arg-type]
 
 
-class Road:
+class RoadOnPage:
     """The mainline on the page."""
 
     def __init__(self, line: Centreline, view: View) -> None:

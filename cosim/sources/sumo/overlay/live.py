@@ -16,7 +16,7 @@ from cosim.records import Step
 from cosim.sources.sumo.mainline import Mainline
 from cosim.sources.sumo.overlay import drawings
 from cosim.sources.sumo.overlay.canvas import Canvas, disc, pairs
-from cosim.sources.sumo.overlay.geometry import VIEW, Centreline, Road, View, frame_corridor
+from cosim.sources.sumo.overlay.geometry import VIEW, Centreline, RoadOnPage, View, frame_corridor
 from cosim.sources.sumo.overlay.scales import scales
 from cosim.sources.traffic import SensorPlan
 from estimators.corridor import Corridor
@@ -84,7 +84,7 @@ class Overlay(StepListener):
             view = View.of(self._api)
         except TraCIException:  # the user closed the view, but not the window
             return
-        road = Road(self._line, view)
+        road = RoadOnPage(self._line, view)
         if moved := view != self._view:
             self._view = view
             self._draw_fixed(road)
@@ -99,7 +99,7 @@ class Overlay(StepListener):
             clock = timedelta(seconds=round(time_s))
             canvas.text(1j * (view.half_height - 2.0), f"{self._title}    {clock}", "heading")
 
-    def _draw_fixed(self, road: Road) -> None:
+    def _draw_fixed(self, road: RoadOnPage) -> None:
         api, corridor, view = self._api, self._corridor, road.view
         scheme = _FAR if view.is_far else _NEAR
         if api.gui.getSchema(VIEW) == (_FAR if scheme == _NEAR else _NEAR):  # any other is the user's choice
@@ -108,7 +108,7 @@ class Overlay(StepListener):
             drawings.draw_road(canvas, road, corridor, self._on_ramps)
             drawings.draw_legend(canvas, view, self._scale, corridor.has_probes, self._inferred_by)
 
-    def _draw_bands(self, road: Road) -> None:
+    def _draw_bands(self, road: RoadOnPage) -> None:
         scale, name = self._scale, self._estimator
         bands: list[tuple[str, Any]] = [(f"True {scale.quantity} ({scale.unit})", self._step and self._step.truth)]
         if name is not None:

@@ -1,0 +1,1 @@
+"""What `fusion` does about faulty stations."""

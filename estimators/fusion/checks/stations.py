@@ -1,0 +1,52 @@
+"""Stands between the stations and the estimate: drops or repairs faulty readings, and names the suspects.
+
+Which mainline station is faulty, and how, is for the trained check of `learned` to say.
+"""
+
+import math
+from dataclasses import replace
+
+from estimators.arrays import Floats
+from estimators.corridor import Corridor
+from estimators.estimate import Suspect
+from estimators.fusion.checks.balance import Balance
+from estimators.fusion.checks.plausibility import Plausibility
+from estimators.fusion.samples import LoopSample, loop_sample
+from estimators.learned.check_network import MISCOUNTS, MISREADS_SPEEDS
+from estimators.learned.feed import Feed
+from estimators.learned.road_inputs import geometry_of
+from estimators.learned.station_check import StationCheck
+from estimators.learned.weights import SHIPPED_FILE, read_weights
+from estimators.observations import LoopReading, Observations, ProbeReports
+from estimators.speed_limits import SpeedFactors
+
+
+class StationChecks:
+    def __init__(self, corridor: Corridor, limits: SpeedFactors) -> None:
+        self._corridor = corridor
+        self._plausibility = {station.name: Plausibility(station, corridor, limits) for station in corridor.stations}
+        self._balance = Balance(corridor, limits)
+        self._feed = Feed(corridor)
+        geometry = geometry_of(corridor, self._feed.history.stations)
+        self._check = StationCheck(self._feed, geometry, read_weights(SHIPPED_FILE).check)
+        self._as_counted: list[LoopSample] = []
+
+    def usable(self, observations: Observations) -> list[LoopSample]:
+        self._feed.take(observations)
+        plausible = [reading for reading in observations.loops if self._plausibility[reading.station].accepts(reading)]
+        self._as_counted = [loop_sample(self._without_wrong_speed(reading), self._corridor) for reading in plausible]
+        return [sample for sample in map(self._balance.corrected, self._as_counted) if sample is not None]
+
+    def suspects(self, time_s: float, probes: ProbeReports, density: Floats) -> tuple[Suspect, ...]:
+        """After `usable`. `density` is the step's estimate."""
+        named = self._check.suspects(time_s)
+        self._balance.add(time_s, self._as_counted, probes, density)
+        self._balance.find_miscounts(time_s, self._check.probabilities_of(MISCOUNTS), self._check.named_for(MISCOUNTS))
+        # The balance also says which way a station miscounts.
+        return tuple({suspect.station: suspect for suspect in (*named, *self._balance.suspects)}.values())
+
+    def _without_wrong_speed(self, reading: LoopReading) -> LoopReading:
+        """Flow and occupancy then give the speed. Without occupancy, a wrong speed is better than none."""
+        if math.isfinite(reading.occupancy) and reading.station in self._check.named_for(MISREADS_SPEEDS):
+            return replace(reading, speed_km_h=math.nan, harmonic_speed_km_h=math.nan)
+        return reading

@@ -1,0 +1,1 @@
+"""`fusion` where vehicles join and leave anywhere: kriging along the traffic's waves."""

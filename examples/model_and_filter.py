@@ -71,7 +71,7 @@ class CtmEnkf:
         self._grid = grid = ModelGrid(corridor)
         self._model = CellTransmission(grid)
         self._members = np.zeros((settings.members, grid.cell_count))
-        rewinding = Rewinding(lambda: self._members, partial(setattr, self, "_members"), self._members.nbytes)
+        rewinding = Rewinding.of_attribute(self, "_members", self._members.nbytes)
         of_probes = partial(probe_speeds, boundaries_m=grid.boundaries_m)
         self._timeline = Timeline(grid.tick_s, grid.ticks_per_step, rewinding, of_probes)
 

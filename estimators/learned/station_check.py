@@ -11,7 +11,7 @@ from estimators.learned.history import INTERVAL, IS_REPEAT, TICK_S, mean_before
 from estimators.learned.network import Weights
 from estimators.learned.road_inputs import Geometry
 
-SUSPECTED_ABOVE = 0.9  # chosen on tuning seeds by `python -m benchmarks.thresholds`
+SUSPECTED_ABOVE = 0.95  # chosen on tuning seeds by `python -m benchmarks.thresholds`
 _CLEARED_BELOW = 0.3
 # A station is silent, or stuck, after the longer of these.
 _PATIENCE_TICKS = 30
@@ -46,8 +46,9 @@ class StationCheck:
                 if probability < _CLEARED_BELOW:
                     self._suspects.pop(name, None)
                     self._sound_s[name] = time_s
-                elif probability > self._suspected_above and name not in self._suspects:
-                    self._suspects[name] = Suspect(name, self._sound_s.get(name, time_s), f"it {_REASONS[kind]}"), kind
+                elif probability > self._suspected_above:
+                    since_s = self._sound_s.setdefault(name, time_s)
+                    self._suspects[name] = Suspect(name, since_s, f"it {_REASONS[kind]}"), kind
         return tuple(suspect for suspect, _ in self._suspects.values())
 
     def named_for(self, kind: int) -> list[str]:

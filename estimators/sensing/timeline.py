@@ -7,8 +7,9 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice, takewhile
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -73,6 +74,11 @@ class Rewinding(NamedTuple):
     # The most ticks that run again for each new one, on average. Late readings wait until that much is saved up, and
     # states are saved only as far back as readings have reached. Without a limit the result is exact.
     repeats_per_tick: float = math.inf
+
+    @classmethod
+    def of_attribute(cls, owner: object, name: str, state_bytes: int) -> Self:
+        """For a state that is one attribute, which each tick replaces and never changes in place."""
+        return cls(partial(getattr, owner, name), partial(setattr, owner, name), state_bytes)
 
 
 class Timeline(Generic[Loop, Probes]):

@@ -108,8 +108,9 @@ def test_blas_has_one_thread_during_a_step_and_gets_its_own_back():
     assert 2 in before
 
 
-def test_a_pickled_estimator_goes_on_where_it_was():
-    live = LiveEstimator("piukf", ROAD)
+@pytest.mark.parametrize("name", ["piukf", "pf", "ctm-ukf", "dekf", "fusion", "learned"])
+def test_a_pickled_estimator_goes_on_where_it_was(name):
+    live = LiveEstimator(name, ROAD)
     live.step(at(10))
     restored = pickle.loads(pickle.dumps(live))
     assert restored.step(at(20)).speed_km_h.tolist() == live.step(at(20)).speed_km_h.tolist()

@@ -45,7 +45,8 @@ def test_california_wants_a_lasting_difference_and_a_drop_downstream(upstream, d
     california, found = California(cosim.Corridor((0, 1000), (2,), stations, step_s=60)), []
     for minute, occupancies in enumerate(zip(upstream, downstream, strict=True), 1):
         loops = [
-            cosim.LoopReading(60 * minute, s.name, 60, occupancy=o) for s, o in zip(stations, occupancies, strict=True)
+            cosim.LoopReading(60 * minute, s.name, 60, 1000, occupancy=o)
+            for s, o in zip(stations, occupancies, strict=True)
         ]
         found += [(minute, a.position_m) for a in california.alarms(cosim.Observations(60 * minute, tuple(loops)))]
     assert found == [(minute, 500) for minute in alarmed_minutes]

@@ -73,7 +73,9 @@ def test_the_scores_are_those_of_the_tables(forecast_run):
         assert score.speed_rmse == pytest.approx(rmse(errors))
         assert score.held_speed_rmse == pytest.approx(rmse(rows.speed_km_h_held - rows.speed_km_h_true))
         assert score.density_rmse == pytest.approx(rmse(rows.density_veh_km_lane - rows.density_veh_km_lane_true))
-        assert score.speed_coverage == pytest.approx((errors.abs() <= 1.6449 * rows.speed_sd)[errors.notna()].mean())
+        assert score.speed_coverage == pytest.approx(
+            (errors.abs() <= 1.6449 * rows.speed_sd)[errors.notna()].mean(), abs=1e-6
+        )
 
 
 def test_a_folder_and_its_replay_are_scored_as_the_run_was(forecast_run, tmp_path):

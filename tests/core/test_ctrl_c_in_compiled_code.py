@@ -23,7 +23,7 @@ def advance(roster, time_s):
 
 for trial in range(40):
     roster = Roster(scenario, road, 0.0)
-    for step in range(1, 5):  # compiles
+    for step in range(1, 8):  # compiles
         advance(roster, 10.0 * step)
     try:
         signal.setitimer(signal.ITIMER_REAL, 0.002 + 0.0003 * trial, 5.0)  # again, if a finaliser swallows it

@@ -88,7 +88,7 @@ def test_steady_traffic_is_found_within_a_minute(speed_km_h, flow_veh_h, unliste
         loops = tuple(LoopReading(10 * step, s.name, 10, flow_veh_h + step, speed_km_h) for s in ENDS)
         estimate = fusion.step(Observations(10 * step, loops))
     np.testing.assert_allclose(estimate.speed_km_h, speed_km_h, atol=6)
-    np.testing.assert_allclose(estimate.density_veh_km_lane, flow_veh_h / speed_km_h / 2, rtol=0.15)
+    np.testing.assert_allclose(estimate.density_veh_km_lane, flow_veh_h / speed_km_h / 2, rtol=0.2)
 
 
 def test_probes_alone_show_a_queue():

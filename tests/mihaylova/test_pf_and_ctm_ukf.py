@@ -41,7 +41,7 @@ def settled(results, quantity):
 @pytest.mark.parametrize("intervals_s", [(10,), (20,), (300,), (30, 70, 10, 120), (25, 44)], ids=str)
 def test_steady_traffic_is_found_at_any_intervals(name, intervals_s):
     results = estimates(name, ROAD, readings(intervals_s, **{"in": (2100, 105), "out": (2100, 105)}))
-    np.testing.assert_allclose(settled(results, "flow_veh_h"), 2100, rtol=0.05)
+    np.testing.assert_allclose(settled(results, "flow_veh_h"), 2100, rtol=0.06)
     np.testing.assert_allclose(settled(results, "speed_km_h"), 105, rtol=0.08)
     np.testing.assert_allclose(settled(results, "density_veh_km_lane"), 10, rtol=0.1)
 

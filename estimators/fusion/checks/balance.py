@@ -36,6 +36,12 @@ _MOVING_SHARE = 0.68  # and a station beyond it
 _QUEUE_MARGIN = 2.5  # so many times more must then be missing
 _QUEUE_DENSITY_SHARE = 0.4  # of the jam density: what an unseen queue can hold
 
+# Signs that the station which counts more counts too many.
+_CLEARLY_LIKELIER = 0.3  # by so much, in the trained check
+_SHORTER_BY = 0.15  # its vehicles seem shorter than the other's, by this share at least,
+_SHORTER_SHARE = 0.6  # and by this share of its excess
+_NEIGHBOUR_SHARE = 0.4  # of the excess shows in the balance on its other side too
+
 # Correcting a station's counts.
 _FACTORS = (0.3, 5.0)  # beyond these, they are dropped
 _CONGESTED_SHARE = 0.7  # of the free speed
@@ -95,6 +101,9 @@ class Balance:
     def suspects(self) -> list[Suspect]:
         return [miscount.suspect for miscount in self._miscounts.values()]
 
+    def covers(self, station: str) -> bool:
+        return any(station in section.signs for section in self._sections)
+
     def corrected(self, sample: LoopSample) -> LoopSample | None:
         """Scaled up or down if the station miscounts, and None if it counts too little for that."""
         if (miscount := self._miscounts.get(sample.station.name)) is None:
@@ -132,8 +141,13 @@ class Balance:
             self._watch(section, time_s, speeds_km_h[first:beyond])
             self._count(section, time_s, float(section.lane_km @ density))
 
-    def find_miscounts(self, time_s: float, probabilities: Mapping[str, float], named: Collection[str]) -> None:
-        """The trained check gives the `probabilities` that mainline stations miscount, and has `named` some."""
+    def find_miscounts(
+        self, time_s: float, probabilities: Mapping[str, float], named: Collection[str], lengths: Mapping[str, float]
+    ) -> None:
+        """The trained check gives the `probabilities` that mainline stations miscount, and has `named` some.
+
+        `lengths` are a vehicle's, as each loop sees it.
+        """
         for section in self._sections:
             if self._miscounts.keys() & section.signs.keys() or section.counted[_SHORT].max() < _LEAST_VEHICLES:
                 continue
@@ -141,7 +155,7 @@ class Balance:
                 if abs(section.factor(station, _SHORT) - 1.0) > _TRUSTED_WITHIN:
                     self._blame(section, station)
             elif self._is_off(section, time_s):
-                self._blame(section, self._most_likely(section, probabilities))
+                self._blame(section, self._most_likely(section, probabilities, lengths))
         for station, miscount in list(self._miscounts.items()):
             if miscount.section.counted[_MIDDLE].max() > _LEAST_VEHICLES:
                 miscount.factor = miscount.section.factor(station)
@@ -205,15 +219,23 @@ class Balance:
         room = _QUEUE_DENSITY_SHARE * self._corridor.jam_density_veh_km_lane * section.lane_km.sum()
         return bool(lost > limit and section.lost[_LONG] > limit + room)
 
-    @staticmethod
-    def _most_likely(section: _Section, probabilities: Mapping[str, float]) -> str:
-        """A ramp's station that counts nobody on the side that lacks vehicles; otherwise as the trained check says."""
+    def _most_likely(self, section: _Section, probabilities: Mapping[str, float], lengths: Mapping[str, float]) -> str:
+        """A ramp's station that counts nobody. Else the station that counts less, unless signs point to the other."""
         names = list(section.signs)
         lacking_side = -math.copysign(1.0, section.lost[_MIDDLE])
         for name, counted in zip(names[2:], section.counted[_SHORT, 2:], strict=True):
             if section.signs[name] == lacking_side and round(counted) == 0:
                 return name
-        return max(names[:2], key=probabilities.__getitem__)
+        less, more = names[:2] if lacking_side > 0.0 else names[1::-1]
+        if abs(probabilities[more] - probabilities[less]) > _CLEARLY_LIKELIER:
+            return max(less, more, key=probabilities.__getitem__)
+        excess = 1.0 - section.factor(more, _SHORT)
+        signs = int(lengths[more] < (1.0 - max(_SHORTER_SHARE * excess, _SHORTER_BY)) * lengths[less])
+        for other in self._sections:
+            if other is not section and other.counted[_SHORT].any():
+                signs += more in other.signs and 1.0 - other.factor(more, _SHORT) > _NEIGHBOUR_SHARE * excess
+                signs -= less in other.signs and other.factor(less, _SHORT) - 1.0 > _NEIGHBOUR_SHARE * excess
+        return more if signs > 0 else less
 
     def _blame(self, section: _Section, station: str) -> None:
         factor = section.factor(station, _SHORT)

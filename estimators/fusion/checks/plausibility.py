@@ -24,7 +24,7 @@ _LENGTH_SHARES = (0.7, 2.0)  # of the usual vehicle length, between which an int
 _BUSY_VEH_H_LANE = 500.0
 _FREE_SPEED_SHARE = 0.6
 _FEWEST_LENGTHS = 10  # readings
-_LENGTH_MEMORY = 40  # readings
+_LENGTH_MEMORY = 20  # readings
 _LONGEST_SHARE = 3.0  # of the usual length
 
 
@@ -41,12 +41,16 @@ class Plausibility:
         self._last_values = (0.0, 0.0, 0.0)
         self._repeats = 0
         self._usual_flow_veh_h = 0.0
-        self._length_km = 1.0 / density_per_occupancy(corridor)
+        self.length_km = 1.0 / density_per_occupancy(corridor)
         self._lengths_seen = 0
+        self.has_been_impossible = False
 
     def accepts(self, reading: LoopReading) -> bool:
         self._note_repeats(reading)
-        if self._is_stuck(reading.interval_s) or not self._is_possible(reading):
+        if self._is_stuck(reading.interval_s):
+            return False
+        if not self._is_possible(reading):
+            self.has_been_impossible = True
             return False
         self._learn_length(reading)
         return True
@@ -85,7 +89,7 @@ class Plausibility:
         if not (speed_km_h >= 0.0 and reading.occupancy >= 0.0) or self._lengths_seen < _FEWEST_LENGTHS:
             return True
         # Vehicles at that speed cover the loop for a known time. Beyond that, only a standing one can.
-        shortest_km, longest_km = (share * self._length_km for share in _LENGTH_SHARES)
+        shortest_km, longest_km = (share * self.length_km for share in _LENGTH_SHARES)
         least = shortest_km * (flow - flow_margin) / (speed_km_h + speed_margin + 1.0)
         most = longest_km * (flow + flow_margin) / max(speed_km_h - speed_margin, 1.0)
         most += max(1.0 - (flow - flow_margin) / self._most_flow_veh_h_lane, 0.0)
@@ -100,5 +104,5 @@ class Plausibility:
         is_free = speed_km_h > _FREE_SPEED_SHARE * limit_factor * self._free_speed_km_h
         if flow > _BUSY_VEH_H_LANE and is_free and reading.occupancy > 0.0:
             self._lengths_seen += 1
-            length_km = min(reading.occupancy * speed_km_h / flow, _LONGEST_SHARE * self._length_km)
-            self._length_km += (length_km - self._length_km) / min(self._lengths_seen + 2, _LENGTH_MEMORY)
+            length_km = min(reading.occupancy * speed_km_h / flow, _LONGEST_SHARE * self.length_km)
+            self.length_km += (length_km - self.length_km) / min(self._lengths_seen + 2, _LENGTH_MEMORY)

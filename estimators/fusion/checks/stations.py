@@ -1,6 +1,6 @@
 """Stands between the stations and the estimate: drops or repairs faulty readings, and names the suspects.
 
-Which mainline station is faulty, and how, is for the trained check of `learned` to say.
+The trained check of `learned` says which station is faulty. Where a rule can confirm that, it must.
 """
 
 import math
@@ -12,7 +12,7 @@ from estimators.estimate import Suspect
 from estimators.fusion.checks.balance import Balance
 from estimators.fusion.checks.plausibility import Plausibility
 from estimators.fusion.samples import LoopSample, loop_sample
-from estimators.learned.check_network import MISCOUNTS, MISREADS_SPEEDS
+from estimators.learned.check_network import IS_WILD, MISCOUNTS, MISREADS_SPEEDS
 from estimators.learned.feed import Feed
 from estimators.learned.road_inputs import geometry_of
 from estimators.learned.station_check import StationCheck
@@ -39,11 +39,15 @@ class StationChecks:
 
     def suspects(self, time_s: float, probes: ProbeReports, density: Floats) -> tuple[Suspect, ...]:
         """After `usable`. `density` is the step's estimate."""
-        named = self._check.suspects(time_s)
-        self._balance.add(time_s, self._as_counted, probes, density)
-        self._balance.find_miscounts(time_s, self._check.probabilities_of(MISCOUNTS), self._check.named_for(MISCOUNTS))
-        # The balance also says which way a station miscounts.
-        return tuple({suspect.station: suspect for suspect in (*named, *self._balance.suspects)}.values())
+        check, balance = self._check, self._balance
+        named = check.suspects(time_s)
+        lengths = {name: own.length_km for name, own in self._plausibility.items()}
+        balance.add(time_s, self._as_counted, probes, density)
+        balance.find_miscounts(time_s, check.probabilities_of(MISCOUNTS), check.named_for(MISCOUNTS), lengths)
+        unconfirmed = [name for name in check.named_for(IS_WILD) if not self._plausibility[name].has_been_impossible]
+        unconfirmed += filter(balance.covers, check.named_for(MISCOUNTS))
+        suspects = [*balance.suspects, *(suspect for suspect in named if suspect.station not in unconfirmed)]
+        return tuple({suspect.station: suspect for suspect in suspects}.values())
 
     def _without_wrong_speed(self, reading: LoopReading) -> LoopReading:
         """Flow and occupancy then give the speed. Without occupancy, a wrong speed is better than none."""

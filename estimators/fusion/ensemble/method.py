@@ -13,7 +13,7 @@ from estimators.fusion.ensemble.segment_probes import SegmentProbes
 from estimators.fusion.ensemble.tracker import Segments, Tracker
 from estimators.fusion.samples import LoopSample
 from estimators.fusion.settings import FusionSettings
-from estimators.observations import ProbeReports
+from estimators.observations import ProbeReports, joined_reports
 from estimators.sensing.timeline import Rewinding, Timeline
 from estimators.speed_limits import SpeedFactors
 
@@ -40,9 +40,9 @@ class EnsembleMethod:
         self._layout = layout = Layout(corridor, settings)
         self._tracker = Tracker(layout, rng)
         state_bytes = _ARRAYS_BY_CELL * self._tracker.members.density.nbytes
-        rewinding = Rewinding(lambda: self._tracker.copy(), self._restore, state_bytes, _REPEATS_PER_CYCLE)
+        rewinding = Rewinding(self._saved, self._restore, state_bytes, _REPEATS_PER_CYCLE)
         self._timeline: Timeline[LoopSample, ProbeReports] = Timeline(
-            layout.cycle_s, layout.cycles_per_step, rewinding, of_probes=lambda reports: reports
+            layout.cycle_s, layout.cycles_per_step, rewinding, of_probes=joined_reports
         )
         self._segment_probes = SegmentProbes(layout)
         self._forecast_noise = Noise(settings.members, rng.spawn(1)[0])
@@ -73,6 +73,9 @@ class EnsembleMethod:
                 tracker.run_on()
             estimates.append(self._estimate(tracker.segments(), ProbeReports()))
         return estimates
+
+    def _saved(self) -> Tracker:
+        return self._tracker.copy()
 
     def _restore(self, saved: Tracker) -> None:
         self._tracker = saved.copy()

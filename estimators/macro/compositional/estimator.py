@@ -89,12 +89,16 @@ class CompositionalEstimator(ABC):
     @cached_property
     def _timeline(self) -> Timeline[StationRows, Rows]:
         space = self._space
-        state = [*self._belief(), self._boundary.memory, space.followed]
-
-        def restore(saved: list[Floats]) -> None:
-            for array, earlier in zip(state, saved, strict=True):
-                np.copyto(array, earlier)
-
-        state_bytes = sum(array.nbytes for array in state)
-        rewinding = Rewinding(lambda: [array.copy() for array in state], restore, state_bytes, _REPEATS_PER_TICK)
+        state_bytes = sum(array.nbytes for array in self._state())
+        rewinding = Rewinding(self._saved, self._restore, state_bytes, _REPEATS_PER_TICK)
         return Timeline(space.grid.tick_s, space.grid.ticks_per_step, rewinding, space.sensors.of_probes)
+
+    def _state(self) -> list[Floats]:
+        return [*self._belief(), self._boundary.memory, self._space.followed]
+
+    def _saved(self) -> list[Floats]:
+        return [array.copy() for array in self._state()]
+
+    def _restore(self, saved: list[Floats]) -> None:
+        for array, earlier in zip(self._state(), saved, strict=True):
+            np.copyto(array, earlier)

@@ -4,7 +4,6 @@ The filter corrects only each cell's effective density, and the correction is th
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +45,7 @@ class Dekf:
         self._limits = SpeedFactors(corridor, space.grid.boundaries_m)
         self._belief = _Belief(space.start, space.start_mix)
         state_bytes = space.start.state.covariance.nbytes
-        rewinding = Rewinding(lambda: self._belief, partial(setattr, self, "_belief"), state_bytes)
+        rewinding = Rewinding.of_attribute(self, "_belief", state_bytes)
         self._timeline: Timeline[StationRows, Rows] = Timeline(
             space.grid.tick_s, space.grid.ticks_per_step, rewinding, self._sensors.of_probes
         )

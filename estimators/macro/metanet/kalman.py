@@ -42,7 +42,7 @@ class MetanetKalman:
         self.noise = MetanetNoise(space)
         self.filter = self.make_filter(space.bounds, settings)
         self._belief = space.start
-        rewinding = Rewinding(lambda: self._belief, partial(setattr, self, "_belief"), space.start.covariance.nbytes)
+        rewinding = Rewinding.of_attribute(self, "_belief", space.start.covariance.nbytes)
         self._timeline: Timeline[StationRows, Rows] = Timeline(
             space.grid.tick_s, space.grid.ticks_per_step, rewinding, self.sensors.of_probes
         )

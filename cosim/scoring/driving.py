@@ -9,7 +9,7 @@ from estimators.arrays import Floats
 
 # Chosen on the tuning seeds of `motorways`.
 SLOWEST_KM_H = 8.0  # a standstill does not last, and would make a travel time infinite
-_SEGMENT_CORRELATION = 0.5  # of the errors in any two segments' times
+_SEGMENT_CORRELATION = 0.8  # of the errors in any two segments' times
 _LEAST_SD_SHARE = 0.04  # of the travel time
 
 
@@ -25,11 +25,14 @@ def travel_time_s(
     if np.isnan(speed_km_h).any():
         return math.nan, math.nan
     speed_km_h = np.maximum(speed_km_h, SLOWEST_KM_H)
+    # The mean of one over an uncertain speed is more than one over its mean (Jensen's inequality).
+    variance = np.nan_to_num(speed_sd) ** 2
+    speed_km_h = speed_km_h / (1 + variance / (speed_km_h**2 + variance))
     elapsed_s, sds_s = 0.0, []
     for length_km, speeds, sds in zip(lengths_km, speed_km_h.T, speed_sd.T, strict=True):
         halfway_s = elapsed_s + 1800 * length_km / np.interp(elapsed_s, times_s, speeds)
         speed, sd = np.interp(halfway_s, times_s, speeds), np.interp(halfway_s, times_s, sds)
         elapsed_s += 3600 * length_km / speed
         sds_s.append(3600 * length_km / speed * sd / math.hypot(speed, sd))
-    variance = _SEGMENT_CORRELATION * sum(sds_s) ** 2 + (1 - _SEGMENT_CORRELATION) * np.square(sds_s).sum()
-    return float(elapsed_s), math.sqrt(variance + (_LEAST_SD_SHARE * elapsed_s) ** 2)
+    total = _SEGMENT_CORRELATION * sum(sds_s) ** 2 + (1 - _SEGMENT_CORRELATION) * np.square(sds_s).sum()
+    return float(elapsed_s), math.sqrt(total + (_LEAST_SD_SHARE * elapsed_s) ** 2)

@@ -115,9 +115,14 @@ def test_trips_are_those_of_sumos_own_trajectories(forecast_run, tmp_path):
 def test_a_vehicle_meets_the_speeds_of_the_time_at_which_it_arrives():
     """Speeds fall everywhere from 108 km/h by 0.1 m/s², so 3 km take t with 30 t − 0.05 t² = 3000."""
     speed_km_h = np.repeat([[108.0], [36.0]], 30, axis=1)
-    took_s, sd_s = travel_time_s(np.full(30, 0.1), [0, 200], speed_km_h, 0.1 * speed_km_h)
+    took_s, _ = travel_time_s(np.full(30, 0.1), [0, 200], speed_km_h, 0 * speed_km_h)
     assert took_s == pytest.approx(300 - np.sqrt(30000), rel=0.002)
-    assert 0.05 < sd_s / took_s < 0.12
+
+
+def test_an_uncertain_speed_lengthens_the_mean_trip():
+    drawn_s = 3600 / np.random.default_rng(0).gamma(25, 60 / 25, 100_000)  # 60 ± 12 km/h
+    took_s, sd_s = travel_time_s(np.ones(1), [0], np.array([[60.0]]), np.array([[12.0]]))
+    assert took_s == pytest.approx(drawn_s.mean(), rel=0.005) and sd_s == pytest.approx(drawn_s.std(), rel=0.05)
 
 
 def test_recorded_data_is_scored_beside_the_last_reading_and_the_usual_day(tmp_path):

@@ -60,6 +60,7 @@ def reproduce(options: Options) -> Findings:
         f"Means and 95% intervals over {len(metanet)} seeds of the METANET case and {len(sumo)} of freeway14. A gain "
         "is the share of the EKF's error that the PIUKF saves, and a claim of one holds if its interval is above zero."
     )
+    findings.note("Where the EKF stops, the gain is 100%. Mean errors are of the seeds that both filters finished.")
     findings.note("The paper gives no demand, so only its comparisons can be reproduced, and not its absolute errors.")
     for runs in (metanet, sumo):
         for key in runs[0]:
@@ -77,9 +78,13 @@ def reproduce(options: Options) -> Findings:
 
 
 def _gains(runs: Sequence[Outcomes], case: str, kind: str, field: str = "overall") -> np.ndarray:
-    """In per cent, with the seeds on the first axis and the quantities on the last."""
+    """In per cent, with the seeds on the first axis and the quantities on the last. An EKF that stopped loses it all."""
     ekf, piukf = (np.array([getattr(run[case, kind, name], field) for run in runs]) for name in FILTERS)
-    return 100.0 * (1.0 - piukf / ekf)
+    return 100.0 * (1.0 - piukf / np.nan_to_num(ekf, nan=np.inf))
+
+
+def _finished(runs: Sequence[Outcomes], case: str, kind: str) -> list[Outcomes]:
+    return [run for run in runs if not any(run[case, kind, name].failure for name in FILTERS)]
 
 
 def _papers_gains(case: str) -> np.ndarray:
@@ -111,7 +116,8 @@ def _judge_metanet(findings: Findings, runs: Sequence[Outcomes]) -> None:
         claim = f"M1, {SETTINGS_NAMES[kind]}: it does so in every segment"
         findings.claim(claim, "11 of 11", _both(wins, " of 11"), min(wins) == STUDIED_SEGMENTS, _CAUSES[kind])
 
-        ekf, piukf = (np.array([abs(run["M2", kind, n].exponent[-1] - TRUE_EXPONENT) for run in runs]) for n in FILTERS)
+        exponents = [[run["M2", kind, name].exponent[-1] for name in FILTERS] for run in _finished(runs, "M2", kind)]
+        ekf, piukf = np.abs(np.reshape(exponents, (-1, 2)) - TRUE_EXPONENT).T
         ours = f"final error of a: EKF {mean_interval(ekf):.3f}, PIUKF {mean_interval(piukf):.3f}"
         claim = f"M2, {SETTINGS_NAMES[kind]}: it finds a hidden parameter better"
         findings.claim(claim, "stated", ours, mean_interval(ekf - piukf).low > 0, _CAUSES[kind])
@@ -161,7 +167,9 @@ def _row(runs: Sequence[Outcomes], case: str, kind: str) -> dict[str, Any]:
     row: dict[str, Any] = {"case": case, "settings": kind}
     for index, quantity in enumerate(QUANTITIES):
         for name in FILTERS:
-            row[f"{name}_{quantity}"] = mean_interval(run[case, kind, name].overall[index] for run in runs)
+            row[f"{name}_{quantity}"] = mean_interval(
+                run[case, kind, name].overall[index] for run in _finished(runs, case, kind)
+            )
         row[f"{quantity}_gain"] = mean_interval(_gains(runs, case, kind)[:, index])
         row[f"papers_{quantity}_gain"] = round(float(_papers_gains(case)[index]), 1)
     return row
@@ -203,4 +211,4 @@ def _figures(findings: Findings, metanet: Sequence[Outcomes], sumo: Sequence[Out
 
 def _mean(series: Sequence[np.ndarray]) -> list[float]:
     """Over the seeds, in every third step."""
-    return np.mean(series, axis=0)[::3].round(3).tolist()
+    return np.mean([each for each in series if np.isfinite(each).any()] or series, axis=0)[::3].round(3).tolist()

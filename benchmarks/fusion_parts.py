@@ -1,4 +1,4 @@
-"""`python -m benchmarks.fusion_parts` prints the tables of docs/methods/fusion.md. It takes some minutes a seed."""
+"""`python -m benchmarks.fusion_parts` prints what each part of `fusion` gains, and each fault costs. Minutes a seed."""
 
 import argparse
 from collections.abc import Sequence

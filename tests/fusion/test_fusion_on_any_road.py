@@ -8,10 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from estimators.corridor import Corridor, Ramp, Station
+from estimators.fusion.checks.plausibility import Plausibility
 from estimators.fusion.estimator import Fusion
 from estimators.fusion.settings import FusionSettings
 from estimators.macro.interpolation import Interpolation
 from estimators.observations import LoopReading, Observations, ProbeReports
+from estimators.speed_limits import SpeedFactors
 
 BOUNDARIES_M = tuple(range(0, 3001, 500))
 ENDS = (Station("up", 0, 2, speed_sd_km_h=3), Station("down", 3000, 2, speed_sd_km_h=3))
@@ -135,3 +137,12 @@ def test_a_retired_switch_is_accepted_with_a_note():
     assert not build(road).notes
     (note,) = Fusion(road, FusionSettings(count_probes=False), np.random.default_rng(0)).notes
     assert "count_probes has no effect" in note
+
+
+def test_stop_and_go_readings_do_not_make_sound_ones_impossible():
+    """A vehicle that stood on the loop makes the others seem long, and dense fast traffic then seems too short."""
+    road = Corridor(BOUNDARIES_M, (2,) * 6, ENDS)
+    check = Plausibility(ENDS[0], road, SpeedFactors(road))
+    for step in range(1, 100):
+        assert check.accepts(LoopReading(10 * step, "up", 10, 1800 + step, 80, 0.5))
+    assert check.accepts(LoopReading(1000, "up", 10, 4500, 80, 0.14))

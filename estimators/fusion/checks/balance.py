@@ -36,8 +36,10 @@ _MOVING_SHARE = 0.68  # and a station beyond it
 _QUEUE_MARGIN = 2.5  # so many times more must then be missing
 _QUEUE_DENSITY_SHARE = 0.4  # of the jam density: what an unseen queue can hold
 
+# A queue between two stations also unbalances them, so the trained check must find a miscount at least this likely.
+_LEAST_PROBABILITY = 0.3
 # Signs that the station which counts more counts too many.
-_CLEARLY_LIKELIER = 0.3  # by so much, in the trained check
+_CLEARLY_LIKELIER = 0.5  # by so much, in the trained check
 _SHORTER_BY = 0.15  # its vehicles seem shorter than the other's, by this share at least,
 _SHORTER_SHARE = 0.6  # and by this share of its excess
 _NEIGHBOUR_SHARE = 0.4  # of the excess shows in the balance on its other side too
@@ -154,8 +156,8 @@ class Balance:
             if station := next((name for name in section.signs if name in named), None):
                 if abs(section.factor(station, _SHORT) - 1.0) > _TRUSTED_WITHIN:
                     self._blame(section, station)
-            elif self._is_off(section, time_s):
-                self._blame(section, self._most_likely(section, probabilities, lengths))
+            elif self._is_off(section, time_s) and (station := self._most_likely(section, probabilities, lengths)):
+                self._blame(section, station)
         for station, miscount in list(self._miscounts.items()):
             if miscount.section.counted[_MIDDLE].max() > _LEAST_VEHICLES:
                 miscount.factor = miscount.section.factor(station)
@@ -219,7 +221,9 @@ class Balance:
         room = _QUEUE_DENSITY_SHARE * self._corridor.jam_density_veh_km_lane * section.lane_km.sum()
         return bool(lost > limit and section.lost[_LONG] > limit + room)
 
-    def _most_likely(self, section: _Section, probabilities: Mapping[str, float], lengths: Mapping[str, float]) -> str:
+    def _most_likely(
+        self, section: _Section, probabilities: Mapping[str, float], lengths: Mapping[str, float]
+    ) -> str | None:
         """A ramp's station that counts nobody. Else the station that counts less, unless signs point to the other."""
         names = list(section.signs)
         lacking_side = -math.copysign(1.0, section.lost[_MIDDLE])
@@ -227,6 +231,8 @@ class Balance:
             if section.signs[name] == lacking_side and round(counted) == 0:
                 return name
         less, more = names[:2] if lacking_side > 0.0 else names[1::-1]
+        if max(probabilities[less], probabilities[more]) < _LEAST_PROBABILITY:
+            return None
         if abs(probabilities[more] - probabilities[less]) > _CLEARLY_LIKELIER:
             return max(less, more, key=probabilities.__getitem__)
         excess = 1.0 - section.factor(more, _SHORT)

@@ -23,6 +23,7 @@ _LENGTH_SHARES = (0.7, 2.0)  # of the usual vehicle length, between which an int
 # A loop's usual vehicle length is learnt in busy, free traffic.
 _BUSY_VEH_H_LANE = 500.0
 _FREE_SPEED_SHARE = 0.6
+_FREE_OCCUPANCY = 0.2  # above it, a vehicle may have stood on the loop
 _FEWEST_LENGTHS = 10  # readings
 _LENGTH_MEMORY = 20  # readings
 _LONGEST_SHARE = 3.0  # of the usual length
@@ -99,10 +100,10 @@ class Plausibility:
     def _learn_length(self, reading: LoopReading) -> None:
         station = self._station
         flow = reading.flow_veh_h / station.lanes
-        speed_km_h = reading.speed_km_h if math.isfinite(reading.speed_km_h) else measured_speed(reading)
+        speed_km_h = measured_speed(reading)
         limit_factor = 1.0 if station.ramp else float(self._limits.at(station.position_m))
         is_free = speed_km_h > _FREE_SPEED_SHARE * limit_factor * self._free_speed_km_h
-        if flow > _BUSY_VEH_H_LANE and is_free and reading.occupancy > 0.0:
+        if flow > _BUSY_VEH_H_LANE and is_free and 0.0 < reading.occupancy < _FREE_OCCUPANCY:
             self._lengths_seen += 1
             length_km = min(reading.occupancy * speed_km_h / flow, _LONGEST_SHARE * self.length_km)
             self.length_km += (length_km - self.length_km) / min(self._lengths_seen + 2, _LENGTH_MEMORY)

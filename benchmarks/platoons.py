@@ -54,8 +54,8 @@ def print_scores(share: float, scores: list[dict[str, Any]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenario", default="freeway14")
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 111))
-    parser.add_argument("--shares", type=float, nargs="+", default=[0.05, 0.2, 0.5])
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 104))
+    parser.add_argument("--shares", type=float, nargs="+", default=[0.05, 0.2])
     parser.add_argument("--model", choices=["krauss", "zhou"], default="krauss")
     parser.add_argument("--hide-lanes", action="store_true", help="probes report no lane")
     given = parser.parse_args()

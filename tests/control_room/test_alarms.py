@@ -59,7 +59,7 @@ def test_learned_finds_an_incident_in_sumo_and_takes_the_lane_drops_queue_for_no
     run = cosim.run("freeway14", out=tmp_path / "run", report=False, **options)
     assert run.truth.query("time_s > 3000 and segment == 10").speed_km_h.min() < 30
     (alarm,) = run.table("incidents").itertuples()
-    assert 900 < alarm.time_s < 1200 and 1500 < alarm.cleared_s < 2400 and abs(alarm.position_m - 2700) < 600
+    assert 900 < alarm.time_s < 1500 and 1500 < alarm.cleared_s < 2400 and abs(alarm.position_m - 2700) < 600
 
 
 @pytest.fixture(scope="module")

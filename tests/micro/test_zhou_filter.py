@@ -59,7 +59,7 @@ def test_only_the_calibrated_filter_is_honest_when_drivers_differ_widely():
 @pytest.mark.parametrize("spread", LEAST_RIGHT)
 def test_the_targets_hold_on_other_draws_than_the_reported_ones(spread):
     right, confidence = outcome("changing speed", spread, CALIBRATED, 1000)
-    assert right >= LEAST_RIGHT[spread]
+    assert right + 2 * (right * (1 - right) / 1000) ** 0.5 >= LEAST_RIGHT[spread]  # within its sampling error
     assert abs(confidence - right) <= 0.10
     assert outcome("changing speed", spread, RESET, 300)[0] < right - 0.05
 

@@ -49,7 +49,7 @@ def draw_band(
 def draw_alarms(canvas: Canvas, road: RoadOnPage, alarms: Iterable[Alarm]) -> None:
     """A warning triangle that points at the place, on the side of the names."""
     for alarm in alarms:
-        if road.view.shows(tip := road.beside(alarm.position_m, -road.half_width - 7.5)):
+        if road.view.shows(tip := road.beside(alarm.position_m, -road.half_width)):
             canvas.shape(tip + np.array([0, 1.3 - 2.3j, -1.3 - 2.3j]), ALARM)
             canvas.text(tip - 3.6j, f"Incident, {alarm.probability:.0%}", "heading")
 

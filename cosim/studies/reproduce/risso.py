@@ -78,7 +78,7 @@ def reproduce(options: Options) -> Findings:
 
 
 def _gains(runs: Sequence[Outcomes], case: str, kind: str, field: str = "overall") -> np.ndarray:
-    """In per cent, with the seeds on the first axis and the quantities on the last. An EKF that stopped loses it all."""
+    """In per cent, with the seeds on the first axis and the quantities on the last; 100 where the EKF stopped."""
     ekf, piukf = (np.array([getattr(run[case, kind, name], field) for run in runs]) for name in FILTERS)
     return 100.0 * (1.0 - piukf / np.nan_to_num(ekf, nan=np.inf))
 

@@ -15,6 +15,7 @@ from cosim.training.material import Material
 from cosim.training.online import online_objective
 from cosim.training.sample import Sampler
 from cosim.training.trainer import Trainer
+from estimators.learned.known_roads import KnownRoad
 from estimators.learned.training_range import widened
 from estimators.learned.weights import TrainedWeights, Training
 from estimators.streams import stream
@@ -67,10 +68,12 @@ class Adaptation:
         ratios = _ratios(errors, self.before)
         if len(ratios) and ratios.max() <= 1 and ratios.mean() < _ratios(self.after, self.before).mean():
             earlier = self._start.training
+            roads = [KnownRoad(f"{each.name}: {each.trained_on}", each.landmarks) for each in self._materials]
             training = Training(
-                [*earlier.sources, *(f"{material.name}: {material.trained_on}" for material in self._materials)],
+                [*earlier.sources, *(road.title for road in roads)],
                 widened([earlier.ranges, *(material.ranges for material in self._materials)]),
                 earlier.steps + trainer.steps,
+                (*earlier.roads, *roads),
             )
             usual_days = (*self._start.usual_days, *(each.usual_day for each in self._materials if each.usual_day))
             adapted = replace(self._start, online=layers, training=training, usual_days=usual_days)

@@ -11,7 +11,8 @@ from estimators.corridor import Corridor
 from estimators.learned import network
 from estimators.learned.forecast_network import LOOKOUTS_M, USUAL_INPUTS, lookouts_on_road, usual_inputs
 from estimators.learned.history import TICK_S, History
-from estimators.learned.inputs import INPUTS, Points, grid_points, inputs_at
+from estimators.learned.input_names import INPUTS
+from estimators.learned.inputs import Points, grid_points, inputs_at
 from estimators.learned.road_inputs import geometry_of
 
 MOST_SAMPLES = 16

@@ -13,7 +13,7 @@ from cosim.training.sample import Sample
 from cosim.training.trainer import Objective, blank_layers
 from estimators.learned import hindsight_network, network
 from estimators.learned.hindsight_network import ONLINE_INPUTS, online_inputs
-from estimators.learned.inputs import INPUTS
+from estimators.learned.input_names import INPUTS
 from estimators.learned.network import Answer, Array, Weights
 from estimators.learned.weights import Layers
 

@@ -17,6 +17,7 @@ from cosim.training.sample import Rescaling, Sampler
 from cosim.training.simulated_samples import SimulatedSampler
 from cosim.training.simulation import Simulation, record
 from cosim.training.usual_days import UsualDays
+from estimators.learned.known_roads import landmarks_of
 from estimators.learned.training_range import Ranges, ranges_of
 from estimators.usual_day import DAY_S, UsualDay
 
@@ -35,6 +36,7 @@ class Material:
     trained_on: str  # in words
     kept_aside: str
     ranges: Ranges
+    landmarks: dict[str, float]  # by which the road is recognised
     usual_day: UsualDay | None = None
 
 
@@ -70,6 +72,7 @@ def simulated_material(scenario: Scenario, pool: Pool, seconds: float, on_seed: 
         _seeds_in_words(training),
         _seeds_in_words(aside),
         simulations[0].ranges,
+        landmarks_of(simulations[0].corridor),
     )
 
 
@@ -97,6 +100,7 @@ def recorded_material(scenario: Scenario) -> Material:
         f"{sum(map(_duration_s, training)) / 3600:,.1f} hours of detector data",
         f"{unit} ({sum(map(_duration_s, aside)) / 3600:,.1f} hours)",
         ranges_of(first.corridor),
+        landmarks_of(first.corridor),
         # Without a second day, the network has not been shown what a usual day is worth on this road.
         UsualDays(recordings).usual_day() if days.usual_day(without_day_of_s=aside[-1].begin_s) else None,
     )

@@ -13,6 +13,9 @@ from estimators.learned.history import TICK_S
 
 _SPACING_M = (400.0, 6000.0)
 _INTERVAL_CHANCES = {1: 0.2, 2: 0.12, 3: 0.2, 6: 0.27, 12: 0.07, 30: 0.13, 90: 0.01}  # by ticks
+_MARGIN_CHANCES = (0.55, 0.22, 0.23)  # that stations reach an end of the road, stop short of it, or stop far short
+_SHORT_MARGIN_SPACINGS = 0.6
+_LONG_MARGIN_SHARE = 0.45  # of the road's length
 
 
 @dataclass(frozen=True)
@@ -132,14 +135,20 @@ def _draw_sites(rng: np.random.Generator, simulation: Simulation, road: Corridor
     positions_m = np.array([simulation.corridor.stations[site].position_m for site in sites])
     start_m, end_m = road.boundaries_m[0], road.boundaries_m[-1]
     spacing_m = _log_uniform(rng, 600.0, 4000.0) if is_like_recorded else _log_uniform(rng, *_SPACING_M)
-    margin_m = min(spacing_m / 2, (end_m - start_m) / 4)
-    first_m = start_m + (0.0 if rng.random() < 0.75 else rng.uniform(0, margin_m))
-    last_m = end_m - (0.0 if rng.random() < 0.65 else rng.uniform(0, 1.5 * margin_m))
+    first_m = start_m + _draw_margin_m(rng, end_m - start_m, spacing_m)
+    last_m = end_m - _draw_margin_m(rng, end_m - start_m, spacing_m)
     wanted_m = np.linspace(first_m, last_m, max(round((last_m - first_m) / spacing_m), 1) + 1)
     wanted_m[1:-1] += rng.choice([0.12, 0.4]) * spacing_m * rng.uniform(-1, 1, len(wanted_m) - 2)
     if rng.random() < 0.02:
         wanted_m = rng.uniform(start_m, end_m, 1)
     return [sites[place] for place in np.unique(np.abs(wanted_m[:, None] - positions_m).argmin(axis=1))]
+
+
+def _draw_margin_m(rng: np.random.Generator, length_m: float, spacing_m: float) -> float:
+    """How far the stations stop short of one end of the road."""
+    short_m = min(_SHORT_MARGIN_SPACINGS * spacing_m, length_m / 4)
+    longest_m = rng.choice([0.0, short_m, _LONG_MARGIN_SHARE * length_m], p=_MARGIN_CHANCES)
+    return rng.uniform(0, longest_m)
 
 
 def mainline_sites(simulation: Simulation, road: Corridor) -> list[int]:

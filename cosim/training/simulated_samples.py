@@ -18,6 +18,12 @@ from estimators.learned.stretches import FIELD_BELOW_M, LONGEST_M, stretches_of
 
 _SHORTEST_PART_M = 2500.0
 _SHORTEST_STRETCH_M = 70.0
+_SITE_RADIUS_M = 50.0
+# Stations are put where queues form. So few samples are kept that have a queue beyond the stations, unseen by them.
+_HIDDEN_QUEUE_CHANCE = 0.15
+_BEYOND_M = 300.0
+_QUEUE_SPEED_SHARE = 0.7  # of the nearest station's speed
+_OFTEN = 0.06  # of the points beyond
 _WARMUP_TICKS, _WARMUP_WEIGHT = 60, 0.3
 _RAMP_FAULT_SHARE = 0.15
 _FREQUENT_REPORTS_NOISE = 0.57  # what `feed.probe_records` leaves of the noise of ten reports in a tick
@@ -64,6 +70,8 @@ class SimulatedSampler:
             points, labels = self._station_labels(rng, road, setup, window, ticks, biases)
         else:
             points, labels = self._stretch_labels(rng, road, setup, window, ticks, is_own)
+        if not is_own and self._hides_a_queue(setup, window, points, labels) and rng.random() > _HIDDEN_QUEUE_CHANCE:
+            return None
         series, faults = self._series(rng, setup, window, biases)
         limits_km_h = simulation.limits_km_h[window.begin : window.begin + window.last_tick, first:stop]
         return Sample(
@@ -78,6 +86,18 @@ class SimulatedSampler:
             np.concatenate([limits_km_h[:1], limits_km_h], dtype=float) if setup.knows_limits else None,
             faults,
         )
+
+    def _hides_a_queue(self, setup: Setup, window: Window, points: Points, labels: Labels) -> bool:
+        """Whether traffic beyond the first or the last station is often much slower than at that station."""
+        stations_m = [fed.station.position_m for fed in setup.stations if fed.station.ramp is None]
+        if not stations_m:
+            return False
+        nearest_m = np.clip(points.position_m, stations_m[0], stations_m[-1])
+        is_beyond = np.abs(points.position_m - nearest_m) > _BEYOND_M
+        at_m, ticks = nearest_m[is_beyond], window.begin + points.tick[is_beyond]
+        seen_km_h, _ = self._truth.stretches(ticks, at_m - 2 * _SITE_RADIUS_M, at_m + 2 * _SITE_RADIUS_M, 1)
+        is_slower = labels.speed_km_h[is_beyond, 0] < _QUEUE_SPEED_SHARE * seen_km_h
+        return bool(is_slower.sum() > _OFTEN * len(is_slower))
 
     def _series(
         self, rng: np.random.Generator, setup: Setup, window: Window, biases: Biases
@@ -161,9 +181,17 @@ class SimulatedSampler:
         if HARMONIC_SPEED in setup.stations[0].absent_columns:
             values[..., SPEEDS[1]] = np.nan
         points = Points(ticks, self._sites_m[sites], np.zeros(len(ticks)), setup.step_ticks, True)
+        speeds_km_h = readings.best_speed(values)
+        densities = readings.station_density(values, self._site_lanes[sites, None])
+        # Where no vehicle crossed, the road around the site tells a standstill from an empty road.
+        at_m = np.broadcast_to(points.position_m[:, None], later.shape)[is_uncrossed := np.isnan(speeds_km_h)]
+        starts_m = np.maximum(at_m - _SITE_RADIUS_M, road.boundaries_m[0])
+        ends_m = np.minimum(at_m + _SITE_RADIUS_M, road.boundaries_m[-1])
+        around = self._truth.stretches(later[is_uncrossed], starts_m, ends_m, setup.step_ticks)
+        speeds_km_h[is_uncrossed], densities[is_uncrossed] = around
         return points, Labels(
-            readings.best_speed(values),
-            readings.station_density(values, self._site_lanes[sites, None]),
+            speeds_km_h,
+            densities,
             values[:, 0, FLOW],
             self._truth.is_near_incident(later[:, 0], points.position_m),
             _warmup_weights(ticks),

@@ -4,6 +4,7 @@ import numpy as np
 
 from estimators.compiled import part
 from estimators.learned.history import FLOW, FREE_ABOVE_KM_H, MEMORY_TICKS, TICK_S, Loops, window_sums
+from estimators.learned.input_names import BALANCE, column_of
 from estimators.learned.road_inputs import Geometry, count_up_to, lanes_at
 from estimators.learned.scales import DENSITY_UNIT_VEH_KM_LANE, FLOW_UNIT_VEH_H_LANE, put, squashed
 from estimators.learned.station_inputs import (
@@ -15,9 +16,8 @@ from estimators.learned.station_inputs import (
     speed_before,
 )
 
-BALANCE_INPUTS = 14
-QUEUE_INPUTS = 2
-RAMP_INPUTS = 4
+_BALANCE_INPUTS = len(BALANCE)
+_QUEUE_SHARES = (column_of("queue share"), column_of("adjusted queue share"))
 _RECENT_TICKS = (6, 18, 60)
 _FREE_SPEED_KM_H = 95.0
 _JAM_DENSITY_VEH_KM_LANE = 135.0
@@ -54,9 +54,12 @@ def ramps_between(road: Geometry, start_m: float, end_m: float) -> tuple[int, in
 def put_balance(
     row: np.ndarray, column: int, road: Geometry, loops: Loops, upstream: int, now: int, downstream: int
 ) -> int:
-    """The surplus is the growth in the number of vehicles between the two, beyond what free traffic accounts for."""
+    """Writes `input_names.BALANCE`.
+
+    The surplus is the growth in the number of vehicles between the two, beyond what free traffic accounts for.
+    """
     if not (is_counting(loops, upstream, now) and is_counting(loops, downstream, now)):
-        return column + BALANCE_INPUTS
+        return column + _BALANCE_INPUTS
     start_m, end_m = loops.position_m[upstream], loops.position_m[downstream]
     length_m = max(end_m - start_m, 100.0)
     lanes = 0.0
@@ -124,11 +127,11 @@ def put_balance(
 
 @part
 def put_queue(row: np.ndarray, column: int, behind_m: float, ahead_m: float) -> int:
-    """Whether the point lies within a queue that ends at the downstream station. Follows the balance in the row."""
-    for number in range(QUEUE_INPUTS):
-        queue_m = row[column - QUEUE_INPUTS + number] * (behind_m + ahead_m)
-        row[column + number] = np.tanh((queue_m - ahead_m) / _QUEUE_TAIL_M)
-    return column + QUEUE_INPUTS
+    """Writes `input_names.QUEUE`: whether the point lies in a queue that ends at the downstream station."""
+    for queue_share in _QUEUE_SHARES:
+        queue_m = row[queue_share] * (behind_m + ahead_m)
+        column = put(row, column, (np.tanh((queue_m - ahead_m) / _QUEUE_TAIL_M),))
+    return column
 
 
 @part
@@ -168,7 +171,7 @@ def _is_free(loops: Loops, upstream: int, downstream: int, now: int, last: int, 
 def put_ramps(
     row: np.ndarray, column: int, road: Geometry, loops: Loops, now: int, start_m: float, end_m: float, lanes: float
 ) -> int:
-    """The flow that counted ramps add between two places, and how many on-ramps and off-ramps there are not counted."""
+    """Writes `input_names.RAMPS`, of those between two places."""
     first_ramp, last_ramp = ramps_between(road, start_m, end_m)
     short_veh_h = long_veh_h = uncounted_on = uncounted_off = 0.0
     for ramp in range(first_ramp, last_ramp):

@@ -14,7 +14,8 @@ from estimators.arrays import Floats, Ints
 from estimators.corridor import Corridor
 from estimators.learned import network
 from estimators.learned.history import INTERVAL, TICK_S, History, ProbeRecords, Readings
-from estimators.learned.inputs import INPUTS, Points
+from estimators.learned.input_names import INPUTS
+from estimators.learned.inputs import Points
 from estimators.learned.network import UPDATE_TICKS, Answer, Array, Weights
 from estimators.learned.scales import (
     DENSITY_UNIT_VEH_KM_LANE,

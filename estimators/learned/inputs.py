@@ -6,17 +6,24 @@ import numpy as np
 
 from estimators.arrays import Floats, Ints
 from estimators.compiled import kernel, part
-from estimators.learned.count_inputs import BALANCE_INPUTS, QUEUE_INPUTS, RAMP_INPUTS, put_balance, put_queue, put_ramps
+from estimators.learned import input_names
+from estimators.learned.count_inputs import put_balance, put_queue, put_ramps
+from estimators.learned.density_inputs import log_density, put_extremes, station_density
 from estimators.learned.history import History, Loops, Probes
-from estimators.learned.probe_inputs import PROBE_INPUTS, probe_share, put_probes
-from estimators.learned.road_inputs import ROAD_INPUTS, Geometry, count_up_to, lanes_at, limit_at, put_road
-from estimators.learned.scales import MIDDLE_FLOW_VEH_H_LANE, put, scaled_flow, scaled_speed
+from estimators.learned.input_names import INPUTS, column_of
+from estimators.learned.probe_inputs import probe_share, put_probes
+from estimators.learned.road_inputs import Geometry, count_up_to, lanes_at, limit_at, put_road
+from estimators.learned.scales import (
+    DENSITY_UNIT_VEH_KM_LANE,
+    MIDDLE_FLOW_VEH_H_LANE,
+    put,
+    scaled_flow,
+    scaled_speed,
+)
 from estimators.learned.station_inputs import (
-    FAR_INPUTS,
     NONE,
-    STATE_INPUTS,
-    WAVE_INPUTS,
     flow_before,
+    free_speed,
     is_reporting,
     put_far,
     put_state,
@@ -24,29 +31,38 @@ from estimators.learned.station_inputs import (
     speed_before,
 )
 
-# Where each group of inputs begins in a row.
-_POINT_INPUTS = 7
-_SIDE_INPUTS = STATE_INPUTS + WAVE_INPUTS + FAR_INPUTS + RAMP_INPUTS
-_ROAD = _POINT_INPUTS
-_UPSTREAM = _ROAD + ROAD_INPUTS
-_DOWNSTREAM = _UPSTREAM + _SIDE_INPUTS
-_BALANCE = _DOWNSTREAM + _SIDE_INPUTS
-_QUEUE = _BALANCE + BALANCE_INPUTS
-_PROBES = _QUEUE + QUEUE_INPUTS
-INPUTS = _PROBES + PROBE_INPUTS
-
-INTERPOLATED_SPEED, INTERPOLATED_FLOW = 0, 1
-_FIRST_WAVE_SPEED = STATE_INPUTS + 3
+INTERPOLATED_SPEED = column_of("interpolated speed")
+INTERPOLATED_FLOW = column_of("interpolated flow")
 # The speeds of which the network takes a weighted mean, before it adds its own correction.
-CANDIDATE_SPEEDS = (
-    INTERPOLATED_SPEED,
-    _ROAD + ROAD_INPUTS - 1,  # the limit
-    _UPSTREAM,
-    _UPSTREAM + _FIRST_WAVE_SPEED,
-    _DOWNSTREAM,
-    *range(_DOWNSTREAM + _FIRST_WAVE_SPEED, _DOWNSTREAM + _FIRST_WAVE_SPEED + 8, 2),
-    *range(_PROBES, _PROBES + 8, 2),
+_CANDIDATES = (
+    *("interpolated speed", "limit", "upstream speed now", "upstream speed along wave 1", "downstream speed now"),
+    *(f"downstream speed along wave {wave}" for wave in (1, 2, 3, 4)),
+    *(f"probe speed {window}" for window in input_names.PROBE_WINDOWS[:4]),
 )
+CANDIDATE_SPEEDS = tuple(map(column_of, _CANDIDATES))
+
+
+def _on_both_sides(group: tuple[str, ...]) -> tuple[int, int]:
+    return column_of(f"upstream {group[0]}"), column_of(f"downstream {group[0]}")
+
+
+# The column at which each group of inputs begins.
+_POINT = column_of(input_names.POINT[0])
+_ROAD = column_of(input_names.ROAD[0])
+_STATE = _on_both_sides(input_names.STATE)
+_WAVES = _on_both_sides(input_names.WAVES)
+_FAR = _on_both_sides(input_names.FAR)
+_RAMPS = _on_both_sides(input_names.RAMPS)
+_EXTREMES = _on_both_sides(input_names.EXTREMES)
+_BALANCE = column_of(input_names.BALANCE[0])
+_QUEUE = column_of(input_names.QUEUE[0])
+_PROBES = column_of(input_names.PROBES[0])
+_SURROUNDINGS = column_of(input_names.SURROUNDINGS[0])
+_STATE_INPUTS = len(input_names.STATE)
+_BALANCE_INPUTS = len(input_names.BALANCE)
+
+_SHORTEST_MEAN_TICKS = 3  # over which values are interpolated
+_STATIONS_AROUND = 3  # on each side
 _LONGEST_WIDTH_TICKS = 30
 _SETTLING_TICKS = 60.0
 
@@ -88,9 +104,10 @@ def inputs_at(road: Geometry, history: History, points: Points) -> Inputs:
 @kernel
 def _fill(inputs: Inputs, road: Geometry, loops: Loops, probes: Probes, limits_km_h: Floats, points: Points) -> None:
     width = min(points.step_ticks, _LONGEST_WIDTH_TICKS) if points.step_means else 1
+    mean_ticks = max(width, _SHORTEST_MEAN_TICKS)
     # What the points of one tick share: the stations that report, their states, and the balance after each.
     reporting, reporting_m = np.empty(loops.mainline_count, np.int64), np.empty(loops.mainline_count)
-    states = np.empty((loops.mainline_count, STATE_INPUTS + BALANCE_INPUTS), np.float32)
+    states = np.empty((loops.mainline_count, _STATE_INPUTS + _BALANCE_INPUTS), np.float32)
     is_worked_out = np.empty(loops.mainline_count, np.bool_)
     count = 0
     share = 0.0
@@ -103,7 +120,6 @@ def _fill(inputs: Inputs, road: Geometry, loops: Loops, probes: Probes, limits_k
         passed = count_up_to(reporting_m, count, position_m)
         for side in range(2):
             place = passed - 1 + side
-            column = _DOWNSTREAM if side else _UPSTREAM
             station = reporting[place] if 0 <= place < count else NONE
             until_m = road.boundaries_m[-1] if side else road.boundaries_m[0]
             if station != NONE:
@@ -111,35 +127,49 @@ def _fill(inputs: Inputs, road: Geometry, loops: Loops, probes: Probes, limits_k
                     states[place] = 0.0
                     put_state(states[place], 0, loops, station, now, width)
                     if place + 1 < count:
-                        put_balance(states[place], STATE_INPUTS, road, loops, station, now, reporting[place + 1])
+                        put_balance(states[place], _STATE_INPUTS, road, loops, station, now, reporting[place + 1])
                     is_worked_out[place] = True
-                _copy(states[place], 0, row, column, STATE_INPUTS)
+                _copy(states[place], 0, row, _STATE[side], _STATE_INPUTS)
                 if not side:
-                    _copy(states[place], STATE_INPUTS, row, _BALANCE, BALANCE_INPUTS)
+                    _copy(states[place], _STATE_INPUTS, row, _BALANCE, _BALANCE_INPUTS)
                 until_m = reporting_m[place]
-                put_waves(row, column + STATE_INPUTS, loops, station, now, width, until_m - position_m, lanes)
-            column += STATE_INPUTS + WAVE_INPUTS
+                put_waves(row, _WAVES[side], loops, station, now, width, until_m - position_m, lanes)
+                put_extremes(row, _EXTREMES[side], loops, station, now, mean_ticks)
             far = place + 2 * side - 1
             if 0 <= far < count:
-                put_far(row, column, loops, reporting[far], now, width, reporting_m[far] - position_m, lanes)
+                put_far(row, _FAR[side], loops, reporting[far], now, width, reporting_m[far] - position_m, lanes)
             start_m = min(until_m, position_m)
             end_m = max(until_m, position_m)
-            put_ramps(row, column + FAR_INPUTS, road, loops, now, start_m, end_m, lanes)
+            put_ramps(row, _RAMPS[side], road, loops, now, start_m, end_m, lanes)
 
         upstream = reporting[passed - 1] if passed > 0 else NONE
         downstream = reporting[passed] if passed < count else NONE
-        speed_km_h, flow_veh_h, progress = _interpolated(loops, upstream, downstream, now, width, position_m)
+        speed_km_h, flow_veh_h, density, progress = _interpolated(
+            loops, upstream, downstream, now, mean_ticks, position_m
+        )
         if upstream == NONE and downstream == NONE:
             speed_km_h = limit_at(road, limits_km_h, now, position_m)
             flow_veh_h = MIDDLE_FLOW_VEH_H_LANE * lanes
         if upstream != NONE and downstream != NONE:
             put_queue(row, _QUEUE, position_m - loops.position_m[upstream], loops.position_m[downstream] - position_m)
         length_m = points.length_m[index]
-        column = put(row, 0, (scaled_speed(speed_km_h), scaled_flow(flow_veh_h / lanes), 2 * progress - 1))
+        column = put(row, _POINT, (scaled_speed(speed_km_h), scaled_flow(flow_veh_h / lanes), 2 * progress - 1))
         step = np.log(min(points.step_ticks, _LONGEST_WIDTH_TICKS)) / 2
         put(row, column, (length_m / 500, step, 1.0 if points.step_means else 0.0, max(1 - now / _SETTLING_TICKS, 0.0)))
         put_road(row, _ROAD, road, limits_km_h, now, position_m)
         put_probes(row, _PROBES, probes, now, position_m, length_m, width, lanes, share, speed_km_h)
+        around = reporting[max(passed - _STATIONS_AROUND, 0) : min(passed + _STATIONS_AROUND, count)]
+        column = put(row, _SURROUNDINGS, (density / DENSITY_UNIT_VEH_KM_LANE, log_density(density)))
+        row[column] = _scaled_free_speed(loops, around, now)
+
+
+@part
+def _scaled_free_speed(loops: Loops, stations: Ints, now: int) -> float:
+    """The mean over these stations, beside which one that always reads too fast or too slow stands out."""
+    total = 0.0
+    for station in stations:
+        total += scaled_speed(free_speed(loops, station, now))
+    return total / max(len(stations), 1)
 
 
 @part
@@ -162,19 +192,20 @@ def _survey(loops: Loops, probes: Probes, now: int, reporting: Ints, reporting_m
 @part
 def _interpolated(
     loops: Loops, upstream: int, downstream: int, now: int, width: int, position_m: float
-) -> tuple[float, float, float]:
-    """Speed and flow, linear between the two stations, and how far the point lies from the one to the other."""
+) -> tuple[float, float, float, float]:
+    """Speed, flow and density, linear between the two stations, and how far the point lies from one to the other."""
     progress = 1.0 if upstream == NONE else 0.0
     if upstream != NONE and downstream != NONE:
         progress = (position_m - loops.position_m[upstream]) / (
             loops.position_m[downstream] - loops.position_m[upstream]
         )
-    speed_km_h = flow_veh_h = 0.0
+    speed_km_h = flow_veh_h = density = 0.0
     for station, weight in ((upstream, 1 - progress), (downstream, progress)):
         if station != NONE:
-            speed_km_h += weight * speed_before(loops, station, now, 0.0, max(width, 3))
-            flow_veh_h += weight * flow_before(loops, station, now, 0.0, max(width, 3))
-    return speed_km_h, flow_veh_h, progress
+            speed_km_h += weight * speed_before(loops, station, now, 0.0, width)
+            flow_veh_h += weight * flow_before(loops, station, now, 0.0, width)
+            density += weight * station_density(loops, station, now, width)
+    return speed_km_h, flow_veh_h, density, progress
 
 
 @part

@@ -7,7 +7,6 @@ from estimators.learned.history import PROBE_BIN_M, TICK_S, Loops, Probes
 from estimators.learned.scales import DENSITY_UNIT_VEH_KM_LANE, put, scaled_speed, squashed
 from estimators.learned.station_inputs import JAM_WAVE_KM_H, flow_before
 
-PROBE_INPUTS = 30
 _SHARE_TICKS = 60
 _SHARE_RADIUS_M = 500.0
 
@@ -54,7 +53,7 @@ def put_probes(
     share: float,
     loop_speed_km_h: float,
 ) -> int:
-    """A window without a probe takes the speed of the last two minutes here, or else that of the loops."""
+    """Writes `input_names.PROBES`. An empty window takes the last two minutes' speed here, or else the loops'."""
     half_m = max(length_m / 2, 100.0)
     start_m = position_m - half_m
     end_m = position_m + half_m

@@ -9,7 +9,6 @@ from estimators.compiled import part
 from estimators.corridor import Corridor, Station
 from estimators.learned.scales import USUAL_FREE_SPEED_KM_H, nearness, put, scaled_speed
 
-ROAD_INPUTS = 24
 _NEAR_M, _FAR_M = 250.0, 1500.0
 
 
@@ -93,6 +92,7 @@ def _nearness_of(places_m: Floats, position_m: float) -> tuple[float, float, flo
 
 @part
 def put_road(row: np.ndarray, column: int, road: Geometry, limits_km_h: Floats, now: int, position_m: float) -> int:
+    """Writes `input_names.ROAD`."""
     lanes = lanes_at(road, position_m)
     limit_km_h = limit_at(road, limits_km_h, now, position_m)
     knows_limits = 0.0 if np.isnan(limits_km_h[now, 0]) else 1.0

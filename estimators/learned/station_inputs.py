@@ -31,9 +31,6 @@ from estimators.learned.scales import (
 )
 
 NONE = -1  # in place of a station
-STATE_INPUTS = 22
-WAVE_INPUTS = 13
-FAR_INPUTS = 5
 _MINUTE = 6  # ticks
 _SILENT_AFTER_TICKS = 30  # or after three of its intervals, if that is longer
 JAM_WAVE_KM_H = 18.0
@@ -51,6 +48,12 @@ def is_reporting(loops: Loops, station: int, now: int) -> bool:
 @part
 def speed_before(loops: Loops, station: int, now: int, lag: float, width: int) -> float:
     return mean_before(loops, station, SPEED, now, lag, width, USUAL_FREE_SPEED_KM_H)
+
+
+@part
+def free_speed(loops: Loops, station: int, now: int) -> float:
+    """The mean of the speeds that the station has read in free traffic, in km/h."""
+    return mean_before(loops, station, FREE_SPEED, now, 0.0, MEMORY_TICKS, USUAL_FREE_SPEED_KM_H)
 
 
 @part
@@ -72,7 +75,7 @@ def share_read(loops: Loops, station: int, channel: int, now: int, width: int) -
 
 @part
 def put_state(row: np.ndarray, column: int, loops: Loops, station: int, now: int, width: int) -> int:
-    """What holds for a station wherever the point is. Its flows are for each of its own lanes."""
+    """Writes `input_names.STATE`, which holds wherever the point is. Flows are for each of the station's lanes."""
     lanes = loops.lanes[station]
     for ticks in (width, max(2 * width, _MINUTE), max(4 * width, 5 * _MINUTE)):
         speed_km_h = speed_before(loops, station, now, 0.0, ticks)
@@ -80,7 +83,7 @@ def put_state(row: np.ndarray, column: int, loops: Loops, station: int, now: int
         occupancy = mean_before(loops, station, OCCUPANCY, now, 0.0, ticks, 0.0)
         column = put(row, column, (scaled_speed(speed_km_h), scaled_flow(flow_veh_h_lane), 3 * np.sqrt(occupancy)))
     usual = (
-        scaled_speed(mean_before(loops, station, FREE_SPEED, now, 0.0, MEMORY_TICKS, USUAL_FREE_SPEED_KM_H)),
+        scaled_speed(free_speed(loops, station, now)),
         scaled_speed(speed_before(loops, station, now, 0.0, 25 * _MINUTE)),
         scaled_flow(flow_before(loops, station, now, 0.0, 25 * _MINUTE) / lanes),
     )
@@ -104,7 +107,7 @@ def put_state(row: np.ndarray, column: int, loops: Loops, station: int, now: int
 def put_waves(
     row: np.ndarray, column: int, loops: Loops, station: int, now: int, width: int, ahead_m: float, lanes: float
 ) -> int:
-    """The station lies `ahead_m` downstream of the point, which has `lanes`."""
+    """Writes `input_names.WAVES`. The station lies `ahead_m` downstream of the point, which has `lanes`."""
     column = put(row, column, (1.0, 2 * nearness(ahead_m, 200.0), 2 * nearness(ahead_m, 1500.0)))
     for wave_km_h in _UPSTREAM_WAVES_KM_H if ahead_m > 0 else _DOWNSTREAM_WAVES_KM_H:
         lag = journey_ticks(ahead_m, wave_km_h)
@@ -122,7 +125,7 @@ def put_waves(
 def put_far(
     row: np.ndarray, column: int, loops: Loops, station: int, now: int, width: int, ahead_m: float, lanes: float
 ) -> int:
-    """The next station but one."""
+    """Writes `input_names.FAR`, of the next station but one."""
     ticks = max(width, _MINUTE)
     lag = journey_ticks(ahead_m, JAM_WAVE_KM_H if ahead_m > 0 else _DOWNSTREAM_WAVES_KM_H[0])
     values = (

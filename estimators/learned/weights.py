@@ -4,6 +4,7 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -11,7 +12,8 @@ import numpy as np
 
 from estimators.corridor import Corridor
 from estimators.learned import check_network, forecast_network, hindsight_network, network
-from estimators.learned.inputs import INPUTS
+from estimators.learned.input_names import FIRST_INPUT_NAMES, INPUT_NAMES, INPUTS
+from estimators.learned.known_roads import KnownRoad
 from estimators.usual_day import SLOTS, UsualDay
 
 Layers = dict[str, np.ndarray]
@@ -24,7 +26,10 @@ NETWORKS = {
     "check": check_network.LAYERS,
 }
 _KIND = "cosim learned weights"
-_DESIGN = 2  # rises whenever the inputs or the layers change their meaning
+_DESIGN = 3  # rises whenever the layers change their meaning
+_UNNAMED_DESIGN = 2  # the same layers, in a file that does not name its inputs
+# The layers whose first rows weigh the inputs.
+_INPUT_LAYERS = ("online.cell", "online.point", "hindsight.cell", "hindsight.point")
 _LARGEST_FILE_BYTES = 50_000_000  # unpacked
 _PRECISION = 2.0**-10  # of a stored weight; finer ones do not lower the errors, and pack worse
 
@@ -36,6 +41,7 @@ class Training:
     sources: list[str]
     ranges: dict[str, list[float]]
     steps: int
+    roads: tuple[KnownRoad, ...] = ()  # by which a road that was trained on is recognised
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,8 @@ class TrainedWeights:
 
     def file_content(self) -> bytes:
         usual = [{"stations": each.stations, "day_count": each.day_count} for each in self.usual_days]
-        record = json.dumps({"kind": _KIND, "design": _DESIGN, "training": asdict(self.training), "usual_days": usual})
+        form = {"kind": _KIND, "design": _DESIGN, "inputs": INPUT_NAMES}
+        record = json.dumps(form | {"training": asdict(self.training), "usual_days": usual})
         arrays = {f"{part}.{name}": matrix for part in NETWORKS for name, matrix in getattr(self, part).items()}
         arrays |= {f"usual_day.{number}": each.speed_km_h for number, each in enumerate(self.usual_days)}
         entries: dict[str, Any] = {name: np.asarray(array, np.float16) for name, array in arrays.items()}
@@ -82,9 +89,10 @@ def read_weights(file: str) -> TrainedWeights:
         is_ours = False
     if not is_ours:
         raise ValueError(f"{file} is no file that `cosim train` wrote: it lacks the record of its training")
-    if record.get("design") != _DESIGN:
+    if record.get("design") not in (_UNNAMED_DESIGN, _DESIGN):
         raise ValueError(f"{file} is for another version of the network; make it again with `cosim train`")
-    online, hindsight, check = (_layers(file, entries, part) for part in NETWORKS)
+    inputs = _input_names(file, record)
+    online, hindsight, check = (_layers(file, entries, part, inputs) for part in NETWORKS)
     return TrainedWeights(online, hindsight, check, _training(file, record), _usual_days(file, entries, record))
 
 
@@ -99,15 +107,34 @@ def _entries(file: str) -> dict[str, np.ndarray]:
         }
 
 
-def _layers(file: str, entries: dict[str, np.ndarray], part: str) -> Layers:
+def _input_names(file: str, record: dict[str, Any]) -> Sequence[str]:
+    names = FIRST_INPUT_NAMES if record["design"] == _UNNAMED_DESIGN else record.get("inputs")
+    if not (isinstance(names, list | tuple) and set(map(type, names)) == {str} and len(set(names)) == len(names)):
+        raise ValueError(f"{file} is damaged: the list of its inputs is incomplete")
+    if unknown := [name for name in names if name not in INPUT_NAMES]:
+        raise ValueError(f"{file} is for a later version of cosim: this one lacks the input {unknown[0]!r}")
+    return names
+
+
+def _for_present_inputs(matrix: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    """With its first rows in the order of INPUT_NAMES. An input that it does not know gets no weight."""
+    rows = np.zeros((INPUTS, matrix.shape[1]), matrix.dtype)
+    rows[[INPUT_NAMES.index(name) for name in names]] = matrix[: len(names)]
+    return np.concatenate([rows, matrix[len(names) :]])
+
+
+def _layers(file: str, entries: dict[str, np.ndarray], part: str, input_names: Sequence[str]) -> Layers:
     layers = {}
     for name, (inputs, outputs) in NETWORKS[part].items():
         matrix = entries.get(f"{part}.{name}")
+        takes_inputs = f"{part}.{name}" in _INPUT_LAYERS
+        if takes_inputs:
+            inputs += len(input_names) - INPUTS
         if matrix is None or matrix.shape != (inputs + 1, outputs) or matrix.dtype.kind != "f":
             raise ValueError(f"{file} is damaged: the layer '{part}.{name}' is missing or has the wrong shape")
         if not np.isfinite(matrix).all():
             raise ValueError(f"{file} is damaged: the layer '{part}.{name}' holds values that are not finite")
-        layers[name] = matrix.astype(np.float32)
+        layers[name] = (_for_present_inputs(matrix, input_names) if takes_inputs else matrix).astype(np.float32)
     return layers
 
 
@@ -132,6 +159,10 @@ def _training(file: str, record: dict[str, Any]) -> Training:
     try:
         stated = record["training"]
         ranges = {name: [float(low), float(high)] for name, (low, high) in stated["ranges"].items()}
-        return Training([str(source) for source in stated["sources"]], ranges, int(stated["steps"]))
+        roads = tuple(
+            KnownRoad(str(road["title"]), {name: float(at_m) for name, at_m in road["landmarks"].items()})
+            for road in stated.get("roads", ())
+        )
+        return Training([str(source) for source in stated["sources"]], ranges, int(stated["steps"]), roads)
     except (KeyError, TypeError, ValueError, AttributeError):
         raise ValueError(f"{file} is damaged: the record of its training is incomplete") from None

@@ -6,11 +6,20 @@ Positions are metres along the mainline and rise downstream. Segments are indexe
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.arrays import Floats, Ints
+
+
+def check_time_zone(name: str) -> None:
+    """Raises ValueError unless the name is of a zone."""
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"time_zone: {name!r} is unknown; give a name such as Europe/Amsterdam") from None
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,8 @@ class Corridor:
     speed_limits_km_h: tuple[float, ...] | None = None
     # The local date and time at which the clock reads 0 s, such as "2024-07-08 00:00". Empty where it has no dates.
     time_zero: str = ""
+    # A zone such as "Europe/Amsterdam", whose clock changes the local time follows. Empty where there are none.
+    time_zone: str = ""
 
     def __post_init__(self) -> None:
         if len(self.lanes) < 1 or len(self.boundaries_m) != len(self.lanes) + 1:
@@ -91,6 +102,8 @@ class Corridor:
             raise ValueError("speed_limits_km_h needs one positive, finite limit for each segment")
         if not self.step_s > 0:
             raise ValueError("step_s must be positive")
+        if self.time_zone:
+            check_time_zone(self.time_zone)
         if len(self.station) != len(self.stations):
             raise ValueError("two stations have the same name")
         for station in self.stations:

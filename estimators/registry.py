@@ -15,10 +15,11 @@ BUILT_IN = {
     "ctm-ukf": "estimators.macro.compositional.ukf:CtmUkf",
     "fusion": "estimators.fusion.estimator:Fusion",
     "learned": "estimators.learned.estimator:Learned",
+    "blend": "estimators.blend.estimator:Blend",
     "micro-pf": "estimators.micro.micro_pf:MicroPf",
 }
 
-DEFAULTS = ("interp", "asm", "ekf", "piukf", "pf", "dekf", "fusion", "learned", "micro-pf")
+DEFAULTS = ("interp", "asm", "ekf", "piukf", "pf", "dekf", "fusion", "learned", "blend", "micro-pf")
 
 
 def built_in(name: str) -> Any:

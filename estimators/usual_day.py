@@ -12,7 +12,7 @@ DAY_S = 86400.0
 SLOT_S = 300.0
 _SLOTS_PER_DAY = round(DAY_S / SLOT_S)
 SLOTS = 2 * _SLOTS_PER_DAY  # those of a working day, and then those of a Saturday or Sunday
-_A_MONDAY = datetime(2001, 1, 1)
+A_MONDAY = datetime(2001, 1, 1)
 _SAME_PLACE_M = 50.0
 
 
@@ -21,7 +21,7 @@ def calendar_s(time_zero: str) -> float | None:
     if not (found := re.match(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?", time_zero.strip())):
         return None
     try:
-        return (datetime.fromisoformat(found[0]) - _A_MONDAY).total_seconds()
+        return (datetime.fromisoformat(found[0]) - A_MONDAY).total_seconds()
     except ValueError:
         return None
 

@@ -11,22 +11,20 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cosim.errors import InputError, suggestion
-from cosim.runner.checks import checked_estimate
-from cosim.runner.forecasts import checked_horizons, forecast_of
-from cosim.runner.plugins import estimator_class, name_of
-from cosim.runner.pseudonyms import Pseudonyms
-from cosim.runner.settings import build_settings
+from cosim.runner.forecasts import checked_horizons
+from cosim.runner.host import Host, Request
+from cosim.runner.plugins import name_of
 from cosim.scenario import load_scenario
 from cosim.scenario.load import on_seed
 from cosim.sources.choose import open_source
+from cosim.sources.recorded.periods import is_long_gap
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Forecast
-from estimators.failure import RoadTooLarge
 from estimators.observations import LoopReading, Observations, ProbeReports
-from estimators.streams import stream
+from estimators.usual_day import DAY_S
 
-_MOST_MISSED_STEPS = 10_000
+_LONGEST_OUTAGE_DAYS = 366  # a longer jump is a mistake, such as a time in milliseconds
 
 
 class LiveEstimator:
@@ -47,52 +45,46 @@ class LiveEstimator:
     ) -> None:
         plugins: dict[str, Any] = {}
         name = name_of(estimator, plugins)
-        kind, values = estimator_class(name, plugins), dict(settings or {})
+        stated: dict[str, dict[str, Any]] = {}
         if not isinstance(road, Corridor):
             scenario = load_scenario(road)
             if seed is not None:
                 scenario = on_seed(scenario, seed)
-            road, values = open_source(scenario, Path()).corridor, scenario.settings.get(name, {}) | values
+            road, stated = open_source(scenario, Path()).corridor, scenario.settings
         self.corridor: Corridor = road
-        if hasattr(kind, "cannot_serve") and (reason := kind.cannot_serve(road)):
-            raise InputError(f"{name} cannot run: {reason}")
-        seed = 1 if seed is None else seed
-        self._pseudonyms = Pseudonyms(seed)  # as in a run, where they decide the order of the probes
-        try:
-            rng = stream(seed, "estimator", name)
-            self._estimator = kind(road, build_settings(kind, values, "settings"), rng)
-        except RoadTooLarge as error:
-            raise InputError(f"{name} cannot run: {error}") from None
-        self._kind: type = kind
-        self._partial = getattr(kind, "partial", False)
+        stated = stated | {name: stated.get(name, {}) | dict(settings or {})}
+        self._host = Host(Request([name], stated, 1 if seed is None else seed, plugins, origin="settings"), road, 0.0)
+        if name in self._host.skipped:
+            raise InputError(f"{name} cannot run: {self._host.skipped[name]}")
+        self._name, self._hosted = name, self._host.named[name]
         self._time_s: float | None = None
-        self._estimate: Estimate | None = None
+        self._raise_any_failure()
 
     def step(self, observations: Observations) -> Estimate:
         """Takes what has arrived since the last call, and returns the state at `observations.time_s`.
 
-        That time rises by the corridor's `step_s`, or after an outage by a multiple of it. Bad readings raise
-        InputError and change nothing. EstimatorFailure means that the estimator cannot go on.
+        That time rises by the corridor's `step_s`, or after an outage by a multiple of it. After one of over half an
+        hour the estimator starts afresh, as in a run. Bad readings raise InputError and change nothing.
+        EstimatorFailure means that the estimator cannot go on.
         """
         time_s, step_s = observations.time_s, self.corridor.step_s
         missed = self._missed_steps(time_s)
         loops = tuple(self._checked(reading, time_s) for reading in observations.loops)
         limits_km_h = _checked_limits(observations.speed_limits_km_h, self.corridor.segment_count)
         checked = Observations(time_s, loops, _checked_probes(observations.probes, time_s), limits_km_h)
-        # One thread, as in a run. A floating-point error that matters shows as a value that is not finite.
-        with _thread_pools(self._kind).limit(limits=1), np.errstate(all="ignore"):
-            for steps_ago in range(missed, 0, -1):
-                self._estimator.step(Observations(time_s - steps_ago * step_s))
-            self._time_s = time_s
-            estimate = self._estimator.step(self._pseudonyms.hidden(checked))
-            estimate = checked_estimate(estimate, self.corridor.segment_count, self._partial)
-        self._estimate = self._pseudonyms.revealed(estimate)
-        self._pseudonyms.forget_silent(time_s)
-        return self._estimate
+        self._time_s = time_s
+        with _thread_pools(self._hosted.kind).limit(limits=1):  # as in a run
+            if is_long_gap(missed, step_s):
+                self._host.restart(time_s - step_s)
+                missed = 0
+            skipped = [Observations(time_s - steps_ago * step_s) for steps_ago in range(missed, 0, -1)]
+            estimates = self._host.step_through([*skipped, checked])
+        self._raise_any_failure()
+        return estimates[-1][self._name]
 
     def forecast(self, horizons_s: Sequence[float]) -> Forecast:
         """Speed and density so many seconds after the last step, in rising order, and the travel time from then."""
-        if self._estimate is None:
+        if not self._hosted.estimates:
             raise InputError("a forecast needs a step before it")
         try:
             asked_s = [float(horizon_s) for horizon_s in ([] if isinstance(horizons_s, str) else horizons_s)]
@@ -101,8 +93,17 @@ class LiveEstimator:
         if not asked_s:
             raise InputError(f"horizons_s: expected a list of seconds such as [300, 900], not {horizons_s!r}")
         horizons_s = checked_horizons(asked_s, self.corridor.step_s, "horizons_s")
-        with _thread_pools(self._kind).limit(limits=1), np.errstate(all="ignore"):
-            return forecast_of(self._estimator, self._estimate, self.corridor, horizons_s, self._partial)
+        with _thread_pools(self._hosted.kind).limit(limits=1):
+            forecast = self._hosted.forecast(horizons_s)
+        self._raise_any_failure()
+        assert forecast is not None
+        return forecast
+
+    def _raise_any_failure(self) -> None:
+        """Hands the estimator's error to the caller, who may then go on."""
+        if (error := self._hosted.error) is not None:
+            self._hosted.error = self._hosted.failure = None
+            raise error
 
     def _missed_steps(self, time_s: float) -> int:
         if not math.isfinite(time_s):
@@ -115,8 +116,8 @@ class LiveEstimator:
                 f"time_s went from {self._time_s:.15g} to {time_s:.15g}, "
                 f"but must rise by the corridor's step_s, {self.corridor.step_s:g}, or a multiple of it"
             )
-        if steps > _MOST_MISSED_STEPS:
-            raise InputError(f"time_s jumped by more than {_MOST_MISSED_STEPS:,} steps; start a new LiveEstimator")
+        if time_s - self._time_s > _LONGEST_OUTAGE_DAYS * DAY_S:
+            raise InputError(f"time_s jumped by more than {_LONGEST_OUTAGE_DAYS} days; start a new LiveEstimator")
         return round(steps) - 1
 
     def _checked(self, reading: LoopReading, now_s: float) -> LoopReading:

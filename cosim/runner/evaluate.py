@@ -5,8 +5,8 @@ from itertools import groupby
 
 from cosim.records import Frame, Moment, Step
 from cosim.runner.batches import MOST_STEPS, in_batches
+from cosim.runner.host import Host, request_of
 from cosim.runner.plugins import Plugins
-from cosim.runner.roster import Roster
 from cosim.scenario import Scenario
 from cosim.scoring.run_scores import RunScores, Tables
 from cosim.scoring.scoreboard import Score
@@ -25,8 +25,8 @@ class Evaluation:
         plugins: Plugins | None = None,
         keep_grids: bool = True,
     ) -> None:
-        self.roster = Roster(scenario, corridor, frame.begin_s, plugins)
-        self.run_scores = RunScores(scenario, corridor, frame, self.roster.names, keep_grids)
+        self.host = Host(request_of(scenario, plugins), corridor, frame.begin_s)
+        self.run_scores = RunScores(scenario, corridor, frame, self.host.names, keep_grids)
         self._frame, self._period, self._smooths = frame, 0, scenario.smooth
 
     def through(self, steps: Iterable[Step], most_at_once: int = MOST_STEPS) -> Iterator[Moment]:
@@ -35,19 +35,19 @@ class Evaluation:
             for period, of_period in groupby(batch, lambda step: int(self._frame.period_of(step.time_s))):
                 if period != self._period:
                     self._period = period
-                    self.roster.restart(self._frame.restarts_s[period - 1])
+                    self.host.restart(self._frame.restarts_s[period - 1])
                 unbroken = list(of_period)
-                for moment in map(Moment, unbroken, self.roster.step_through([s.observations for s in unbroken])):
+                for moment in map(Moment, unbroken, self.host.step_through([s.observations for s in unbroken])):
                     self.run_scores.add(moment)
                     yield moment
 
     @property
     def scores(self) -> list[Score]:
-        return self.run_scores.state(self.roster.outcomes)
+        return self.run_scores.state(self.host.outcomes)
 
     @property
     def tables(self) -> Tables:
-        return self.run_scores.tables(self.roster.outcomes)
+        return self.run_scores.tables(self.host.outcomes)
 
     @property
     def grids(self) -> Grids:
@@ -66,3 +66,11 @@ def evaluate(
     for _ in evaluation.through(steps):
         pass
     return evaluation
+
+
+def scores_with_causes(evaluation: Evaluation) -> list[Score]:
+    """A row for each estimator, also for one that was left out, with the `cause` of that or of its failure."""
+    host = evaluation.host
+    causes = {name: f"at {failure['time_s']:g} s: {failure['cause']}" for name, failure in host.failures.items()}
+    scores = [score | {"cause": causes.get(score["estimator"], "")} for score in evaluation.scores]
+    return scores + [{"estimator": name, "status": "skipped", "cause": reason} for name, reason in host.skipped.items()]

@@ -1,16 +1,15 @@
-"""Asks an estimator for its forecast, or holds its estimate, and drives a vehicle through the result."""
+"""When a forecast is due, which horizons it needs, and the time of a trip through it."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from cosim import limits
 from cosim.errors import InputError
-from cosim.runner.checks import checked_forecast
 from cosim.scoring.driving import instantaneous_time_s, travel_time_s
 from cosim.store.grids import stored
+from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Forecast
 
@@ -33,23 +32,31 @@ def is_due(elapsed_s: float, step_s: float) -> bool:
     return (elapsed_s + 1e-6) // _EVERY_S > (elapsed_s - step_s + 1e-6) // _EVERY_S
 
 
-def forecast_of(
-    estimator: Any, estimate: Estimate, corridor: Corridor, horizons_s: Sequence[float], partial: bool
+def asked_horizons(estimate: Estimate, corridor: Corridor, horizons_s: Sequence[float]) -> tuple[float, ...]:
+    """The user's horizons, and those that a trip along the road needs."""
+    return tuple(sorted({*horizons_s, *_travel_horizons(estimate, corridor)}))
+
+
+def forecast_from(
+    estimate: Estimate, later: Floats | None, corridor: Corridor, horizons_s: Sequence[float]
 ) -> Forecast:
-    """`estimate` is its last. The values are rounded as a run folder holds them."""
-    step_s, lengths_km = corridor.step_s, corridor.lengths_km
-    needed = 1 + _TRAVEL_HORIZONS_S.searchsorted(instantaneous_time_s(lengths_km, estimate.speed_km_h))
-    for_travel_s = (step_s * np.ceil(_TRAVEL_HORIZONS_S[:needed] / step_s - 1e-9)).round(6).tolist()
-    asked_s = tuple(sorted({*horizons_s, *for_travel_s}))
+    """The forecast at the user's horizons, rounded as a run folder holds it.
+
+    `later` is what `checked_forecast` gave for `asked_horizons`. Without it, the estimate is held.
+    """
+    for_travel_s, asked_s = _travel_horizons(estimate, corridor), asked_horizons(estimate, corridor, horizons_s)
     sd_now = np.full(corridor.segment_count, np.nan) if estimate.speed_sd is None else estimate.speed_sd
     now = np.array([estimate.speed_km_h, estimate.density_veh_km_lane, sd_now])
-    if hasattr(estimator, "forecast"):
-        later = checked_forecast(estimator.forecast(asked_s), (len(asked_s), corridor.segment_count), partial)
-    else:
+    if later is None:
         later = np.repeat(now[:, None], len(asked_s), axis=1)
     field = np.concatenate([now[:, None], later[:, [asked_s.index(each) for each in for_travel_s]]], axis=1)
-    travel_s, travel_sd = travel_time_s(lengths_km, [0.0, *for_travel_s], field[0], field[2])
+    travel_s, travel_sd = travel_time_s(corridor.lengths_km, [0.0, *for_travel_s], field[0], field[2])
     speed_km_h, density, speed_sd = stored(later[:, [asked_s.index(horizon_s) for horizon_s in horizons_s]])
     has_spread = not np.isnan(later[2]).all()
     spread = speed_sd if has_spread else None
     return Forecast(speed_km_h, density, spread, tuple(horizons_s), round(travel_s, 1), round(travel_sd, 1))
+
+
+def _travel_horizons(estimate: Estimate, corridor: Corridor) -> list[float]:
+    needed = 1 + _TRAVEL_HORIZONS_S.searchsorted(instantaneous_time_s(corridor.lengths_km, estimate.speed_km_h))
+    return (corridor.step_s * np.ceil(_TRAVEL_HORIZONS_S[:needed] / corridor.step_s - 1e-9)).round(6).tolist()

@@ -59,15 +59,15 @@ class Run:
         try:
             self.source = source = open_source(out.resolve() / "sumo")
             self._evaluation = Evaluation(scenario, source.corridor, source.frame, plugins, keep_grids=False)
-            self.roster = self._evaluation.roster
-            if scenario.estimators and not self.roster.names:
-                raise InputError("; ".join(f"{name} cannot run: {why}" for name, why in self.roster.skipped.items()))
-            self._overlay = view and view.overlay_on(source, self.roster, scenario.name)
+            self.host = self._evaluation.host
+            if scenario.estimators and not self.host.names:
+                raise InputError("; ".join(f"{name} cannot run: {why}" for name, why in self.host.skipped.items()))
+            self._overlay = view and view.overlay_on(source, self.host, scenario.name)
             warn_if_unscored(source.frame, source.corridor.step_s)
         except BaseException:
             self._discard()
             raise
-        ran = scenario.model_copy(update={"estimators": [*self.roster.names, *self.roster.skipped]})
+        ran = scenario.model_copy(update={"estimators": [*self.host.names, *self.host.skipped]})
         self.info = first_info(ran, source.corridor, source.frame, command)
         self.scores: list[Score] = []
         self.finished_steps = 0
@@ -97,7 +97,7 @@ class Run:
             # Small matrices run slower on threaded BLAS.
             with closing(writer), threadpool_limits(1), closing(self.source.steps()) as steps:
                 for step, estimates in self._evaluation.through(steps, self._steps_at_once):
-                    if self.roster.failures != self._saved_failures or time.monotonic() > self._next_checkpoint:
+                    if self.host.failures != self._saved_failures or time.monotonic() > self._next_checkpoint:
                         self._checkpoint()
                     writer.append(step, estimates)
                     self.finished_steps += 1
@@ -118,11 +118,11 @@ class Run:
         self._end("complete", None)
 
     def _checkpoint(self) -> None:
-        self._saved_failures, self._next_checkpoint = self.roster.failures, time.monotonic() + _CHECKPOINT_S
-        notes = list(dict.fromkeys([*self.source.notes, *self.roster.notes]))
+        self._saved_failures, self._next_checkpoint = self.host.failures, time.monotonic() + _CHECKPOINT_S
+        notes = list(dict.fromkeys([*self.source.notes, *self.host.notes]))
         if self._empty_steps == self.finished_steps > 0 and _EMPTY_ROAD not in notes:  # a replay has it already
             notes.append(_EMPTY_ROAD)
-        self.info |= {"notes": notes, "estimators": self.roster.outcomes, "skipped": self.roster.skipped}
+        self.info |= {"notes": notes, "estimators": self.host.outcomes, "skipped": self.host.skipped}
         write_info(self.path, self.info)
 
     def _end(self, status: str, cause: str | None) -> None:
@@ -133,7 +133,7 @@ class Run:
         scores = (
             self._evaluation.run_scores if status == "complete" else RunScores.of_folder(folder, with_platoons=True)
         )
-        self.scores = scores.state(self.roster.outcomes)
+        self.scores = scores.state(self.host.outcomes)
         scores.write(folder)
 
     def _discard(self) -> None:

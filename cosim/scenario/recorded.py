@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from cosim import limits
 from cosim.errors import suggestion
 from cosim.scenario.section import Lanes, Name, Number, Section
+from estimators.corridor import check_time_zone
 
 
 def _as_list(value: Any) -> Any:
@@ -34,6 +35,7 @@ class RecordedSection(Section):
     probes: Path | None = None
     truth: Path | None = None  # a measured field, for the scores alone
     time_zero: str = ""  # the date and time at which the run's clock reads 0
+    time_zone: str = ""  # whose clock changes the local time follows
     stations: list[RecordedStation] = Field([], max_length=limits.STATIONS)
     hold_out: StationList = []  # hidden from the estimators, and scored
     leave_out: StationList = []  # neither fed nor scored
@@ -45,6 +47,8 @@ class RecordedSection(Section):
     def _is_consistent(self) -> Self:
         if self.loops is None and self.probes is None:
             raise ValueError("needs loops or probes")
+        if self.time_zone:
+            check_time_zone(self.time_zone)
         names = [station.name for station in self.stations]
         if len(set(names)) < len(names):
             raise ValueError(f"stations: the name {max(names, key=names.count)!r} is used twice")

@@ -14,9 +14,10 @@ from cosim.store.grids import stored
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
+from estimators.local_clock import LocalClock
 from estimators.observations import Observations
 from estimators.sensing.measurements import measured_speed
-from estimators.usual_day import DAY_S, SLOTS, calendar_s, slot_of
+from estimators.usual_day import DAY_S, SLOTS, slot_of
 
 TRUTH, STATIONS = "truth", "stations"  # what a forecast is scored against: the fed stations' readings only if recorded
 _MEASURES = (
@@ -40,17 +41,17 @@ class _EarlierDays:
     """The mean speed of each segment at this time of day on the run's earlier days of the same kind."""
 
     def __init__(self, corridor: Corridor) -> None:
-        self._zero_s, self._step_s = calendar_s(corridor.time_zero), corridor.step_s
+        self._clock, self._step_s = LocalClock(corridor), corridor.step_s
         self._earlier, self._today = np.zeros((2, 2, SLOTS, corridor.segment_count))  # sums and counts
         self._day = math.nan
 
     def usual_then_add(self, time_s: float, speed_km_h: Floats) -> Floats:
-        middle_s = (self._zero_s or 0.0) + time_s - self._step_s / 2
+        middle_s = self._clock.local_s(time_s - self._step_s / 2)
         if middle_s // DAY_S != self._day:
             self._day = middle_s // DAY_S
             self._earlier += self._today
             self._today[:] = 0.0
-        slot = slot_of(middle_s % DAY_S if self._zero_s is None else middle_s)  # without dates, all days are alike
+        slot = slot_of(middle_s if self._clock.has_dates else middle_s % DAY_S)  # without dates, all days are alike
         self._today[:, slot] += np.nan_to_num(speed_km_h), np.isfinite(speed_km_h)
         sums, counts = self._earlier[:, slot]
         return sums / np.where(counts > 0, counts, np.nan)

@@ -57,6 +57,7 @@ class Times:
     kind: Kind
     offset_s: float = 0.0  # from UTC, of the earliest stamp
     zone_name: str = ""  # its abbreviation, if it has one
+    first_of_each_offset: tuple[tuple[float, float], ...] = ()  # a time in UTC, and its offset
 
 
 class Stamp(NamedTuple):
@@ -109,7 +110,14 @@ def read_times(
             seconds[place] = (DAY_S * days[stamp.day] if stamp.day else 0.0) + stamp.second - offsets_s[place]
     if not np.isfinite(seconds).any() or not (earliest := stamps[np.nanargmin(seconds)]):
         return Times(seconds[column.codes], usual)
-    return Times(seconds[column.codes], usual, (earliest.offset_s or 0.0) * (usual == "utc"), earliest.zone_name)
+    offset_s = (earliest.offset_s or 0.0) * (usual == "utc")
+    return Times(seconds[column.codes], usual, offset_s, earliest.zone_name, first_of_each_offset(seconds, offsets_s))
+
+
+def first_of_each_offset(seconds: Floats, offsets_s: Floats) -> tuple[tuple[float, float], ...]:
+    """For each offset from UTC that the stamps have, the earliest time with it, and that offset."""
+    is_read = np.isfinite(seconds)
+    return tuple((seconds[is_read & (offsets_s == each)].min(), each) for each in np.unique(offsets_s[is_read]))
 
 
 def starts_of_spans(column: Column) -> Column:

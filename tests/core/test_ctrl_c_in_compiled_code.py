@@ -8,7 +8,7 @@ import pytest
 PROGRAM = """
 import signal, sys
 import cosim
-from cosim.runner.roster import Roster
+from cosim.runner.host import Host, request_of
 from cosim.scenario import load_scenario
 
 stations = cosim.Station("up", 0, 3), cosim.Station("down", 20000, 3)
@@ -16,19 +16,19 @@ road = cosim.Corridor(tuple(range(0, 20001, 500)), (3,) * 40, stations)
 scenario = load_scenario("freeway14", {"estimators": [sys.argv[1]]})
 signal.signal(signal.SIGALRM, signal.default_int_handler)
 
-def advance(roster, time_s):
+def advance(host, time_s):
     readings = tuple(cosim.LoopReading(time_s, station.name, 10, 3600, 90 + time_s % 7) for station in stations)
-    roster.step_through([cosim.Observations(time_s, readings)])
-    assert not roster.failures, roster.failures
+    host.step_through([cosim.Observations(time_s, readings)])
+    assert not host.failures, host.failures
 
 for trial in range(40):
-    roster = Roster(scenario, road, 0.0)
+    host = Host(request_of(scenario), road, 0.0)
     for step in range(1, 8):  # compiles
-        advance(roster, 10.0 * step)
+        advance(host, 10.0 * step)
     try:
         signal.setitimer(signal.ITIMER_REAL, 0.002 + 0.0003 * trial, 5.0)  # again, if a finaliser swallows it
         while True:
-            advance(roster, 10.0 * (step := step + 1))
+            advance(host, 10.0 * (step := step + 1))
     except KeyboardInterrupt:
         signal.setitimer(signal.ITIMER_REAL, 0)
 """

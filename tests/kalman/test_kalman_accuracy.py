@@ -11,7 +11,7 @@ pytestmark = pytest.mark.slow
 
 def scores_by_name(traffic, scenario):
     evaluation = traffic.evaluate(scenario)
-    assert not evaluation.roster.failures
+    assert not evaluation.host.failures
     return {score["estimator"]: score for score in evaluation.scores}
 
 

@@ -132,7 +132,7 @@ def test_a_filter_that_leaves_the_domain_is_reported_and_the_others_go_on():
     run = scenario(estimators=["ukf", "piukf"], settings={"ukf": strict, "piukf": strict})
     source = open_source(run, Path())
     evaluation = evaluate(run, source.corridor, source.frame, source.steps())
-    (name, failure), *others = evaluation.roster.failures.items()
+    (name, failure), *others = evaluation.host.failures.items()
     assert (name, failure["time_s"], others) == ("ukf", 10, []) and "negative density at" in failure["cause"]
     assert [score["status"] for score in evaluation.scores] == ["failed", "ok"]
 

@@ -18,6 +18,11 @@ from estimators.arrays import Floats, Ints
 _EPOCH = datetime(1970, 1, 1)
 # One for each rule by which clocks change.
 _ZONES = ("Europe/Paris", "Europe/London", "Europe/Athens", "America/Chicago", "Australia/Sydney", "Pacific/Auckland")
+# The same rules at other offsets.
+_MORE_ZONES = (
+    *(f"America/{city}" for city in ("Halifax", "New_York", "Denver", "Los_Angeles", "Anchorage")),
+    "Australia/Adelaide",
+)
 _QUARTER_S = 900.0
 
 
@@ -26,6 +31,7 @@ class Clock:
     zero_s: float | None = None  # since 1970, in UTC; None if the files have no dates
     zone: tzinfo = UTC
     zone_is_known: bool = False
+    changes_like: str = ""  # a named zone whose clock changes are those of the readings
 
     def on_run(self, times: Times, series: Ints) -> Floats:
         """`series` tells which rows follow each other in time. NaN where a clock change leaves the time in doubt."""
@@ -87,12 +93,28 @@ def choose_clock(columns: Sequence[tuple[str, Times]], zone_name: str | None, su
         # The same instants give the same clock, at whatever offset they are written.
         first = min(instants, key=_earliest)
         if not first.zone_name:
-            return Clock(_earliest(first) // DAY_S * DAY_S, _fixed_zone(first.offset_s), True)
+            return Clock(
+                _earliest(first) // DAY_S * DAY_S, _fixed_zone(first.offset_s), True, _zone_of_offsets(instants)
+            )
         zone, is_known = _fixed_zone(first.offset_s, first.zone_name), True
     zone = zone or _zone_by_clock_change(local, summary)
     first_s = min([_wall_s(_earliest(times), zone) for times in instants] + ([local.min()] if len(local) else []))
     midnight_s = first_s // DAY_S * DAY_S
-    return Clock(midnight_s - _offset_s(midnight_s, zone), zone, is_known)
+    changes_like = zone.key if isinstance(zone, ZoneInfo) else "" if zone_name else _zone_of_offsets(instants)
+    return Clock(midnight_s - _offset_s(midnight_s, zone), zone, is_known, changes_like)
+
+
+def _zone_of_offsets(instants: Sequence[Times]) -> str:
+    """A zone that has the stamps' offsets from UTC at their times, if they have several."""
+    stamps = [stamp for times in instants for stamp in times.first_of_each_offset]
+    if len({offset_s for _, offset_s in stamps}) < 2:
+        return ""
+    fits = (
+        name
+        for name in (*_ZONES, *_MORE_ZONES)
+        if all(math.isclose(_wall_s(utc_s, ZoneInfo(name)) - utc_s, offset_s, abs_tol=1) for utc_s, offset_s in stamps)
+    )
+    return next(fits, "")
 
 
 def _earliest(times: Times) -> float:

@@ -13,7 +13,16 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.importers.detectors.units import HOURS
 from cosim.tables.table import Column, column_of, squashed
-from cosim.tables.times import DAY_S, UNIX_SERIAL, Times, day_number, shown_order, split_stamp, starts_of_spans
+from cosim.tables.times import (
+    DAY_S,
+    UNIX_SERIAL,
+    Times,
+    day_number,
+    first_of_each_offset,
+    shown_order,
+    split_stamp,
+    starts_of_spans,
+)
 from estimators.arrays import Floats
 
 if TYPE_CHECKING:
@@ -58,7 +67,8 @@ def with_zone(layout: Layout, time: Field, times: Times, zones: Mapping[str, flo
             if column.name and column is not clocks:
                 layout.used.append(time._replace(role="zone", column=column, unit=None))
             first = read[column.codes[np.nanargmin(seconds)]]
-            return Times(seconds, "utc", offsets_s[np.nanargmin(seconds)], first.zone_name if first else "")
+            offset_s, zone_name = offsets_s[np.nanargmin(seconds)], first.zone_name if first else ""
+            return Times(seconds, "utc", offset_s, zone_name, first_of_each_offset(seconds, offsets_s))
     return times
 
 

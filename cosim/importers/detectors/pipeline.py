@@ -80,6 +80,7 @@ def import_detectors(paths: Sequence[Path], out: Path, options: DetectorOptions 
     plan = Plan(
         description=printable(listed(dict.fromkeys(PurePath(each.table.name).name for each in found.layouts), 3)),
         time_zero="" if clock.zero_s is None else clock.label(0),
+        time_zone=clock.changes_like,
         step_s=step_s,
         begin_s=begin_s,
         duration_s=duration_s,

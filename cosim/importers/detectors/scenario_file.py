@@ -25,6 +25,7 @@ class Plan:
     start: StartingValues
     has_truth: bool = False
     knows_lanes: bool = False  # where no station states them
+    time_zone: str = ""
 
 
 def scenario_text(plan: Plan) -> str:
@@ -45,6 +46,7 @@ def scenario_text(plan: Plan) -> str:
         entry("probes", PROBES_FILE) if plan.has_probes else None,
         entry("truth", TRUTH_FILE, "for the scores alone") if plan.has_truth else None,
         entry("time_zero", plan.time_zero, "when the clock reads 0 s") if plan.time_zero else None,
+        entry("time_zone", plan.time_zone, "its clocks change as the readings' do") if plan.time_zone else None,
         "# Stations by name or marker. Held out: hidden from the estimators, and scored. Left out: ignored.",
         entry("hold_out", list(plan.hold_out)),
         entry("leave_out", list(plan.leave_out)),

@@ -3,11 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from estimators.arrays import Floats
+from estimators.arrays import Floats, Ints
 
 # After half an hour without a reading, the last estimate says nothing about the traffic.
 LONG_GAP_S = 1800.0
 _LONG_GAP_STEPS = 2  # so that one missing reading of hourly data is no long gap
+
+
+def is_long_gap(steps: Ints | int, step_s: float) -> np.ndarray:
+    """Whether a new period begins after so many steps without a reading."""
+    return np.asarray(steps > max(LONG_GAP_S / step_s, _LONG_GAP_STEPS))
 
 
 def step_of(time_s: Floats | pd.Series, begin_s: float, step_s: float) -> np.ndarray:
@@ -24,8 +29,7 @@ def unbroken_periods(starts_s: Floats, ends_s: Floats, begin_s: float, step_s: f
         return []
     order = np.argsort(first[inside], kind="stable")
     first, covered_until = first[inside][order], np.maximum.accumulate(last[inside][order]) + 1
-    longest_bridged = max(LONG_GAP_S / step_s, _LONG_GAP_STEPS)
-    gaps = np.flatnonzero(first[1:] - covered_until[:-1] > longest_bridged)
-    begin = first[0] if first[0] - steps.start > longest_bridged else steps.start
-    end = covered_until[-1] if steps.stop - covered_until[-1] > longest_bridged else steps.stop
+    gaps = np.flatnonzero(is_long_gap(first[1:] - covered_until[:-1], step_s))
+    begin = first[0] if is_long_gap(first[0] - steps.start, step_s) else steps.start
+    end = covered_until[-1] if is_long_gap(steps.stop - covered_until[-1], step_s) else steps.stop
     return list(map(range, [begin, *first[gaps + 1]], [*covered_until[gaps], end]))

@@ -46,6 +46,7 @@ def recorded_corridor(scenario: Scenario, stations: Sequence[RecordedStation], f
         step_means=True,
         reference_points_m=tuple(points_m),
         time_zero=scenario.recorded.time_zero if scenario.recorded else "",
+        time_zone=scenario.recorded.time_zone if scenario.recorded else "",
     )
 
 

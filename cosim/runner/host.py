@@ -1,0 +1,227 @@
+"""The host of a set of estimators, for runs and `LiveEstimator` alike. One that fails leaves the others going on.
+
+It also owns the members of `blend`. Each runs once, with its own settings, whether or not the user has named it too.
+"""
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.runner.forecasts import checked_horizons, is_due
+from cosim.runner.hosted import HostedEstimator
+from cosim.runner.plugins import Plugins, estimator_class
+from cosim.runner.pseudonyms import Pseudonyms
+from cosim.runner.settings import build_settings
+from cosim.scenario import Scenario
+from estimators.arrays import Floats
+from estimators.corridor import Corridor
+from estimators.estimate import Estimate
+from estimators.failure import RoadTooLarge
+from estimators.observations import Observations
+from estimators.registry import BUILT_IN, DEFAULTS
+from estimators.settings import on_corridor
+from estimators.streams import stream
+
+_ONLINE_ONLY = "it cannot smooth, as it takes readings only in the order of time"
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which estimators are wanted, and how."""
+
+    names: Sequence[str]
+    settings: Mapping[str, Mapping[str, Any]]  # by estimator, as the user gave them
+    seed: int
+    plugins: Plugins = field(default_factory=dict)
+    horizons_s: tuple[float, ...] = ()  # of a forecast each minute
+    smooths: bool = False
+    origin: str = "settings.{name}"  # starts a message about an estimator's settings
+
+    def settings_of(self, name: str) -> Any:
+        """The checked settings dataclass of an estimator."""
+        kind = estimator_class(name, self.plugins)
+        return build_settings(kind, self.settings.get(name, {}), self.origin.replace("{name}", name))
+
+    def members_of(self, name: str, corridor: Corridor | None = None) -> Sequence[str] | None:
+        """The estimators that it combines on this road, or on any. None for one that works from the readings alone."""
+        if not _combines(kind := estimator_class(name, self.plugins)):
+            return None
+        members = kind.members_for(self.settings_of(name), corridor)
+        for member in members:
+            try:
+                if _combines(estimator_class(member, self.plugins)):
+                    raise InputError(f"{member!r} combines others itself, so it cannot be a member")
+            except InputError as error:
+                raise InputError(f"{self.origin.replace('{name}', name)}.members: {error}") from None
+        return members
+
+    @property
+    def with_members(self) -> list[str]:
+        """All the estimators that may run."""
+        return list(dict.fromkeys([*self.names, *(m for name in self.names for m in self.members_of(name) or ())]))
+
+
+def _combines(kind: Any) -> bool:
+    return hasattr(kind, "members_for")
+
+
+def request_of(scenario: Scenario, plugins: Plugins | None = None) -> Request:
+    """The estimators that a scenario asks for."""
+    plugins = plugins or {}
+    for name in scenario.settings:
+        # Built-in estimators that do not run are not imported just to check their settings.
+        if name not in BUILT_IN:
+            try:
+                estimator_class(name, plugins)
+            except InputError as error:
+                raise scenario.error(f"settings.{name}", str(error)) from None
+    names = list(dict.fromkeys([*DEFAULTS, *plugins] if scenario.estimators is None else scenario.estimators))
+    horizons_s = checked_horizons(scenario.forecast_s, scenario.step_s, f"{scenario.file}: forecast_s")
+    origin = f"{scenario.file}: settings.{{name}}"
+    return Request(names, scenario.settings, scenario.seed, plugins, horizons_s, scenario.smooth, origin)
+
+
+class Host:
+    """Builds, steps and restarts the requested estimators."""
+
+    def __init__(self, request: Request, corridor: Corridor, begin_s: float) -> None:
+        self._request, self._corridor, self._begin_s = request, corridor, begin_s
+        self._pseudonyms = Pseudonyms(request.seed)
+        self._hosted: dict[str, HostedEstimator] = {}  # members come before what combines them
+        self._members: dict[str, Sequence[str]] = {}  # of each that has any, whether or not they can run
+        self._unfit: dict[str, str] = {}  # those that the data cannot serve, with the reason
+        self._limits_km_h: Floats | None = None  # the last that a sign has set
+        self._must_repeat_limits = False
+        self.skipped: dict[str, str] = {}  # of the requested ones, with the reason
+        for name in request.names:
+            kind = estimator_class(name, request.plugins)
+            if request.smooths and not hasattr(kind, "smooth"):
+                request.settings_of(name)
+                self.skipped[name] = self._why_unfit(kind) or _ONLINE_ONLY
+            elif not self._build(name):
+                self.skipped[name] = self._unfit[name]
+        self.named = {name: self._hosted[name] for name in request.names if name not in self.skipped}
+
+    @property
+    def names(self) -> list[str]:
+        """The requested estimators that run."""
+        return list(self.named)
+
+    @property
+    def failures(self) -> dict[str, dict[str, Any]]:
+        """The `time_s` and `cause` of each requested estimator that has failed."""
+        return {name: hosted.failure for name, hosted in self.named.items() if hosted.failure}
+
+    @property
+    def notes(self) -> list[str]:
+        """What built-in estimators have to say about this road, and which members are missing."""
+        built_in = (hosted for name, hosted in self._hosted.items() if name in BUILT_IN and not hosted.failure)
+        notes = [note for hosted in built_in for note in getattr(hosted.estimator, "notes", ())]
+        for name, members in self._members.items():
+            for member in members:
+                if member in self._unfit:
+                    notes.append(f"{name} does without {member}, which cannot run: {self._unfit[member]}")
+                elif failure := self._hosted[member].failure:
+                    when = f"failed at {failure['time_s']:.15g} s"
+                    notes.append(f"{name} went on without {member}, which {when}: {failure['cause']}")
+        return notes
+
+    @property
+    def outcomes(self) -> dict[str, dict[str, Any]]:
+        """The `estimators` entry of run.json."""
+        return {
+            name: {
+                "seconds": round(self._seconds(hosted), 4),
+                "partial": hosted.partial,
+                "raises_alarms": hosted.raises_alarms,
+                "failure": hosted.failure,
+                "settings": {} if hosted.settings is None else asdict(self._settings_in_force(hosted)),
+            }
+            for name, hosted in self.named.items()
+        }
+
+    def restart(self, begin_s: float) -> None:
+        """Starts each working estimator afresh after a long gap. Only `blend` keeps what it has learnt of the road."""
+        self._begin_s, self._must_repeat_limits = begin_s, True
+        for hosted in self._hosted.values():
+            hosted.start(begin_s)
+
+    def step_through(self, batch: Sequence[Observations]) -> list[dict[str, Estimate]]:
+        """Each estimator in turn gets the observations one step at a time. Returns the estimates of each step.
+
+        To smooth, the batch is a whole period, and each estimator that can gets it at once.
+        """
+        estimates: list[dict[str, Estimate]] = []
+        for part, ends_in_forecast in self._up_to_each_forecast([self._as_shown(each) for each in batch]):
+            for name, hosted in self._hosted.items():
+                if self._request.smooths and hasattr(hosted.kind, "smooth"):
+                    hosted.smooth(part)
+                else:
+                    hosted.step_through(part)
+                if ends_in_forecast and name in self.named:
+                    hosted.add_forecast(self._request.horizons_s)
+            estimates += map(self._estimates_of, range(len(part)))
+        if batch:
+            self._pseudonyms.forget_silent(batch[-1].time_s)
+        return estimates
+
+    def _build(self, name: str) -> bool:
+        """Builds an estimator after its members, unless that is done. Returns whether the data can serve it."""
+        request = self._request
+        if name not in self._hosted and name not in self._unfit:
+            kind, settings = estimator_class(name, request.plugins), request.settings_of(name)
+            if reason := self._why_unfit(kind):
+                self._unfit[name] = reason
+                return False
+            users_file = None if name in BUILT_IN else getattr(sys.modules.get(kind.__module__), "__file__", None)
+            new_rng = partial(stream, request.seed, "estimator", name)
+            hosted = HostedEstimator(kind, self._corridor, settings, new_rng, users_file)
+            if (members := request.members_of(name, self._corridor)) is not None:
+                self._members[name] = members
+                hosted.members = {member: self._hosted[member] for member in members if self._build(member)}
+            hosted.start(self._begin_s)
+            if isinstance(hosted.error, RoadTooLarge):
+                self._unfit[name] = str(hosted.error)
+            else:
+                self._hosted[name] = hosted
+        return name in self._hosted
+
+    def _why_unfit(self, kind: Any) -> str | None:
+        return kind.cannot_serve(self._corridor) if hasattr(kind, "cannot_serve") else None
+
+    def _settings_in_force(self, hosted: HostedEstimator) -> Any:
+        return hosted.settings if hosted.estimator is None else on_corridor(hosted.settings, self._corridor)
+
+    def _seconds(self, hosted: HostedEstimator) -> float:
+        """Its own time, and that of the members which run for its sake alone."""
+        members = (hosted.members or {}).items()
+        return hosted.seconds + sum(member.seconds for name, member in members if name not in self.named)
+
+    def _as_shown(self, observations: Observations) -> Observations:
+        """With the probes under their pseudonyms, and after a restart with the limits that still hold."""
+        if observations.speed_limits_km_h is not None:
+            self._limits_km_h = observations.speed_limits_km_h
+        elif self._must_repeat_limits:
+            observations = replace(observations, speed_limits_km_h=self._limits_km_h)
+        self._must_repeat_limits = False
+        observations = self._pseudonyms.hidden(observations)
+        for column in vars(observations.probes).values():
+            column.flags.writeable = False  # all estimators share these arrays
+        return observations
+
+    def _up_to_each_forecast(self, batch: list[Observations]) -> Iterator[tuple[list[Observations], bool]]:
+        """Cuts the batch, so that no member is ahead when `blend` asks for its forecast."""
+        first = 0
+        for stop, observations in enumerate(batch, 1):
+            is_wanted = bool(self._request.horizons_s)
+            forecasts = is_wanted and is_due(observations.time_s - self._begin_s, self._corridor.step_s)
+            if forecasts or stop == len(batch):
+                yield batch[first:stop], forecasts
+                first = stop
+
+    def _estimates_of(self, step: int) -> dict[str, Estimate]:
+        working = ((name, hosted) for name, hosted in self.named.items() if step < len(hosted.estimates))
+        return {name: self._pseudonyms.revealed(hosted.estimates[step]) for name, hosted in working}

@@ -1,0 +1,31 @@
+"""The local time of day and the day of the week, from the run's clock, which runs on evenly through a clock change."""
+
+from datetime import UTC, timedelta
+from zoneinfo import ZoneInfo
+
+from estimators.corridor import Corridor
+from estimators.usual_day import A_MONDAY, calendar_s
+
+_WORKING_DAYS = 5
+
+
+class LocalClock:
+    """Without dates, a day is 24 hours of the run's clock, and all days are working days."""
+
+    def __init__(self, corridor: Corridor) -> None:
+        zero_s = calendar_s(corridor.time_zero)
+        self.has_dates = zero_s is not None
+        self._zero_s = zero_s or 0.0
+        self._zone = ZoneInfo(corridor.time_zone) if corridor.time_zone and self.has_dates else None
+
+    def local_s(self, time_s: float) -> float:
+        """The seconds from the start of a Monday, as a clock on the wall would count them."""
+        if self._zone is None:
+            return self._zero_s + time_s
+        zero = (A_MONDAY + timedelta(seconds=self._zero_s)).replace(tzinfo=self._zone)
+        moment = (zero.astimezone(UTC) + timedelta(seconds=time_s)).astimezone(self._zone)
+        return (moment.replace(tzinfo=None) - A_MONDAY).total_seconds()
+
+    def is_weekend(self, day: int) -> bool:
+        """`day` is the number of whole days in `local_s`."""
+        return self.has_dates and day % 7 >= _WORKING_DAYS

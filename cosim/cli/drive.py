@@ -30,7 +30,7 @@ def drive(run: Run, report: bool) -> None:
     say(f"Run folder: {run.path}")
     if report:
         _report(folder)
-    if run.roster.failures:
+    if run.host.failures:
         raise typer.Exit(1)
 
 

@@ -20,11 +20,16 @@ FORMAT = 1
 INFO_FILE = "run.json"
 
 
-def first_info(scenario: Scenario, corridor: Corridor, frame: Frame, command: str | None) -> dict[str, Any]:
-    versions = {"python": platform.python_version()}
+def versions() -> dict[str, str]:
+    """Of Python, and of the packages that results depend on most."""
+    found = {"python": platform.python_version()}
     for name, distribution in (("cosim", "freeway-cosim"), ("sumo", "eclipse-sumo"), ("numpy", "numpy")):
         with suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(distribution)
+            found[name] = metadata.version(distribution)
+    return found
+
+
+def first_info(scenario: Scenario, corridor: Corridor, frame: Frame, command: str | None) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "status": "running",
@@ -37,7 +42,7 @@ def first_info(scenario: Scenario, corridor: Corridor, frame: Frame, command: st
         "scored_segments": (np.flatnonzero(frame.scored) + 1).tolist(),
         "smoothed": scenario.smooth,
         "command": command,
-        "versions": versions,
+        "versions": versions(),
         "notes": [],
         "estimators": {},
         "scenario": _values_in_force(scenario, corridor, frame),

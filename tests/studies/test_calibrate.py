@@ -12,8 +12,8 @@ from cosim.scenario.load import overridden
 from cosim.sources.choose import open_source
 from cosim.studies.calibrate import Calibrator
 from cosim.studies.calibrate.search import Range, search
-from cosim.studies.calibrate.trials import station_folds
 from cosim.studies.cases import Pool
+from cosim.studies.folds import station_folds
 from cosim.studies.packed import PackedPlugins
 from cosim.studies.sweep import Sweep, load_study
 from cosim.studies.traffic import simulate

@@ -9,8 +9,8 @@ from typing import Any, Literal, get_args, get_type_hints
 
 from cosim import limits
 from cosim.errors import InputError
+from cosim.runner.host import Host, request_of
 from cosim.runner.plugins import Plugins, estimator_class
-from cosim.runner.roster import Roster
 from cosim.runner.settings import build_settings
 from cosim.scenario import load_scenario
 from cosim.scenario.calibrated import stations_seen
@@ -19,8 +19,9 @@ from cosim.scenario.toml_file import read_toml
 from cosim.sources.choose import open_source
 from cosim.studies.calibrate.file import read_calibration, update_calibration, writable_file
 from cosim.studies.calibrate.search import Range, Settings, search
-from cosim.studies.calibrate.trials import Outcome, failure, prepare_trial, station_folds, try_settings
+from cosim.studies.calibrate.trials import Outcome, failure, prepare_trial, try_settings
 from cosim.studies.cases import Pool, Task
+from cosim.studies.folds import station_folds
 from cosim.studies.packed import PackedPlugins, PackedScenario
 from estimators.registry import DEFAULTS
 from estimators.settings import on_corridor, tunable
@@ -141,7 +142,7 @@ class Calibrator:
 
     def _obstacle(self, name: str, plugins: Plugins) -> str | None:
         alone = self._scenario.model_copy(update={"estimators": [name]})
-        skipped = Roster(alone, self._corridor, 0.0, plugins).skipped
+        skipped = Host(request_of(alone, plugins), self._corridor, 0.0).skipped
         if not self._ranges(name):
             return "it has no settings to tune, or the scenario states them all"
         return skipped.get(name)

@@ -17,7 +17,6 @@ from estimators.corridor import Corridor
 from estimators.observations import ProbeReports
 from estimators.sensing.measurements import measured_speed
 
-_FOLDS = 4
 _FAILURE_COST = 100.0  # above the logarithm of any error that a working filter makes
 _LEAST_ERROR = 1e-6
 
@@ -46,13 +45,6 @@ def prepare_trial(packed: PackedScenario, seed: int, left_out: tuple[str, ...]) 
         corridor, frame, served = simulate([scenario], keep_vehicles=False).serve(scenario)
         trial = Trial(seed, corridor, frame, list(served))
     return _judged_by(trial, left_out) if left_out else trial
-
-
-def station_folds(corridor: Corridor) -> list[tuple[str, ...]]:
-    """The fed stations in groups to leave out in turn. Neighbours fall into different groups, and the ends stay."""
-    names = [station.name for station in corridor.mainline_stations]
-    inner = names[1:-1] or (names if len(names) > 1 else [])
-    return [tuple(inner[first::_FOLDS]) for first in range(min(_FOLDS, len(inner)))]
 
 
 def _judged_by(trial: Trial, names: tuple[str, ...]) -> Trial:

@@ -10,16 +10,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from cosim.errors import InputError
-from cosim.runner.plugins import estimator_class
-from cosim.runner.settings import build_settings
+from cosim.runner.host import Request
 from cosim.scoring.run_scores import Tables
 from cosim.scoring.scoreboard import SCORE_COLUMNS
 from cosim.store.cells import write_rows
 from cosim.studies.cases import Pool, Task
 from cosim.studies.fingerprint import code_fingerprint, users_fingerprint
-from cosim.studies.lock import locked
 from cosim.studies.packed import PackedPlugins, PackedScenario, input_paths
-from cosim.studies.sweep.store import CODE, CaseResult, StudyFolder
+from cosim.studies.sweep.store import CODE, PLACES, CaseResult, StudyFolder
 from cosim.studies.sweep.study import Setup, Study, blamed, shown_value
 from cosim.studies.sweep.work import held, score_case, simulate_cases
 from cosim.studies.task import VERSION, Failure
@@ -27,9 +25,6 @@ from cosim.studies.traffic import traffic_key
 from estimators.registry import DEFAULTS
 
 RESULTS_FILE = "results.csv"
-# Where a file lies does not matter; what it holds is compared apart.
-_PLACES: Any = {"file": True, "name": True, "description": True, "seed": True}
-_PLACES |= {"sumo": {"config", "routes"}, "recorded": {"loops", "probes"}}
 
 
 def _case_columns(seed: int, setup: Setup) -> dict[str, Any]:
@@ -53,13 +48,8 @@ class Sweep:
                 raise blamed(error, study.file, setup.scenario) from None
 
     def __enter__(self) -> Self:
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be made a folder: {error.strerror}") from None
         with ExitStack() as stack:
-            stack.enter_context(locked(self.path, wait=False))
-            self._folder.claim(self._identity())
+            stack.enter_context(self._folder.taken(self._identity()))
             if CODE not in (identity := self._folder.identity()):
                 self.is_from_earlier_code, self._stored_estimators = True, identity.get("estimators")
             stored = ((number, self._folder.read(number)) for number, _ in self.study.cases())
@@ -132,13 +122,15 @@ class Sweep:
         stated = setup.scenario.estimators
         return list(dict.fromkeys([*DEFAULTS, *self._plugins.names] if stated is None else stated))
 
+    def _request(self, setup: Setup) -> Request:
+        return Request(self._estimators(setup), setup.scenario.settings, setup.scenario.seed, self._plugins.load())
+
     def _settings(self, setup: Setup) -> list[Any]:
-        stated, own = setup.scenario.settings, self._plugins.load()
-        names = self._estimators(setup)
-        return [build_settings(estimator_class(name, own), stated.get(name, {}), f"settings.{name}") for name in names]
+        request = self._request(setup)
+        return [request.settings_of(name) for name in request.with_members]
 
     def _check(self, setup: Setup) -> None:
-        scenario, names = setup.scenario, self._estimators(setup)
+        scenario, names = setup.scenario, self._request(setup).with_members
         if not names:
             raise InputError("estimators: the scenario names none, so the study must")
         for key in setup.values:
@@ -152,7 +144,7 @@ class Sweep:
         """All that the results depend on."""
         scenarios = hashlib.sha256()
         for setup in self.study.setups:
-            table = setup.scenario.model_dump(mode="json", exclude=_PLACES, exclude_defaults=True)
+            table = setup.scenario.model_dump(mode="json", exclude=PLACES, exclude_defaults=True)
             table["settings"] = [settings and asdict(settings) for settings in self._settings(setup)]
             scenarios.update(json.dumps(table, sort_keys=True, default=str).encode())
         return {
@@ -164,5 +156,7 @@ class Sweep:
             "plug-ins": self._plugins.digest,
             "version of cosim": VERSION,
             CODE: code_fingerprint(),
-            "code that plug-ins use": users_fingerprint(self._plugins.files, self._estimators(self.study.setups[0])),
+            "code that plug-ins use": users_fingerprint(
+                self._plugins.files, self._request(self.study.setups[0]).with_members
+            ),
         }

@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,12 +12,16 @@ from cosim.errors import InputError, refuse_newer_format
 from cosim.scoring.run_scores import Tables
 from cosim.scoring.scoreboard import Score
 from cosim.store.files import check_unused, replace_file
+from cosim.studies.lock import locked
 
 FORMAT = 1
 STUDY_FILE = "study.json"
 CODE = "cosim's code"
 # All that can be compared with a folder that names no code: the other entries are digests that change with the code.
 _PLAIN_KEYS = "seeds", "varied keys", "plug-ins"
+# Keys of a scenario that say where a file lies, which does not matter; what it holds is compared apart.
+PLACES: Any = {"file": True, "name": True, "description": True, "seed": True}
+PLACES |= {"sumo": {"config", "routes"}, "recorded": {"loops", "probes"}}
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,17 @@ class StudyFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
 
+    @contextmanager
+    def taken(self, identity: dict[str, Any]) -> Iterator[None]:
+        """Makes and claims the folder, and keeps other commands out of it meanwhile."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be made a folder: {error.strerror}") from None
+        with locked(self.path, wait=False):
+            self.claim(identity)
+            yield
+
     def claim(self, identity: dict[str, Any]) -> None:
         """Starts the folder, or makes sure that its results are of the same study. Messages name the keys."""
         identity = json.loads(json.dumps(identity, default=str))
@@ -41,7 +58,7 @@ class StudyFolder:
         stored = self.identity()
         compared = identity if CODE in stored else _PLAIN_KEYS
         # Compared as text: the order of the varied keys numbers the cases.
-        if changed := [key for key in compared if json.dumps(identity[key]) != json.dumps(stored.get(key))]:
+        if changed := [key for key in compared if json.dumps(identity.get(key)) != json.dumps(stored.get(key))]:
             raise InputError(
                 f"{self.path}: holds results of a study that has changed since ({', '.join(changed)}); "
                 "they are never mixed with new ones, so choose another --out"

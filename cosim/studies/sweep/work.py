@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.runner.evaluate import evaluate
+from cosim.runner.evaluate import evaluate, scores_with_causes
 from cosim.scenario import Scenario
 from cosim.scoring.score_tables import TITLES
 from cosim.sources.choose import open_source
@@ -40,9 +40,5 @@ def score_case(packed: PackedScenario, traffic: SharedTraffic, case: Scenario, p
             source = open_source(scenario, Path())
             served, notes = (source.corridor, source.frame, source.steps()), source.notes
         evaluation = evaluate(scenario, *served, plugins.load(), keep_grids=False)
-    roster = evaluation.roster
-    causes = {name: f"at {failure['time_s']:g} s: {failure['cause']}" for name, failure in roster.failures.items()}
-    scores = [score | {"cause": causes.get(score["estimator"], "")} for score in evaluation.scores]
-    scores += [{"estimator": name, "status": "skipped", "cause": reason} for name, reason in roster.skipped.items()]
     tables = {name: rows for name, rows in evaluation.tables.items() if name in TITLES}
-    return CaseResult(scores, [*notes, *roster.notes], tables=tables)
+    return CaseResult(scores_with_causes(evaluation), [*notes, *evaluation.host.notes], tables=tables)

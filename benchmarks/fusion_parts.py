@@ -67,8 +67,8 @@ class Bench:
         evaluation = Evaluation(scenario, corridor, frame, keep_grids=False)
         named_s: dict[str, float] = {}
         for step, estimates in evaluation.through(steps):
-            if evaluation.roster.failures:
-                raise SystemExit(f"seed {seed}, {overrides}: {evaluation.roster.failures}")
+            if evaluation.host.failures:
+                raise SystemExit(f"seed {seed}, {overrides}: {evaluation.host.failures}")
             for suspect in estimates["fusion"].suspects:
                 named_s.setdefault(suspect.station, step.time_s)
         (score,) = evaluation.scores

@@ -7,7 +7,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 from benchmarks.steady_road import write_steady_road
-from cosim.runner.roster import Roster
+from cosim.runner.host import Host, request_of
 from cosim.scenario import load_scenario
 from cosim.sources.choose import open_source
 
@@ -35,11 +35,11 @@ def _step_seconds(scratch: Path, estimators: Sequence[str], segments: int, durat
     observations = [step.observations for step in source.steps()]
 
     def timed(name: str) -> float:
-        roster = Roster(scenario.model_copy(update={"estimators": [name]}), source.corridor, 0.0)
-        roster.step_through(observations[:_UNTIMED_STEPS])
+        host = Host(request_of(scenario.model_copy(update={"estimators": [name]})), source.corridor, 0.0)
+        host.step_through(observations[:_UNTIMED_STEPS])
         started = time.process_time()
-        roster.step_through(observations[_UNTIMED_STEPS:])
-        assert roster.names and not roster.failures
+        host.step_through(observations[_UNTIMED_STEPS:])
+        assert host.names and not host.failures
         return (time.process_time() - started) / (len(observations) - _UNTIMED_STEPS)
 
     return {name: median(timed(name) for _ in range(ROUNDS)) for name in estimators}

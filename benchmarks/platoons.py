@@ -39,8 +39,8 @@ def score_seed(case: tuple[str, int, Sequence[float], dict[str, Any]]) -> list[P
         scoreboards.append(PlatoonScoreboard(corridor, frame))
         for moment in evaluation.through(steps):
             scoreboards[-1].add_step(*moment)
-        if evaluation.roster.failures:
-            raise SystemExit(f"seed {seed}: {evaluation.roster.failures}")
+        if evaluation.host.failures:
+            raise SystemExit(f"seed {seed}: {evaluation.host.failures}")
     return scoreboards
 
 

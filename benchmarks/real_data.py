@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
+
 from cosim.errors import InputError
 from cosim.importers.detectors import DetectorOptions, import_detectors
 from cosim.studies.reproduce.real_data import A13_FILE, A13Stretch, find_data
@@ -17,6 +19,7 @@ class RealDay(NamedTuple):
     files: tuple[str, ...]
     options: DetectorOptions
     probes: str = ""
+    fed_every: int = 1  # stations of a corridor in the plain form; the others are held out, but never the last
 
 
 _A13_STATIONS = A13Stretch(fed=(10.7, 13.2, 15.5), held_out=(11.1, 11.5, 11.9, 12.2, 12.7, 13.7, 14.3, 14.7, 15.0))
@@ -49,9 +52,24 @@ def i24(day: str, day_before: str) -> RealDay:
     return RealDay("i24-2024", (f"radar-{day_before}.csv.gz", f"radar-{day}.csv.gz"), options)
 
 
+def corridor(name: str, end: str | None = None) -> RealDay:
+    """One of the corridors in the plain form, with every third station fed."""
+    return RealDay(f"corridors/{name}", ("loops.csv.gz",), DetectorOptions(end=end, direction="rising"), fed_every=3)
+
+
+def i405_days(first: str, last: str) -> RealDay:
+    """With all its stations fed."""
+    options = DetectorOptions(begin=f"{first} 10:00", end=f"{last} 21:00", direction="rising")
+    return RealDay("i405-2019", ("loops.csv.gz",), options)
+
+
 def import_day(day: RealDay, out: Path) -> None:
     folder = data_folder(day.folder)
     options = replace(day.options, probes=[folder / day.probes] if day.probes else ())
+    if day.fed_every > 1:
+        stations = pd.read_csv(folder / day.files[0], dtype={"station": str}).sort_values("position_km")["station"]
+        hidden = [name for place, name in enumerate(stations.unique()[:-1]) if place % day.fed_every]
+        options = replace(options, hold_out=hidden)
     import_detectors([folder / name for name in day.files], out, options)
 
 

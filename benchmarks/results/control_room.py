@@ -20,7 +20,9 @@ def forecasts(
     recording: Recording, estimator: str, settings: Mapping[str, Any], setups: Sequence[str], forecast_s: list[float]
 ) -> dict[str, Any]:
     """By set-up, the tables of the run's scores."""
-    evaluations = {name: evaluation_of(recording[name], estimator, settings, forecast_s=forecast_s) for name in setups}
+    evaluations = {
+        name: evaluation_of(recording[name], [estimator], settings, forecast_s=forecast_s) for name in setups
+    }
     return {
         name: {table: rows for table, rows in evaluation.tables.items() if table.endswith("scores")}
         for name, evaluation in evaluations.items()
@@ -34,14 +36,15 @@ def adapted_forecasts(*days: Recording, setup: str, forecast_s: list[float]) -> 
         REAL_ROADS["i405"].import_into(road)
         command = ["train", road, "--out", weights, "--minutes", _TRAINING_MINUTES]
         subprocess.run([sys.executable, "-m", "cosim.cli", *map(str, command)], check=True, capture_output=True)
-        return {"days": [forecasts(day, "learned", {"weights": str(weights)}, [setup], forecast_s) for day in days]}
+        settings = {"learned": {"weights": str(weights)}}
+        return {"days": [forecasts(day, "learned", settings, [setup], forecast_s) for day in days]}
 
 
 def hindsight(
     recording: Recording, estimator: str, settings: Mapping[str, Any], setups: Sequence[str]
 ) -> dict[str, Any]:
     """By set-up, the row of scores.csv."""
-    return {name: evaluation_of(recording[name], estimator, settings, smooth=True).scores[0] for name in setups}
+    return {name: evaluation_of(recording[name], [estimator], settings, smooth=True).scores[0] for name in setups}
 
 
 def blame(recording: Recording, estimator: str, setups: Sequence[str]) -> dict[str, Any]:

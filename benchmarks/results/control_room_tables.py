@@ -1,7 +1,7 @@
-"""The tables of forecasts, travel times, alarms, suspects and hindsight, and the targets that were set for them."""
+"""The tables of forecasts, travel times, alarms, suspects and hindsight."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from statistics import fmean
 from typing import Any
 
@@ -12,7 +12,6 @@ from benchmarks.results.page import Tables
 from benchmarks.results.pieces import Piece
 from benchmarks.results.plan import ALL_FED, FORECASTS, LEARNED, LOOPS, MOTORWAYS, PROBES, SETUP_TITLES
 from benchmarks.results.stored import Results
-from benchmarks.results.targets import Target, at_most, target_table, titled
 from cosim.scoring import california
 from cosim.scoring.incidents import pooled
 
@@ -88,15 +87,18 @@ def real_forecasts(results: Results) -> str:
     def cells(runs: list[Row]) -> str:
         return " / ".join(f"{ratio:.2f}" for ratio in _of_persistence(runs))
 
-    rows, of_fusion = [], _real_runs(results, "fusion")
+    rows, of_fusion, of_blend = [], _real_runs(results, "fusion"), _real_runs(results, plan.BLEND)
     for title, runs in _real_runs(results, LEARNED).items():
         by_horizon = [_at_stations(runs, horizon_s) for horizon_s in plan.REAL_HORIZONS_S]
         persistence = " / ".join(f"{_mean(own, 'persistence_speed_rmse'):.1f}" for own in by_horizon)
         coverage = " / ".join(f"{_mean(own, 'speed_coverage'):.0%}" for own in by_horizon)
         adapted = cells(days) if title == "I-405" and (days := _adapted_runs(results)) else ""
-        rows.append([title, persistence, cells(of_fusion[title]), cells(runs), coverage, adapted])
+        rows.append(
+            [title, persistence, cells(of_fusion[title]), cells(runs), coverage, adapted, cells(of_blend[title])]
+        )
     return table(
-        ["Corridor", "Persistence, km/h", "`fusion`", "`learned`", "Its coverage", "After `cosim train`"], rows
+        ["Corridor", "Persistence, km/h", "`fusion`", "`learned`", "Its coverage", "After `cosim train`", "`blend`"],
+        rows,
     )
 
 
@@ -182,52 +184,6 @@ def smoothed_camera_error_km_h(results: Results) -> float:
     return _mean(_smoothed(results, plan.CAMERA_FIELD, LEARNED, LOOPS), "speed_rmse")
 
 
-def targets(results: Results) -> str:
-    return target_table(
-        target for part in (_forecast_targets, _alarm_targets, _hindsight_targets) for target in part(results)
-    )
-
-
-def _forecast_targets(results: Results) -> Iterator[Target]:
-    for setup in SETUP_TITLES:
-        own = _simulated_forecasts(results, LEARNED, setup, 300.0)
-        ratios = [_ratio(own, f"{of}_rmse", f"held_{of}_rmse") for of in ("speed", "density")]
-        yield at_most(f"5 minutes ahead on {titled(MOTORWAYS, setup)}", 0.75, "of holding", ratios)
-    by_horizon = list(zip(*map(_of_persistence, _real_runs(results, LEARNED).values()), strict=True))
-    yield at_most("15 / 30 minutes, mean of the real corridors", 0.9, "of persistence", list(map(fmean, by_horizon)))
-    yield at_most("15 / 30 minutes, the worst real corridor", 1, "of persistence", list(map(max, by_horizon)))
-    if days := _adapted_runs(results):
-        yield at_most("15 / 30 minutes, the I-405 after `cosim train`", 0.72, "of persistence", _of_persistence(days))
-    for setup in SETUP_TITLES:
-        if own := _travel_times(results, LEARNED, setup):
-            ratio = _ratio(own, "rmse_s", "instantaneous_rmse_s")
-            yield at_most(f"Travel time on congested {titled(MOTORWAYS, setup)}", 0.75, "of adding up", [ratio])
-
-
-def _alarm_targets(results: Results) -> Iterator[Target]:
-    def at_least(work: str, share: float, found: float, cases: float) -> Target:
-        return Target(work, f"{share:.0%}", f"{found} of {cases}", cases > 0 and found >= share * cases)
-
-    for setup, minutes, share in ((LOOPS, 10, 0.6), (PROBES, 5, 0.8)):
-        own, title = _alarms(results, LEARNED, setup), SETUP_TITLES[setup].lower()
-        yield at_least(
-            f"Incidents found in {minutes} minutes, {title}", share, own[f"found_in_{minutes}_min"], own["with_queue"]
-        )
-        yield at_most(f"False alarms, {title}", 1, "in 10 hours", [10 * own["false_alarms"] / own["hours"]], ".2f")
-    right = _blamed(results, LEARNED, FAULTS, "right")
-    yield at_least("The right station in 15 minutes", 0.8, sum(right), len(right))
-    wrong = _blamed(results, LEARNED, SETUP_TITLES, "wrong")
-    yield at_most("Healthy runs with a suspect", 1, "in 20", [20 * fmean(wrong)], ".2f")
-
-
-def _hindsight_targets(results: Results) -> Iterator[Target]:
-    ratio = smoothed_camera_error_km_h(results) / results.measured(plan.OFFLINE_SMOOTHING)["calibrated"]
-    yield at_most("Hindsight on the camera field", 0.9, "of calibrated offline `asm`", [ratio])
-    own = _smoothed(results, MOTORWAYS, LEARNED, LOOPS)
-    ratios = [_ratio(own, f"{of}_rmse", f"online_{of}_rmse") for of in ("speed", "density")]
-    yield at_most(f"Hindsight on {titled(MOTORWAYS, LOOPS)}", 0.85, "of online", ratios)
-
-
 TABLES: Tables = {
     "forecasts": simulated_forecasts,
     "real-forecasts": real_forecasts,
@@ -236,5 +192,4 @@ TABLES: Tables = {
     "real-alarms": real_alarms,
     "suspects": suspects,
     "hindsight": hindsight,
-    "control-room-targets": targets,
 }

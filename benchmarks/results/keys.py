@@ -7,6 +7,7 @@ from typing import Any
 
 from benchmarks.results.dependencies import ROOT, code_key, files_key, key_of
 from benchmarks.results.pieces import Measurement, Piece
+from cosim.runner.host import Request
 from cosim.scenario import load_scenario
 from cosim.scenario.load import CALIBRATION_FILE
 from cosim.studies.reproduce.real_data import find_data
@@ -64,9 +65,16 @@ def measurement_key(measurement: Measurement, digests: list[dict[str, str]]) -> 
     return key_of(code, measurement.function.__name__, measurement.options, digests, estimator, _versions())
 
 
-def settings_of(piece: Piece, estimator: str) -> dict[str, Any]:
-    """A bundled scenario's calibration. An imported road has none."""
-    return {} if piece.importer else _bundled_settings(piece.group).get(estimator, {})
+def settings_of(piece: Piece, *estimators: str) -> dict[str, dict[str, Any]]:
+    """A bundled scenario's calibration of these estimators and their members. An imported road has none."""
+    stated = {} if piece.importer else _bundled_settings(piece.group)
+    return {name: stated[name] for each in estimators for name in with_members(each) if name in stated}
+
+
+@cache
+def with_members(estimator: str) -> list[str]:
+    """The estimator, and those that it may combine."""
+    return Request([estimator], {}, seed=1).with_members
 
 
 @cache
@@ -75,8 +83,8 @@ def _bundled_settings(name: str) -> dict[str, dict[str, Any]]:
 
 
 def _estimator_key(name: str) -> str:
-    module = BUILT_IN[name].partition(":")[0]
-    return key_of(BUILT_IN[name], code_key((module,), _NEVER_USED), _scoring_key(), _versions())
+    modules = tuple(BUILT_IN[each].partition(":")[0] for each in with_members(name))
+    return key_of(BUILT_IN[name], code_key(modules, _NEVER_USED), _scoring_key(), _versions())
 
 
 def _scoring_key() -> str:

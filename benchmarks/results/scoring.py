@@ -1,28 +1,27 @@
 """One estimator's scores on a recording, and how hard that recording is."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from benchmarks.results.recording import Served
-from cosim.runner.evaluate import Evaluation, evaluate
+from cosim.runner.evaluate import Evaluation, evaluate, scores_with_causes
 from cosim.scoring.measures import CONGESTED_BELOW_KM_H
 from estimators.arrays import Floats
 
+Settings = Mapping[str, Mapping[str, Any]]  # by estimator
 
-def evaluation_of(served: Served, name: str, settings: Mapping[str, Any], **changes: Any) -> Evaluation:
+
+def evaluation_of(served: Served, names: Sequence[str], settings: Settings, **changes: Any) -> Evaluation:
     """`changes` are to the scenario's keys."""
-    scenario = served.scenario.model_copy(update={"estimators": [name], "settings": {name: dict(settings)}, **changes})
+    scenario = served.scenario.model_copy(update={"estimators": list(names), "settings": dict(settings), **changes})
     return evaluate(scenario, served.corridor, served.frame, served.steps, keep_grids=False)
 
 
-def score(served: Served, name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A row of scores.csv, with the `cause` of a failure. The status is "skipped" where the data cannot serve it."""
-    evaluation = evaluation_of(served, name, settings)
-    if name in evaluation.roster.skipped:
-        return {"status": "skipped", "cause": evaluation.roster.skipped[name]}
-    return evaluation.scores[0] | {"cause": evaluation.roster.failures.get(name, {}).get("cause", "")}
+def scores(served: Served, names: Sequence[str], settings: Settings) -> dict[str, dict[str, Any]]:
+    """Rows of scores.csv, with the `cause` of a failure. The status is "skipped" where the data cannot serve one."""
+    return {score["estimator"]: score for score in scores_with_causes(evaluation_of(served, names, settings))}
 
 
 def scored_speeds_km_h(served: Served) -> Floats:

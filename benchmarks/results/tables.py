@@ -8,14 +8,13 @@ from statistics import fmean
 from typing import Any
 
 from benchmarks.markdown import table
-from benchmarks.results import cells, control_room_tables, plan
+from benchmarks.results import blend_tables, cells, control_room_tables, plan
 from benchmarks.results.control_room_tables import CONGESTED_ROAD_SHARE, smoothed_camera_error_km_h
 from benchmarks.results.page import Tables
 from benchmarks.results.pieces import Piece
 from benchmarks.results.plan import CAMERA_FIELD, FREEWAY14, LOOPS, MOTORWAYS, SUMO_I24
 from benchmarks.results.store import RECORDING
 from benchmarks.results.stored import Results
-from benchmarks.results.targets import learned_targets
 from cosim.motorways import draw_motorway
 from estimators.registry import BUILT_IN, built_in
 
@@ -126,6 +125,14 @@ def camera_field(results: Results) -> str:
     return table(["Estimator", "Speed error, km/h", "Coverage, free / congested"], [*_rows(row), *offline])
 
 
+def learned_cost(results: Results) -> str:
+    ratios = results.measured(plan.SPEED)
+    return (
+        f"On `freeway14` with 5% probes, `learned` takes {ratios['of_sumo']:.3f} of the processor time of plain SUMO. "
+        f"On 140 segments it takes {ratios['growth']:.1f} times as long as on 14."
+    )
+
+
 def cost(results: Results) -> str:
     seconds: dict[str, Any] = {}
     for piece in results.plan.pieces:
@@ -167,7 +174,8 @@ TABLES: Tables = {
     "freeway14-coverage": partial(simulated_coverage, FREEWAY14),
     "freeway14-congestion": partial(congested_cells, FREEWAY14),
     "sumo-i24": partial(simulated_errors, SUMO_I24),
-    "learned-targets": learned_targets,
+    "learned-cost": learned_cost,
+    **blend_tables.TABLES,
     **control_room_tables.TABLES,
     "cost": cost,
 }

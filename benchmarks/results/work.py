@@ -1,7 +1,7 @@
 """Redoes what is missing or out of date. Each result is stored as it ends, so a stop loses one at most."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from benchmarks.results import keys
 from benchmarks.results.pieces import Measurement, Piece, Plan
 from benchmarks.results.recording import record
-from benchmarks.results.scoring import facts, score
+from benchmarks.results.scoring import facts, scores
 from benchmarks.results.store import FACTS, RECORDING, Entry, Store, measurement_place, score_place
 from cosim.errors import CosimError
 from cosim.studies.cases import Pool, Task
@@ -64,12 +64,25 @@ def _do_piece(piece: Piece, store: Store, only: Only) -> list[str]:
         digest = digests[setup]
         if not store.holds(place := score_place(piece, setup, FACTS), key := keys.facts_key(digest)):
             _keep(store, place, key, partial(facts, recording()[setup]))
-        for name in piece.estimators:
-            place, key = score_place(piece, setup, name), keys.score_key(piece, digest, name)
-            if (only is None or name in only) and not store.holds(place, key):
-                _keep(store, place, key, partial(score, recording()[setup], name, keys.settings_of(piece, name)))
-                done.append(name)
+        wanted = {
+            name: keys.score_key(piece, digest, name) for name in piece.estimators if only is None or name in only
+        }
+        stale = [name for name, key in wanted.items() if not store.holds(score_place(piece, setup, name), key)]
+        for names in _run_together(stale):
+            found = scores(recording()[setup], names, keys.settings_of(piece, *names))
+            for name in names:
+                entry = Entry(wanted[name], found[name], found[name].get("seconds", 0.0))
+                store.write(score_place(piece, setup, name), entry)
+            done += names
     return list(dict.fromkeys(done))
+
+
+def _run_together(names: list[str]) -> Iterator[list[str]]:
+    """Each alone, but `blend` with its members, which it would otherwise run again."""
+    together = [name for name in names if name in keys.with_members("blend")] if "blend" in names else []
+    yield from ([name] for name in names if name not in together)
+    if together:
+        yield together
 
 
 def _do_measurement(measurement: Measurement, store: Store, only: Only) -> list[str]:

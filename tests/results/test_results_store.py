@@ -56,13 +56,13 @@ def change_code(monkeypatch, module):
 
 
 def test_a_stopped_run_resumes_and_gives_the_scores_of_a_plain_run(store, run, monkeypatch, tmp_path):
-    def stopped_at_asm(served, name, settings, score=work.score):
-        if name == "asm":
+    def stopped_at_asm(served, names, settings, scores=work.scores):
+        if "asm" in names:
             raise KeyboardInterrupt
-        return score(served, name, settings)
+        return scores(served, names, settings)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(work, "score", stopped_at_asm)
+        patch.setattr(work, "scores", stopped_at_asm)
         run()
     assert run() == "asm"
     assert run() == ""
@@ -78,7 +78,9 @@ def test_a_changed_estimator_runs_alone(run, monkeypatch):
     assert run() == "recording, interp, asm"
     change_code(monkeypatch, "estimators.macro.adaptive_smoothing")
     assert run() == "asm"
-    monkeypatch.setattr(keys, "settings_of", lambda piece, name: {"probe_memory_s": 9.0} if name == "interp" else {})
+    monkeypatch.setattr(
+        keys, "settings_of", lambda _, name: {name: {"probe_memory_s": 9.0}} if name == "interp" else {}
+    )
     assert run() == "interp"
 
 

@@ -57,7 +57,7 @@ def _closure(seed: int) -> dict[str, Any]:
     return {"sumo.demand_scale": rng.uniform(*_CLOSURE_DEMAND), "sumo.incidents": incidents}
 
 
-AS_DRAWN = [SimulatedRoad("motorways", seed) for seed in range(1300, 1364)]
+AS_DRAWN = [SimulatedRoad("motorways", seed) for seed in range(1300, 1400)]
 LIGHT = [SimulatedRoad("motorways", seed, _light_traffic) for seed in range(1400, 1450)]
 NIGHTS = [SimulatedRoad("motorways", seed, _night) for seed in range(1500, 1516)]
 CLOSURES = [SimulatedRoad("motorways", seed, _closure) for seed in range(1600, 1614)]

@@ -99,9 +99,11 @@ class MemberWeights:
                 if (given := getattr(estimates.get(name), column, None)) is not None:
                     layer[:] = given
         values, sds = layers[:, : len(_VALUES)], layers[:, len(_VALUES) :]
-        values[(values < -_SMALL_DIFFERENCES[:, None]) | (values > self._highest)] = np.nan
+        # An impossible value is passed over, unless there is no other.
+        is_possible = (values >= -_SMALL_DIFFERENCES[:, None]) & (values <= self._highest)
+        values[~is_possible & is_possible.any(axis=0)] = np.nan
         sds[np.isnan(values) | (sds < 0)] = np.nan
-        return _Members(np.maximum(values, 0.0), sds)
+        return _Members(np.clip(values, 0.0, self._highest), sds)
 
     def _leave_out_diverged(self, members: _Members, time_s: float) -> None:
         """But never the last member that covers the road."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -59,7 +60,8 @@ def warnings(findings: Sequence[Finding]) -> list[str]:
             lines.append(f"{repeats} seeds only repeated another one's traffic and readings, and add no evidence.")
         of_runs[finding.plan.name] += [note for result in finding.results for note in result.notes]
     for name, notes in of_runs.items():
-        distinct = list(dict.fromkeys(notes))
+        # The cases' notes often differ only in the stations or figures that they list.
+        distinct = list({re.sub(r"\d", "", note.partition(":")[0]): note for note in notes}.values())
         own[name] += distinct[:_MOST_NOTES]
         if len(distinct) > _MOST_NOTES:
             own[name].append(f"{len(distinct) - _MOST_NOTES} more notes stand in cases/.")

@@ -43,6 +43,10 @@ bench: install
 results: install
 	$(BIN)/python -m benchmarks.results $(ARGS)
 
+# JAX frees and takes large buffers in every step, and glibc would hand them back to the system each time.
+weights: export MALLOC_MMAP_THRESHOLD_ = 2000000000
+weights: export MALLOC_TRIM_THRESHOLD_ = 4000000000
+weights: export MALLOC_ARENA_MAX = 1
 weights: install
 	$(BIN)/python -m benchmarks.weights $(ARGS)
 

@@ -2,13 +2,12 @@
 
 It simulates the roads and imports the real days. Then it trains the online network, starting from the first released
 weights, and keeps the state that does best on roads that it never trains on. Last it trains the network for smoothing
-on that one's answers. The network that checks the stations stays as it was released.
+on that one's answers, and the network that checks the stations.
 """
 
 import argparse
 import json
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +22,7 @@ from cosim.errors import InputError
 from cosim.store.files import replace_file
 from cosim.training.hindsight import hindsight_objective
 from cosim.training.online import online_objective
+from cosim.training.station_check import check_objective
 from cosim.training.trainer import Objective, Trainer
 from estimators.learned.known_roads import KnownRoad, landmarks_of
 from estimators.learned.training_range import ranges_of, widened
@@ -41,7 +41,8 @@ class Stage(NamedTuple):
 TRIAL = Stage("trial", steps=1500, learning_rate=2e-3, falling_share=0.6)
 ONLINE = Stage("online", steps=12000, learning_rate=2e-3, falling_share=0.8)
 SMOOTHING = Stage("smoothing", steps=1000, learning_rate=1.2e-3, falling_share=0.7)
-_FAULT_CHANCE = 0.08  # of a faulty station in a sample
+CHECK = Stage("check", steps=1500, learning_rate=1.5e-3, falling_share=0.7)
+_FAULT_CHANCE, _CHECK_FAULT_CHANCE = 0.08, 0.6  # of a faulty station in a sample
 _STEPS_PER_SAVE = 250
 
 
@@ -56,8 +57,8 @@ def main() -> None:
     if options.trial:
         return
     *_, (_, smoothing) = states(SMOOTHING, first.hindsight, hindsight_objective(mix, online), work)
-    trained = replace(first, online=online, hindsight=smoothing, training=_record(first, work))
-    replace_file(options.out, trained.file_content())
+    *_, (_, check) = states(CHECK, first.check, check_objective(mix_of(work, _CHECK_FAULT_CHANCE)), work)
+    replace_file(options.out, TrainedWeights(online, smoothing, check, _record(first, work)).file_content())
 
 
 def _options() -> argparse.Namespace:

@@ -9,12 +9,14 @@ from cosim.training.batch import Mix
 from cosim.training.recorded_samples import RecordedSampler
 from cosim.training.sample import Rescaling, Sampler
 from cosim.training.simulated_samples import SimulatedSampler
+from cosim.training.standstills import SuddenStandstills
 from cosim.training.usual_days import UsualDays
 
 # Of the samples. The real roads have the rest.
 _GENERATED_SHARES = ((roads.AS_DRAWN, 0.31), (roads.LIGHT, 0.09), (roads.NIGHTS, 0.02), (roads.CLOSURES, 0.025))
 _FREEWAY14_SHARE = 0.075
 _QUICK_SHARES = {540: 0.16, 1260: 0.04}  # by the ticks that a road is simulated for
+_STANDSTILL_SHARE = 0.04  # on top of all those, and less where stations have no occupancy
 _INCIDENTS_PER_HOUR = 0.35
 _RECORDED_SHARE = 0.12  # of a generated road's samples, which look like real detector data
 _EXTREME_RECORDED_SHARE = 0.4  # of nights and closures, which the real days hardly have
@@ -25,7 +27,8 @@ Weighted = Iterator[tuple[Sampler, float]]
 def mix_of(work: Path, fault_chance: float, has_second_simulator: bool = True) -> Mix:
     """All the training data. `fault_chance` is that of a faulty station in a sample."""
     quick = _quick_samplers(fault_chance) if has_second_simulator else ()
-    return Mix([*_sumo_samplers(work, fault_chance), *quick, *_recorded_samplers(work, fault_chance)])
+    weighted = [*_sumo_samplers(work, fault_chance), *quick, *_recorded_samplers(work, fault_chance)]
+    return Mix([*weighted, *((SuddenStandstills(sampler), _STANDSTILL_SHARE * share) for sampler, share in weighted)])
 
 
 def _sumo_samplers(work: Path, fault_chance: float) -> Weighted:

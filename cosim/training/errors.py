@@ -10,9 +10,7 @@ from cosim.scoring.measures import CONGESTED_BELOW_KM_H, INTERVAL_SDS
 from cosim.training.batch import Batch
 from cosim.training.online import answers
 from estimators.learned.forecast_network import HORIZONS_S
-from estimators.learned.inputs import INTERPOLATED_SPEED
 from estimators.learned.network import Weights
-from estimators.learned.scales import MIDDLE_SPEED_KM_H, SPEED_UNIT_KM_H
 
 _answers = jax.jit(answers)
 _FORECAST = HORIZONS_S.index(900.0)
@@ -43,15 +41,6 @@ def errors_on(layers: Weights, batches: Iterable[Batch]) -> Errors:
     is_inside, is_congested = np.array(inside, float), np.array(congested, bool)
     coverages = _mean(is_inside[~is_congested]), _mean(is_inside[is_congested])
     return Errors(_mean(speeds), _mean(densities), _mean(forecasts), *coverages)
-
-
-def interpolation_error_km_h(batches: Iterable[Batch]) -> float:
-    """Of the speed interpolated between the two nearest stations, which is among the network's inputs."""
-    errors = []
-    for batch in batches:
-        speeds_km_h = MIDDLE_SPEED_KM_H + SPEED_UNIT_KM_H * batch.road.rows[:, INTERPOLATED_SPEED]
-        errors += _by_sample(speeds_km_h - batch.speed_km_h[:, 0], batch)
-    return _mean(errors)
 
 
 def _by_sample(errors: np.ndarray, batch: Batch, counts: np.ndarray | None = None) -> list[float]:

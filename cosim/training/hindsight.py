@@ -10,9 +10,9 @@ from cosim.training.batch import Batch, Mix, RoadArrays, Shape, batch_of, centre
 from cosim.training.loss import loss
 from cosim.training.online import memories
 from cosim.training.sample import Sample
-from cosim.training.trainer import Objective, blank_layers
+from cosim.training.trainer import Objective
 from estimators.learned import hindsight_network, network
-from estimators.learned.hindsight_network import ONLINE_INPUTS, online_inputs
+from estimators.learned.hindsight_network import online_inputs
 from estimators.learned.input_names import INPUTS
 from estimators.learned.network import Answer, Array, Weights
 from estimators.learned.weights import Layers
@@ -23,14 +23,6 @@ class HindsightBatch(NamedTuple):
     batch: Batch
     reversed_road: RoadArrays  # with its points in the order of the batch
     online_cell: np.ndarray  # (updates, cells): the place of each reversed cell among all of the online network's
-
-
-def first_layers(online: Layers) -> Layers:
-    """The online network's own, since the reversed road has much the same traffic."""
-    layers = {name: online.get(name, blank) for name, blank in blank_layers("hindsight").items()}
-    for name in ("cell", "point"):
-        layers[name] = np.insert(layers[name], [INPUTS] * ONLINE_INPUTS, 0.0, axis=0)
-    return layers
 
 
 def hindsight_batch(online: Weights, samples: Sequence[Sample], shape: Shape) -> HindsightBatch:

@@ -13,10 +13,10 @@ _MOST_PROBES = 2.0  # that a segment's mean counts as in one step, since they dr
 _NEXT_SEGMENT_WEIGHT = 0.5
 # Every member starts with these sums of squared misses, in (km/h)², so that a few readings decide little.
 _NEAR_START, _ROAD_START = 100.0, 1000.0
-# A member has diverged while its misses at the stations exceed the best one's by this factor and this margin.
+# A member has diverged while its misses at the stations exceed the median member's by this factor and this margin.
 _DIVERGED_FACTOR = 2.5
-_DIVERGED_MARGINS = np.array([8.0, 8.0])  # km/h, and veh/km/lane
-_DIVERGED_MEMORY_S = 180.0
+_DIVERGED_MARGINS = np.array([15.0, 20.0])  # km/h, and veh/km/lane
+_DIVERGED_MEMORY_S = 300.0
 _LARGEST_MISS = 200.0
 _SLOWEST_KM_H = 1.0
 
@@ -51,9 +51,10 @@ class Misses:
         return self._road + _ROAD_START
 
     def has_diverged(self, is_working: Flags) -> Flags:
-        """Whether a member has lately been far further from the stations than the best of the working ones."""
+        """Whether a member has lately been far further from the stations than most of the working ones."""
         errors = np.sqrt(self._at_stations / np.maximum(self._station_counts, 1.0))
-        return (errors > _DIVERGED_FACTOR * errors[is_working].min(axis=0) + _DIVERGED_MARGINS).any(axis=1)
+        usual = np.sort(errors[is_working], axis=0)[(is_working.sum() - 1) // 2]
+        return (errors > _DIVERGED_FACTOR * usual + _DIVERGED_MARGINS).any(axis=1)
 
     def add(self, observations: Observations, probes: ProbeSpeeds | None, states: Floats, ignored: set[str]) -> None:
         """Holds the step's readings against the last estimates, and keeps the new ones.
@@ -65,8 +66,8 @@ class Misses:
             return
         self._near *= self._fading(_NEAR_MEMORY_S)
         self._road *= self._fading(_ROAD_MEMORY_S)
-        self._at_stations *= np.exp(-self._corridor.step_s / _DIVERGED_MEMORY_S)
-        self._station_counts *= np.exp(-self._corridor.step_s / _DIVERGED_MEMORY_S)
+        self._at_stations *= self._fading(_DIVERGED_MEMORY_S)
+        self._station_counts *= self._fading(_DIVERGED_MEMORY_S)
         segments, read = self._station_states(observations, ignored)
         squares = _squares(last[:, :, segments] - read)
         self._at_stations += squares.sum(axis=2)

@@ -21,6 +21,7 @@ _HALF_LIFE_DAYS = 4.0  # of readings, as places drift
 _MOST_ANALOGUES = 30
 _SECOND_NEIGHBOUR_WEIGHT = 0.5  # in the distance between two slots
 _CHANGE_WEIGHT = 0.5
+_NEW_RECORD = 1.5  # the most that is predicted, over the most that the place has read
 
 
 class Prediction(NamedTuple):
@@ -57,6 +58,8 @@ class PlaceModel:
 
         ages_days = np.arange(self.slot_count)[::-1] / archive.slots_per_day
         weights = 0.5 ** (ages_days / _HALF_LIFE_DAYS)
+        self._input_range = inputs.min(axis=0), inputs.max(axis=0)
+        self._highest = np.fmax.reduce(own[:, [SPEED, FLOW]], axis=0)
         self._mean_inputs = np.average(inputs, axis=0, weights=weights)
         self._mean_offsets = np.average(self._offsets, axis=0, weights=weights)
         inputs -= self._mean_inputs
@@ -71,9 +74,9 @@ class PlaceModel:
         squares = self._state_squares - 2 * self._states @ state + state @ state
         count = min(_MOST_ANALOGUES, max(self.slot_count // 3, FEWEST_SLOTS))
         analogues = squares.argpartition(count - 1)[:count]
-        by_regression = self._mean_offsets + (inputs - self._mean_inputs) @ self._slopes
+        by_regression = self._mean_offsets + (inputs.clip(*self._input_range) - self._mean_inputs) @ self._slopes
         by_analogy = self._offsets[analogues].mean(axis=0)
-        speed_km_h, flow_veh_h = np.maximum(line + (by_regression + by_analogy) / 2, 0.0)
+        speed_km_h, flow_veh_h = np.clip(line + (by_regression + by_analogy) / 2, 0.0, _NEW_RECORD * self._highest)
         speed_sd, flow_sd = np.sqrt((self._misses[analogues] ** 2).mean(axis=0) + (by_regression - by_analogy) ** 2 / 4)
         novelty = np.sqrt(max(squares[analogues].mean(), 0.0))
         return Prediction(speed_km_h, flow_veh_h, speed_sd, flow_sd, novelty)

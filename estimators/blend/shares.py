@@ -16,7 +16,8 @@ class Share(NamedTuple):
 
     free_speed: float
     queue_speed: float
-    density_and_flow: float
+    free_density: float  # and flow
+    queue_density: float
     beyond_stations: float = 1.0  # a factor before the first station and after the last
 
 
@@ -32,19 +33,19 @@ class Weighting(NamedTuple):
     disagreement: tuple[float, float, float]
 
 
-OTHER_SHARE = Share(0.3, 0.3, 0.3)  # of an estimator that a user has made a member
+OTHER_SHARE = Share(0.3, 0.3, 0.3, 0.3)  # of an estimator that a user has made a member
 
 _LOOPS = Weighting(
     {
-        "learned": Share(1, 1, 1),
-        "fusion": Share(0.4, 0.1, 0.1, 5),
-        "dekf": Share(0.3, 0.3, 0.2),
-        "interp": Share(0.02, 0.02, 0.02),
+        "learned": Share(1, 1, 1, 1),
+        "fusion": Share(0.5, 0.12, 1.5, 0.1, 50),
+        "dekf": Share(0.3, 0.2, 0.7, 0.06),
+        "interp": Share(0.03, 0.03, 0.05, 0.02),
     },
-    0.5,
     0.3,
-    0.5,
-    0.2,
+    0.3,
+    0.0,
+    0.0,
     (0.9, 0.9, 0.9),
     (0.5, 0.5, 0.5),
 )

@@ -14,12 +14,13 @@ from estimators.estimate import Estimate
 _NEIGHBOURS_EACH_SIDE = 2
 _FADING_S = 300.0  # in which the members lose what a place last read
 _LEAST_SILENCE = 0.1  # below it, a place's model is not asked
-_MOST_TRUST = 0.85  # the members' errors differ from the model's, so they keep a share
+_MOST_TRUST = 0.88  # the members' errors differ from the model's, so they keep a share
 _HALF_TRUST_SLOTS = 2.0
 _HALF_TRUST_NOVELTY = 3.0
 _REFIT_SLOTS_SHARE = 0.05  # by which a place's past must have grown
 _PREDICTION_LASTS_S = 60.0
-_MISS_FACTOR = 1.15  # misses on the past that was fitted are smaller than those on new days
+_MISS_FACTOR = 1.2  # misses on the past that was fitted are smaller than those on new days
+_QUEUE_SD_SHARE = 0.12  # of the shortfall from the free speed, as no two queues are alike
 _SLOWEST_KM_H = 3.0
 _SPEED, _DENSITY, _FLOW = range(3)
 
@@ -110,8 +111,10 @@ class SilentPlaces:
         if np.isnan(flow_veh_h):
             flow_veh_h = members[_DENSITY] * lanes * max(members[_SPEED], _SLOWEST_KM_H)
         density = min(flow_veh_h / speed_km_h / lanes, self._corridor.jam_density_veh_km_lane)
-        density_sd = np.hypot(prediction.flow_sd / lanes, density * prediction.speed_sd) / speed_km_h
-        sds = prediction.speed_sd, min(density_sd, self._corridor.jam_density_veh_km_lane / 4), prediction.flow_sd
+        shortfall_km_h = max(self._corridor.free_speed_km_h - speed_km_h, 0.0)
+        speed_sd = np.hypot(prediction.speed_sd, _QUEUE_SD_SHARE * shortfall_km_h)
+        density_sd = np.hypot(prediction.flow_sd / lanes, density * speed_sd) / speed_km_h
+        sds = speed_sd, min(density_sd, self._corridor.jam_density_veh_km_lane / 4), prediction.flow_sd
         return np.array([prediction.speed_km_h, density, flow_veh_h]), np.array(sds)
 
     def _prediction(self, place: int, time_s: float) -> Prediction | None:

@@ -19,6 +19,7 @@ from estimators.estimate import Suspect
 
 NAMED_ABOVE = 20.0  # of the log likelihood ratio
 _CLEARED_BELOW = -3.0
+_LOST_LANE_PRIOR = 4.0
 _FEWEST_DAYS, _MOST_DAYS = 3, 10  # earlier days that are needed, and that are used
 _SEARCH_S = 7200.0  # either side of the time of day, for similar slots
 _ANALOGUES, _FEWEST_ANALOGUES = 30, 10
@@ -65,6 +66,8 @@ _FAULTS = (
     *(_Fault(speed=factor) for factor in (0.6, 0.75, 1.3)),
 )
 _FAULT_SIGNALS = np.array([fault.signals for fault in _FAULTS])
+# The log odds of each before any reading. A lost lane is the commonest, and it leaves the length as it was.
+_FAULT_PRIORS = np.array([_LOST_LANE_PRIOR * (fault.flow == fault.occupancy < 1) for fault in _FAULTS])
 
 
 class _Slot(NamedTuple):
@@ -93,7 +96,6 @@ class StationChanges:
         self._slots: deque[_Slot] = deque(maxlen=max(self._after) + self._before)
         self._last_slot: int | None = None
         self._named: dict[int, tuple[Suspect, int]] = {}  # each with its place in _FAULTS
-        self.evidence = np.zeros(places.station_count)  # for each station, of the likeliest fault
 
     @property
     def suspects(self) -> list[Suspect]:
@@ -180,9 +182,8 @@ class StationChanges:
                 for slot in self._slots:  # its return is no new jump
                     slot.residuals[station] = np.nan
 
-        ratios = np.array(by_both)  # (lengths, stations, faults)
+        ratios = np.array(by_both) + _FAULT_PRIORS  # (lengths, stations, faults)
         ratios[:, list(self._named)] = 0.0
-        self.evidence = ratios.max(axis=(0, 2))
         # One at a time, as a faulty station also sets its neighbours off.
         if ratios.max() > NAMED_ABOVE:
             length, station, fault = map(int, np.unravel_index(ratios.argmax(), ratios.shape))

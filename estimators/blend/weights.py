@@ -117,8 +117,10 @@ class MemberWeights:
         middle = known_median(members.values)
         queue = expit((_QUEUE_BELOW_KM_H - middle[_SPEED]) / _QUEUE_WIDTH_KM_H)
         shares = np.log([weighting.shares.get(name, OTHER_SHARE) for name in self._names])
-        free, queued, counted, beyond = shares.T[..., None]
-        start = np.stack(np.broadcast_arrays(free + queue * (queued - free), counted, counted), axis=1)
+        free_speed, queue_speed, free_density, queue_density, beyond = shares.T[..., None]
+        of_speed = free_speed + queue * (queue_speed - free_speed)
+        of_density = free_density + queue * (queue_density - free_density)
+        start = np.stack([of_speed, of_density, of_density], axis=1)
         log_sds = np.log(members.sds + _SMALL_SDS[:, None])
         log_sds = np.nan_to_num(np.where(np.isnan(log_sds), np.fmax.reduce(log_sds, axis=0), log_sds))
         apart = np.log1p(np.abs(members.values - middle) / _SMALL_DIFFERENCES[:, None])

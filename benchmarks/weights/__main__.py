@@ -2,7 +2,7 @@
 
 It simulates the roads and imports the real days. Then it trains the online network, starting from the first released
 weights, and keeps the state that does best on roads that it never trains on. Last it trains the network for smoothing
-on that one's answers, and the network that checks the stations.
+on that one's answers. The network that checks the stations stays as it was, since more training made it worse.
 """
 
 import argparse
@@ -57,7 +57,9 @@ def main() -> None:
     if options.trial:
         return
     *_, (_, smoothing) = states(SMOOTHING, first.hindsight, hindsight_objective(mix, online), work)
-    *_, (_, check) = states(CHECK, first.check, check_objective(mix_of(work, _CHECK_FAULT_CHANCE)), work)
+    check = first.check
+    if options.check:
+        *_, (_, check) = states(CHECK, check, check_objective(mix_of(work, _CHECK_FAULT_CHANCE)), work)
     replace_file(options.out, TrainedWeights(online, smoothing, check, _record(first, work)).file_content())
 
 
@@ -68,6 +70,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument(
         "--trial", choices=("with", "without"), help="only a short training, with or without the second simulator"
     )
+    parser.add_argument("--check", action="store_true", help="also train the network that checks the stations")
     return parser.parse_args()
 
 

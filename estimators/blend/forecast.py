@@ -13,6 +13,7 @@ from estimators.estimate import Estimate, Forecast
 _OFFSET_FADING_S = 900.0  # of the difference between the blend and a member
 _MOST_TRUST = 0.8  # in the earlier days
 _HALF_TRUST_DAYS = 0.5
+_STALE_SLOTS = 4  # after which the last readings are too old to start from
 _SPREAD_GAIN = 0.1  # the share by which the earlier days narrow the intervals, at full trust
 _DRIFT_KM_H = 15.0  # of the speed in a quarter of an hour, where no member forecasts
 _DRIFT_S = 900.0
@@ -52,9 +53,10 @@ class Forecaster:
     def _by_earlier_days(self, time_s: float, horizon_s: float, states: Floats) -> tuple[float, Floats]:
         """The trust in them, and by how much they foretell other speeds and densities. Linear between the stations."""
         places, archive, corridor = self._places, self._places.archive, self._corridor
-        slot = archive.slot_at(time_s) - 1
-        shifts = np.zeros_like(states)
-        if not places.station_count or not (days := self._historical.day_count(slot)):
+        slot, shifts = places.last_whole_slot, np.zeros_like(states)
+        if slot is None or archive.slot_at(time_s) - slot > _STALE_SLOTS:
+            return 0.0, shifts
+        if not (days := self._historical.day_count(slot)):
             return 0.0, shifts
         ahead = max(archive.slot_at(time_s + horizon_s - corridor.step_s / 2) - slot, 1)
         segments = places.segment[: places.station_count]

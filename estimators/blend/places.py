@@ -37,12 +37,19 @@ class Places:
         self.recent = np.full((len(self.segment), len(QUANTITIES)), np.nan)  # means over about one slot
         self.overdue_s = np.full(len(self.segment), np.inf)  # since the next speed was due; 0 while it is in time
         self._due_s = np.full(len(self.segment), -np.inf)
+        self._read_until_s: float | None = None
+
+    @property
+    def last_whole_slot(self) -> int | None:
+        """The last that the stations have read to its end, which lags the clock where readings come late."""
+        return None if self._read_until_s is None else self.archive.slot_at(self._read_until_s) - 1
 
     def take(self, observations: Observations, probes: ProbeSpeeds | None) -> None:
         """Files a step's readings in the archive, and brings `recent` and `overdue_s` up to date."""
         now_s, step_s = observations.time_s, self._corridor.step_s
         for (end_s, interval_s), by_place in self._station_values(observations).items():
             self._add(now_s, end_s, interval_s, np.array(list(by_place)), np.array(list(by_place.values())))
+            self._read_until_s = end_s if self._read_until_s is None else max(end_s, self._read_until_s)
         if probes is not None:
             values = np.full((len(probes.cells), len(QUANTITIES)), np.nan)
             values[:, SPEED] = np.where(probes.speed_km_h <= _HIGHEST_SPEED_KM_H, probes.speed_km_h, np.nan)

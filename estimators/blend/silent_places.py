@@ -50,10 +50,10 @@ class SilentPlaces:
 
         # A segment is only as silent as the last of its sound places to be heard.
         is_faulty = is_wrong.any(axis=1)
+        own_silence = -np.expm1(-places.overdue_s / _FADING_S)
         silence = np.ones(corridor.segment_count)
-        np.minimum.at(silence, places.segment[~is_faulty], -np.expm1(-places.overdue_s[~is_faulty] / _FADING_S))
-        has_past = self._heard_s >= (FEWEST_SLOTS - 1) * places.archive.slot_s * np.where(self._is_station, 1.0, 0.1)
-        asked = np.flatnonzero(has_past & (silence[places.segment] > _LEAST_SILENCE))
+        np.minimum.at(silence, places.segment[~is_faulty], own_silence[~is_faulty])
+        asked = np.flatnonzero((self._heard_s > 0) & (silence[places.segment] > _LEAST_SILENCE))
         if not len(asked):
             return estimate
 
@@ -66,7 +66,11 @@ class SilentPlaces:
                 continue
             is_anchor[segment] = True
             learnt, sds[:, segment] = self._as_state(prediction, mean[:, segment], segment)
-            trusts[:, segment] = silence[segment] * self._trust(place, prediction, is_wrong[place])
+            # The members follow a faulty station, so they get no share in what it misreads.
+            misread = [is_wrong[place, SPEED], is_faulty[place], is_wrong[place, FLOW]]
+            trust = min(own_silence[place], silence[segment]) * self._trust(place, prediction)
+            trusts[:, segment] = np.where(misread, silence[segment], trust)
+            trusts[_FLOW, segment] *= not np.isnan(prediction.flow_veh_h)
             shifts[:, segment] = trusts[:, segment] * (learnt - mean[:, segment])
             if place < places.station_count and places.overdue_s[place] > 2 * _FADING_S:
                 self.filled_in.add(places.names[place])
@@ -94,15 +98,12 @@ class SilentPlaces:
     def _is_station(self) -> Flags:
         return np.arange(len(self._heard_s)) < self._places.station_count
 
-    def _trust(self, place: int, prediction: Prediction, is_wrong: Flags) -> Floats:
-        """The model's share in speed, density and flow. The members follow a faulty station, so they get none there."""
-        has_flow = not np.isnan(prediction.flow_veh_h)
-        if is_wrong.any():
-            return np.array([is_wrong[SPEED], True, is_wrong[FLOW] and has_flow], float)
+    def _trust(self, place: int, prediction: Prediction) -> float:
+        """The model's share where the place has long been silent."""
         slot_count = self._models[place][0].slot_count
         evidence = slot_count / (slot_count + _HALF_TRUST_SLOTS)
         familiarity = 1 / (1 + (prediction.novelty / _HALF_TRUST_NOVELTY) ** 4)
-        return _MOST_TRUST * evidence * familiarity * np.array([1.0, 1.0, has_flow])
+        return _MOST_TRUST * evidence * familiarity
 
     def _as_state(self, prediction: Prediction, members: Floats, segment: int) -> tuple[Floats, Floats]:
         """Speed, density and flow, and their standard deviations. Without counts, the members' flow is kept."""

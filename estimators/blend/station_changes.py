@@ -111,18 +111,22 @@ class StationChanges:
         return is_wrong
 
     def check(self, time_s: float) -> None:
-        """Looks at the last whole slot, if it is new."""
-        archive = self._archive
-        slot = archive.slot_at(time_s) - 1
-        if slot == self._last_slot or self._places.station_count < 2:
+        """Looks at the slots that the stations have completed since the last call."""
+        archive, last = self._archive, self._places.last_whole_slot
+        if last is None or last == self._last_slot or self._places.station_count < 2:
             return
-        self._last_slot = slot
-        days = archive.days_before(slot // archive.slots_per_day)[-_MOST_DAYS:]
-        # The jump needs the evening before the first day of checks.
-        if len(days) >= _FEWEST_DAYS - 1 and (compared := self._compared(slot, time_s, days)):
-            self._slots.append(compared)
-            if len(days) >= _FEWEST_DAYS:
-                self._judge()
+        # After a gap, or when the clocks go back, there is only the last.
+        first = last
+        if self._last_slot is not None and 0 < last - self._last_slot <= self._before:
+            first = self._last_slot + 1
+        for slot in range(first, last + 1):
+            days = archive.days_before(slot // archive.slots_per_day)[-_MOST_DAYS:]
+            # The jump needs the evening before the first day of checks.
+            if len(days) >= _FEWEST_DAYS - 1 and (compared := self._compared(slot, time_s, days)):
+                self._slots.append(compared)
+                if len(days) >= _FEWEST_DAYS:
+                    self._judge()
+        self._last_slot = last
 
     def _slots_in(self, span_s: float) -> int:
         return max(round(span_s / self._archive.slot_s), _FEWEST_SLOTS)

@@ -144,6 +144,17 @@ def test_forecasts_know_the_morning_queue_from_earlier_days(after_three_days):
     assert ours < 0.5 * persistence
 
 
+def test_readings_that_come_a_step_late_still_name_a_changed_station():
+    live, late = blend(), ()
+    for observations in road.steps(4, hours=(9, 15)):
+        suspects = live.step(
+            replace(observations, loops=late if observations.time_s % DAY_S > 9.1 * 3600 else ())
+        ).suspects
+        factor = 1.3 if observations.time_s > 3.5 * DAY_S else 1.0
+        late = changed(observations, "s2", lambda each, f=factor: replace(each, flow_veh_h=f * each.flow_veh_h)).loops
+    assert [suspect.station for suspect in suspects] == ["s2"]
+
+
 def test_the_morning_queue_keeps_its_local_time_across_a_clock_change():
     change_s = 4 * DAY_S + 2 * 3600  # on Sunday 30 March 2025
 

@@ -1,12 +1,16 @@
 """The report in a real Chromium, with what it draws checked against the run's own tables."""
 
+import json
 import shutil
 from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
+from invented_archive import imported
 from report_runs import Breaks, Steady, model_road, recorded_road
+from support import cosim as command
 
 import cosim
 from cosim.report.page import Page, axes
@@ -196,3 +200,18 @@ def test_forecasts_travel_times_and_alarms_are_drawn_as_stored(open_report, tmp_
     report.choose("estimator", label="Warns")
     marks = {trace.get("name"): trace for trace in report.traces("maps")}
     assert marks["Alarm"]["y"][:2] == [2, 2] and marks["Incident"]["y"][:2] == [2.25, 2.25]
+
+
+def test_a_comparison_shows_its_verdicts_and_draws_its_ratios(open_report, tmp_path):
+    imported(tmp_path, days=3, hours=(6, 10))
+    (tmp_path / "named.toml").write_text(f'extends = "road"\nname = {json.dumps(HOSTILE)}\n')
+    command("compare", "named.toml", "--estimators", "asm,fusion", "--workers", 1, "--out", "out", cwd=tmp_path)
+    report, summary = open_report(tmp_path / "out/report.html"), pd.read_csv(tmp_path / "out/summary.csv")
+    assert f"{HOSTILE}: where a station has failed" in report.text()
+    assert report.page.locator(".verdict").count() == 2
+    for figure, test in zip(report.figures(), ("hidden", "failed"), strict=True):
+        rivals = summary[(summary.test == test) & (summary.estimator != "interp")].sort_values(
+            "speed_ratio", ascending=False
+        )
+        assert_drawn(report.traces(figure)[0]["x"], rivals.speed_ratio)
+        assert report.layout(figure)["yaxis"]["ticktext"] == list(rivals.estimator)

@@ -18,7 +18,6 @@ from cosim.errors import InputError
 from cosim.scoring import california
 from cosim.scoring.incidents import COUNTS
 from cosim.scoring.scoreboard import SCORE_COLUMNS
-from estimators.registry import BUILT_IN
 
 
 def invented_measurement(name):
@@ -37,12 +36,23 @@ def invented_measurement(name):
         "right": True,
         "wrong": False,
     }
+    if name.startswith(plan.FAILED_STATIONS):
+        return defaultdict(lambda: errors | {"days": 3, "speed_ratio": 0.6, "flow_ratio": 0.3})
+    if name.startswith(plan.CHANGED_STATIONS):
+        return defaultdict(lambda: {"cases": 4, "named": 3})
+    if name.startswith(plan.LATER_DAYS):
+        rows = [
+            row | {"estimator": each, "usual_day_speed_rmse": 12}
+            for row in of_setup["forecast_scores"]
+            for each in ("learned", "blend")
+        ]
+        return {"forecast_scores": rows, "names": 3, "station_days": 200}
     run = defaultdict(lambda: of_setup)
     return {"days": [run]} if name == plan.ADAPTED_FORECASTS else run
 
 
 class InventedStore(Store):
-    """Errors are 20 ± 1, but 10 for `dekf`, which fails on one road, and 7.5 for `learned`."""
+    """Errors are 20 ± 1, but 10 for `dekf`, which fails on one road, 7.5 for `learned` and 6 for `blend`."""
 
     def __init__(self, whole):
         super().__init__(Path("nowhere"))
@@ -55,7 +65,7 @@ class InventedStore(Store):
                 facts = {"congested_share": 0.3 if is_odd else 0.05, "station_spacing_m": 1500}
                 self.values[score_place(piece, setup, FACTS)] = facts
                 for name in piece.estimators:
-                    error = {"dekf": 10, "learned": 7.5}.get(name, 19 + 2 * is_odd)
+                    error = {"dekf": 10, "learned": 7.5, "blend": 6}.get(name, 19 + 2 * is_odd)
                     score = {c: error if "rmse" in c else 0.9 if is_odd else 0.2 for c in SCORE_COLUMNS}
                     score |= {"covered": 1.0, "status": "ok"}
                     if (name, piece.seed) == ("dekf", 140):
@@ -72,9 +82,7 @@ def page(tmp_path):
 
 
 @pytest.fixture
-def results(monkeypatch):
-    monkeypatch.setitem(BUILT_IN, "learned", BUILT_IN["interp"])
-    monkeypatch.setattr(plan, "DEFAULTS", tuple(dict.fromkeys([*plan.DEFAULTS, "learned"])))
+def results():
     return Results(plan.report_plan(), InventedStore(plan.report_plan()))
 
 
@@ -101,17 +109,15 @@ def test_the_figures_are_those_worked_out_by_hand(results):
     assert "| `ekf` | 55% / 55% | 50% / 50% | 80% / 80% |" in TABLES["motorways-coverage"](results)
     assert "| Loops only | 1 to 2 km (40) |" in TABLES["motorways-spacing"](results)
 
-    targets = TABLES["learned-targets"](results)
-    assert "0.7 of the best paper's filter | 0.750 of `dekf` / 0.750 of `dekf` | **no** |" in targets
-    assert "0.8 of the best paper's filter | 0.750 of `dekf` / 0.750 of `dekf` | yes |" in targets
-    assert "7.00 km/h | 7.50 | **no** |" in targets
-    assert "| 0.100 | yes |" in targets and "| 12.0 | **no** |" in targets
-
-    targets = TABLES["control-room-targets"](results)
-    assert "0.75 of holding | 0.600 / 0.600 | yes |" in targets
-    assert "| 60% | 120 of 160 | yes |" in targets and "| 80% | 120 of 160 | **no** |" in targets
-    assert "1 in 10 hours | 10.00 | **no** |" in targets
-    assert "0.9 of calibrated offline `asm` | 0.857 | yes |" in targets and "| 0.800 / 0.800 | yes |" in targets
+    assert "| `motorways` | Loops only | Speed | 0.800 | 0.300 | 0.600 | 0.300 |" in TABLES["blend"](results)
+    corridors = TABLES["corridors"](results)
+    assert (
+        "| `d12-91w` | 21.0 | 1.000 | 1.000 | 1.000 | 1.000 | 1.000 | 0.476 | 1.000 | 0.357 | **0.286** |" in corridors
+    )
+    assert "| Mean |  | 1.000 | 1.000 |  |  |  |  | 1.000 | 0.357 | **0.286** |" in corridors
+    assert "| `i210w-2014` | 75% | 75% | 75% | 1.5 (3 in 200) |" in TABLES["changed-stations"](results)
+    assert "| `i210w-2014` | 15 | 10.0 | 1.20 | 0.60 | 0.60 | 90% |" in TABLES["later-forecasts"](results)
+    assert "| `learned`, 5% probes | 160 | 120 | 120 | 120 | 3 | 3 | 120 in 120 hours |" in TABLES["alarms"](results)
 
 
 def test_a_table_that_lacks_a_result_stays(page, tmp_path):

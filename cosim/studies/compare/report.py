@@ -97,7 +97,7 @@ def _page(findings: Sequence[Finding], provenance: dict[str, Any]) -> Page:
     for finding in findings:
         page.heading(title(finding))
         headline, *details = verdict(finding)
-        page.section("verdict.html", headline=headline, margins=details, scores=[])
+        page.section("verdict.html", headline=headline, margins=details, scores=None)
         if quantities := scored_quantities(finding):
             page.table(*table_of(finding), "“In band” is how often the true speed lay in the estimator's 90% interval.")
             _figure(page, finding, quantities[0])

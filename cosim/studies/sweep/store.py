@@ -21,7 +21,7 @@ CODE = "cosim's code"
 _PLAIN_KEYS = "seeds", "varied keys", "plug-ins"
 # Keys of a scenario that say where a file lies, which does not matter; what it holds is compared apart.
 PLACES: Any = {"file": True, "name": True, "description": True, "seed": True}
-PLACES |= {"sumo": {"config", "routes"}, "recorded": {"loops", "probes"}}
+PLACES |= {"sumo": {"config", "routes"}, "recorded": {"loops", "probes", "truth"}}
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """`make weights` trains the weights that `learned` ships with. It goes on from where it was stopped.
 
-It simulates the roads and imports the real days. Then it trains the online network, starting from the first released
-weights, and keeps the state that does best on roads that it never trains on. Last it trains the network for smoothing
-on that one's answers. The network that checks the stations stays as it was, since more training made it worse.
+It simulates the roads and imports the real days. Then it trains the online network from the first released weights,
+and notes the state that does best on roads that it never trains on. The mean of the first, that best and the last
+state does better there than any of them (Wortsman et al. 2022), and a short last stage goes on from that mean.
+The network for smoothing is trained on the result's answers. The one that checks the stations stays as it was, since
+more training made it worse.
 """
 
 import argparse
@@ -26,7 +28,7 @@ from cosim.training.station_check import check_objective
 from cosim.training.trainer import Objective, Trainer
 from estimators.learned.known_roads import KnownRoad, landmarks_of
 from estimators.learned.training_range import ranges_of, widened
-from estimators.learned.weights import SHIPPED_FILE, Layers, TrainedWeights, Training, read_weights
+from estimators.learned.weights import SHIPPED_FILE, Layers, TrainedWeights, Training, as_stored, read_weights
 
 FIRST_WEIGHTS = Path(__file__).with_name("first-weights.npz")
 
@@ -40,6 +42,7 @@ class Stage(NamedTuple):
 
 TRIAL = Stage("trial", steps=1500, learning_rate=2e-3, falling_share=0.6)
 ONLINE = Stage("online", steps=12000, learning_rate=2e-3, falling_share=0.8)
+FINISH = Stage("finish", steps=500, learning_rate=4e-4, falling_share=0.7)
 SMOOTHING = Stage("smoothing", steps=1000, learning_rate=1.2e-3, falling_share=0.7)
 CHECK = Stage("check", steps=1500, learning_rate=1.5e-3, falling_share=0.7)
 _FAULT_CHANCE, _CHECK_FAULT_CHANCE = 0.08, 0.6  # of a faulty station in a sample
@@ -52,10 +55,13 @@ def main() -> None:
     with open_pool(None, None, "Simulating") as pool:
         roads.simulate_missing([*roads.TRAINING, *roads.VALIDATION], work, pool)
     mix = mix_of(work, _FAULT_CHANCE, has_second_simulator=options.trial != "without")
-    stage = TRIAL._replace(name=f"trial-{options.trial}") if options.trial else ONLINE
-    online = best_layers(stage, first.online, online_objective(mix), work)
+    objective = online_objective(mix)
     if options.trial:
+        best_and_last(TRIAL._replace(name=f"trial-{options.trial}"), first.online, objective, work)
         return
+    averaged = first.online, *best_and_last(ONLINE, first.online, objective, work)
+    mean = as_stored({name: np.mean([layers[name] for layers in averaged], axis=0) for name in first.online})
+    _, online = best_and_last(FINISH, mean, objective, work)
     *_, (_, smoothing) = states(SMOOTHING, first.hindsight, hindsight_objective(mix, online), work)
     check = first.check
     if options.check:
@@ -90,8 +96,8 @@ def states(stage: Stage, layers: Layers, objective: Objective, work: Path) -> It
                 yield trainer.steps, trainer.layers
 
 
-def best_layers(stage: Stage, layers: Layers, objective: Objective, work: Path) -> Layers:
-    """Trains the online network, and returns the weights that did best on the validation's roads."""
+def best_and_last(stage: Stage, layers: Layers, objective: Objective, work: Path) -> tuple[Layers, Layers]:
+    """Trains the online network, and returns the weights that did best on the validation's roads, and the last."""
     validation, best_file = Validation(work), work / f"{stage.name}-best.npz"
 
     def stored() -> Layers:
@@ -106,7 +112,7 @@ def best_layers(stage: Stage, layers: Layers, objective: Objective, work: Path) 
             least_cost = cost(errors)
             np.savez(draft := work / f"{stage.name}-draft.npz", allow_pickle=False, **candidate)
             draft.replace(best_file)
-    return stored()
+    return stored(), candidate
 
 
 def _record(first: TrainedWeights, work: Path) -> Training:
@@ -124,7 +130,7 @@ def _record(first: TrainedWeights, work: Path) -> Training:
         corridors[f"{name}, only to choose among the weights"] = real_roads.recordings(name, work / "real")[0].corridor
     corridors["freeway14, seeds 1 to 10"] = roads.FREEWAY14[0].load(work).corridor
     known = tuple(KnownRoad(title, landmarks_of(corridor)) for title, corridor in corridors.items())
-    return Training(sources, ranges, first.training.steps + ONLINE.steps, known)
+    return Training(sources, ranges, first.training.steps + ONLINE.steps + FINISH.steps, known)
 
 
 if __name__ == "__main__":

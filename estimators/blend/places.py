@@ -11,6 +11,7 @@ from estimators.corridor import Corridor
 from estimators.observations import Observations
 from estimators.sensing.measurements import ProbeSpeeds, station_measurements
 
+_PROBE_GAP_S = 300.0  # without a probe in a segment, which is still no silence
 # A detector's value beyond these is no traffic.
 _HIGHEST_SPEED_KM_H = 220.0
 _HIGHEST_FLOW_VEH_H_LANE = 5000.0
@@ -29,6 +30,7 @@ class Places:
         self.position_m = np.append(stations_m, corridor.points_m[probed])
         self.segment: Ints = np.append(corridor.segment_at(stations_m), probed)
         self.archive = Archive(corridor, len(self.segment))
+        self._patience_s = np.where(np.arange(len(self.segment)) < self.station_count, 0.0, _PROBE_GAP_S)
         self._place_of = {name: place for place, name in enumerate(self.names)}
         self.forget_the_present()
 
@@ -87,4 +89,6 @@ class Places:
         self.recent[places] = np.where(np.isnan(values), before, after)
         # A station that counts no vehicle has no speed, but is not silent.
         is_heard = ~np.isnan(values).all(axis=1)
-        self._due_s[places[is_heard]] = now_s + max(interval_s, self._corridor.step_s)
+        self._due_s[places[is_heard]] = (
+            now_s + max(interval_s, self._corridor.step_s) + self._patience_s[places[is_heard]]
+        )

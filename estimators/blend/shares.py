@@ -26,34 +26,69 @@ class Weighting(NamedTuple):
     # A weight falls with each of these to the given power.
     near_power: float  # the squared misses nearby
     road_power: float  # those on the whole road
-    spread_power: float  # the member's own standard deviation
-    apart_power: float  # its distance from the members' median
-    # For speed, density and flow: factors on the members' own standard deviation, and on their disagreement.
-    own_spread: tuple[float, float, float]
-    disagreement: tuple[float, float, float]
+    apart_power: float  # the distance from the members' median
+    # The variance of the mean is a sum of these.
+    own_variances: Mapping[str, float]  # factors on the members' own
+    disagreement: float  # a factor on that of the members about their mean
+    queue_sd_km_h: float = 0.0  # of the speed in a queue, where each place has an offset of its own
 
 
 OTHER_SHARE = Share(0.3, 0.3, 0.3, 0.3)  # of an estimator that a user has made a member
+ONLINE_FACTOR = 0.4  # on the share of a member that cannot smooth, in a smoothed run
+SMOOTHERS = ("learned", "asm")
 
 _LOOPS = Weighting(
-    {
-        "learned": Share(1, 1, 1, 1),
-        "fusion": Share(0.5, 0.12, 1.5, 0.1, 50),
-        "dekf": Share(0.3, 0.2, 0.7, 0.06),
-        "interp": Share(0.03, 0.03, 0.05, 0.02),
+    shares={
+        "learned": Share(1.0, 1.0, 1.0, 1.0),
+        "fusion": Share(0.35, 0.2, 0.6, 0.15, beyond_stations=60.0),
+        "dekf": Share(0.15, 0.25, 0.35, 0.12),
+        "interp": Share(0.03, 0.03, 0.04, 0.02),
     },
-    0.3,
-    0.3,
-    0.0,
-    0.0,
-    (0.9, 0.9, 0.9),
-    (0.5, 0.5, 0.5),
+    near_power=0.6,
+    road_power=0.5,
+    apart_power=0.1,
+    own_variances={"learned": 0.85},
+    disagreement=0.7,
 )
-_PROBES = _LOOPS
-_REAL_SHORT = _LOOPS
-_REAL_LONG = _LOOPS
-_SMOOTHED = _LOOPS
-_SMOOTHED_REAL_LONG = _LOOPS
+_PROBES = Weighting(
+    shares={
+        "learned": Share(1.0, 1.0, 1.0, 1.0),
+        "fusion": Share(0.5, 0.35, 1.3, 0.27),
+        "dekf": Share(0.15, 0.13, 0.6, 0.1, beyond_stations=2.0),
+        "interp": Share(0.07, 0.04, 0.07, 0.02),
+    },
+    near_power=1.4,
+    road_power=0.2,
+    apart_power=0.1,
+    own_variances={"learned": 0.8},
+    disagreement=0.5,
+)
+# `learned` was trained on all the tuning corridors that have short intervals, so it gets less than the fit gave it.
+_REAL_SHORT = Weighting(
+    shares={
+        "learned": Share(1.0, 1.0, 1.0, 1.0),
+        "fusion": Share(0.25, 0.3, 0.4, 0.25),
+        "interp": Share(0.05, 0.08, 0.08, 0.08),
+    },
+    near_power=0.15,
+    road_power=0.5,
+    apart_power=0.1,
+    own_variances={"learned": 1.0},
+    disagreement=1.7,
+)
+_REAL_LONG = Weighting(
+    shares={
+        "learned": Share(1.0, 1.0, 1.0, 1.0),
+        "fusion": Share(1.2, 2.2, 1.9, 1.7),
+        "interp": Share(1.1, 1.5, 1.2, 1.2),
+    },
+    near_power=0.1,
+    road_power=0.1,
+    apart_power=0.1,
+    own_variances={"learned": 0.75, "interp": 0.45},
+    disagreement=3.0,
+    queue_sd_km_h=12.0,
+)
 
 
 def default_members(corridor: Corridor | None) -> tuple[str, ...]:
@@ -62,12 +97,8 @@ def default_members(corridor: Corridor | None) -> tuple[str, ...]:
     return ("learned", "fusion", "interp") if is_real else ("learned", "fusion", "dekf", "interp")
 
 
-def weighting_for(corridor: Corridor, interval_s: float, is_smoothed: bool) -> Weighting:
+def weighting_for(corridor: Corridor, interval_s: float) -> Weighting:
     """`interval_s` is that of the readings."""
-    if corridor.unlisted_ramps and interval_s > _WAVES_SHOW_UP_TO_S:
-        return _SMOOTHED_REAL_LONG if is_smoothed else _REAL_LONG
-    if is_smoothed:
-        return _SMOOTHED
     if corridor.unlisted_ramps:
-        return _REAL_SHORT
+        return _REAL_LONG if interval_s > _WAVES_SHOW_UP_TO_S else _REAL_SHORT
     return _PROBES if corridor.has_probes else _LOOPS

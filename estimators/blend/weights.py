@@ -1,7 +1,7 @@
 """The weighted mean of the members' estimates, and its spread.
 
 A member's weight in a segment is its starting share for this kind of road, times a power of each piece of evidence: its
-misses at the readings nearby and on the whole road, its own spread, and how far it stands from the other members.
+misses at the readings nearby and on the whole road, and how far it stands from the other members.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import expit
 
 from estimators.arrays import Floats
-from estimators.blend.gaps import known_median
+from estimators.blend.gaps import known_mean, known_median
 from estimators.blend.misses import Misses
-from estimators.blend.shares import OTHER_SHARE, Weighting, weighting_for
+from estimators.blend.shares import ONLINE_FACTOR, OTHER_SHARE, SMOOTHERS, Weighting, weighting_for
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.failure import EstimatorFailure
@@ -24,12 +24,10 @@ _VALUES = ("speed_km_h", "density_veh_km_lane", "flow_veh_h")
 _SDS = ("speed_sd", "density_sd", "flow_sd")
 _SPEED, _DENSITY, _FLOW = range(3)
 _HIGHEST_SPEED_KM_H, _HIGHEST_FLOW_VEH_H_LANE, _HIGHEST_DENSITY_VEH_KM_LANE = 250.0, 6000.0, 300.0
-_QUEUE_BELOW_KM_H, _QUEUE_WIDTH_KM_H = 60.0, 8.0
+_QUEUE_BELOW_KM_H, _UNSETTLED_BELOW_KM_H, _QUEUE_WIDTH_KM_H = 60.0, 75.0, 8.0
 _BEYOND_M = 1000.0  # from the first or the last station, where a segment counts as wholly beyond them
 _SMALL_DIFFERENCES = np.array([5.0, 5.0, 300.0])  # km/h, veh/km/lane and veh/h
-_SMALL_SDS = _SMALL_DIFFERENCES / 5
 _UNKNOWN_SDS = np.array([15.0, 10.0, 600.0])  # where no member states one
-_CALIBRATED = "learned"  # whose intervals are trained to hold, in queues too
 
 
 class _Members(NamedTuple):
@@ -71,7 +69,7 @@ class MemberWeights:
     ) -> Estimate:
         """`ignored` names the faulty stations. Members that smooth have seen the readings, which then test nothing."""
         self._interval_s = max([self._interval_s, *(reading.interval_s for reading in observations.loops)])
-        weighting = weighting_for(self._corridor, self._interval_s, is_smoothed)
+        weighting = weighting_for(self._corridor, self._interval_s)
         members = self._gathered(estimates)
         if not is_smoothed:
             self._misses.add(observations, probes, members.values[:, :_FLOW].copy(), ignored)
@@ -80,14 +78,16 @@ class MemberWeights:
         if not is_known.any(axis=0).all():
             raise EstimatorFailure(f"none of its members ({', '.join(self._names)}) gives an estimate of every segment")
 
-        log_weights = np.where(is_known, self._log_weights(members, weighting), -np.inf)
+        log_weights = np.where(is_known, self._log_weights(members, weighting, is_smoothed), -np.inf)
         weights = np.exp(log_weights - log_weights.max(axis=0))
         weights /= weights.sum(axis=0)
         values = np.where(is_known, members.values, 0.0)
         mean = (weights * values).sum(axis=0)
         disagreement = (weights * (values - mean) ** 2).sum(axis=0)
-        own_factors, disagreement_factors = np.array([weighting.own_spread, weighting.disagreement])[..., None]
-        sds = np.sqrt(own_factors**2 * self._own_variances(members, weights) + disagreement_factors**2 * disagreement)
+        variances = self._own_variances(members, weights, weighting) + weighting.disagreement * disagreement
+        unsettled = expit((_UNSETTLED_BELOW_KM_H - mean[_SPEED]) / _QUEUE_WIDTH_KM_H)
+        variances[_SPEED] += unsettled * weighting.queue_sd_km_h**2
+        sds = np.sqrt(variances)
         self.shares = dict(zip(self._names, weights[:, _SPEED].mean(axis=1).tolist(), strict=True))
         mean[_DENSITY] = np.minimum(mean[_DENSITY], self._corridor.jam_density_veh_km_lane)
         return Estimate(**dict(zip((*_VALUES, *_SDS), (*mean, *sds), strict=True)))
@@ -113,7 +113,7 @@ class MemberWeights:
             for member in np.flatnonzero(is_out & covers):
                 self.diverged.setdefault(self._names[member], time_s)
 
-    def _log_weights(self, members: _Members, weighting: Weighting) -> Floats:
+    def _log_weights(self, members: _Members, weighting: Weighting, is_smoothed: bool) -> Floats:
         middle = known_median(members.values)
         queue = expit((_QUEUE_BELOW_KM_H - middle[_SPEED]) / _QUEUE_WIDTH_KM_H)
         shares = np.log([weighting.shares.get(name, OTHER_SHARE) for name in self._names])
@@ -121,23 +121,21 @@ class MemberWeights:
         of_speed = free_speed + queue * (queue_speed - free_speed)
         of_density = free_density + queue * (queue_density - free_density)
         start = np.stack([of_speed, of_density, of_density], axis=1)
-        log_sds = np.log(members.sds + _SMALL_SDS[:, None])
-        log_sds = np.nan_to_num(np.where(np.isnan(log_sds), np.fmax.reduce(log_sds, axis=0), log_sds))
+        if is_smoothed:
+            start[[name not in SMOOTHERS for name in self._names]] += np.log(ONLINE_FACTOR)
         apart = np.log1p(np.abs(members.values - middle) / _SMALL_DIFFERENCES[:, None])
         return (
             start
             + (beyond * self._beyond)[:, None]
             - weighting.near_power * np.log(self._misses.near)[:, None]
             - weighting.road_power * np.log(self._misses.road)[:, None, None]
-            - weighting.spread_power * log_sds
             - weighting.apart_power * apart
         )
 
-    def _own_variances(self, members: _Members, weights: Floats) -> Floats:
-        """That of the calibrated member where it gives one, and else the weighted mean of those that do."""
-        weights = np.where(np.isnan(members.sds), 0.0, weights + 1e-9)
-        variances = (weights * np.nan_to_num(members.sds) ** 2).sum(axis=0) / weights.sum(axis=0)
-        if _CALIBRATED in self._names:
-            calibrated = members.sds[self._names.index(_CALIBRATED)] ** 2
-            variances = np.where(np.isnan(calibrated), variances, calibrated)
-        return np.where(np.isnan(variances), _UNKNOWN_SDS[:, None] ** 2, variances)
+    def _own_variances(self, members: _Members, weights: Floats, weighting: Weighting) -> Floats:
+        """Of the members whose intervals are known to hold. In place of a missing one stands the mean of them all."""
+        variances = members.sds**2
+        mean = known_mean(variances, weights=weights + 1e-9)
+        mean = np.where(np.isnan(mean), _UNKNOWN_SDS[:, None] ** 2, mean)
+        by_name = dict(zip(self._names, np.where(np.isnan(variances), mean, variances), strict=True))
+        return np.sum([factor * by_name.get(name, mean) for name, factor in weighting.own_variances.items()], axis=0)

@@ -55,6 +55,7 @@ class PlaceModel:
         earlier = np.where((np.diff(slots, prepend=slots[0]) == 1)[:, None, None], np.roll(around, 1, axis=0), np.nan)
         line, inputs, self._states = self._described(slots, around, earlier)
         self._offsets = np.nan_to_num(own[:, [SPEED, FLOW]] - line)
+        self.offset_sd_km_h = float(self._offsets[:, 0].std())
 
         ages_days = np.arange(self.slot_count)[::-1] / archive.slots_per_day
         weights = 0.5 ** (ages_days / _HALF_LIFE_DAYS)

@@ -15,8 +15,11 @@ _NEIGHBOURS_EACH_SIDE = 2
 _FADING_S = 300.0  # in which the members lose what a place last read
 _LEAST_SILENCE = 0.1  # below it, a place's model is not asked
 _MOST_TRUST = 0.88  # the members' errors differ from the model's, so they keep a share
-_HALF_TRUST_SLOTS = 2.0
-_HALF_TRUST_NOVELTY = 3.0
+# Each of these halves a part of that trust.
+_SHORT_PAST_SLOTS, _LONG_PAST_SLOTS = 3.0, 80.0
+_SAME_TRAFFIC_NOVELTY, _UNKNOWN_TRAFFIC_NOVELTY = 0.5, 3.5
+_STEADY_WITHIN_KM_H = 4.0
+_NEW_QUEUE_KM_H = 10.0
 _REFIT_SLOTS_SHARE = 0.05  # by which a place's past must have grown
 _PREDICTION_LASTS_S = 60.0
 _MISS_FACTOR = 1.2  # misses on the past that was fitted are smaller than those on new days
@@ -68,7 +71,7 @@ class SilentPlaces:
             learnt, sds[:, segment] = self._as_state(prediction, mean[:, segment], segment)
             # The members follow a faulty station, so they get no share in what it misreads.
             misread = [is_wrong[place, SPEED], is_faulty[place], is_wrong[place, FLOW]]
-            trust = min(own_silence[place], silence[segment]) * self._trust(place, prediction)
+            trust = min(own_silence[place], silence[segment]) * self._trust(place, prediction, mean[_SPEED, segment])
             trusts[:, segment] = np.where(misread, silence[segment], trust)
             trusts[_FLOW, segment] *= not np.isnan(prediction.flow_veh_h)
             shifts[:, segment] = trusts[:, segment] * (learnt - mean[:, segment])
@@ -98,12 +101,22 @@ class SilentPlaces:
     def _is_station(self) -> Flags:
         return np.arange(len(self._heard_s)) < self._places.station_count
 
-    def _trust(self, place: int, prediction: Prediction) -> float:
-        """The model's share where the place has long been silent."""
-        slot_count = self._models[place][0].slot_count
-        evidence = slot_count / (slot_count + _HALF_TRUST_SLOTS)
-        familiarity = 1 / (1 + (prediction.novelty / _HALF_TRUST_NOVELTY) ** 4)
-        return _MOST_TRUST * evidence * familiarity
+    def _trust(self, place: int, prediction: Prediction, members_km_h: float) -> float:
+        """The model's share where the place has long been silent.
+
+        A past of many hours has shown most kinds of traffic. A short one counts only if the place's offset was steady,
+        the neighbours read as they did then, and the members see no queue that they did not.
+        """
+        model, _ = self._models[place]
+        long_past = 1 - _falling(model.slot_count / _LONG_PAST_SLOTS)
+        steadiness = (
+            _falling(_SHORT_PAST_SLOTS / model.slot_count)
+            * _falling(model.offset_sd_km_h / _STEADY_WITHIN_KM_H)
+            * _falling(prediction.novelty / _SAME_TRAFFIC_NOVELTY)
+            * _falling(max(prediction.speed_km_h - members_km_h, 0.0) / _NEW_QUEUE_KM_H)
+        )
+        familiarity = _falling((prediction.novelty / _UNKNOWN_TRAFFIC_NOVELTY) ** 2)
+        return _MOST_TRUST * (long_past * familiarity + (1 - long_past) * steadiness)
 
     def _as_state(self, prediction: Prediction, members: Floats, segment: int) -> tuple[Floats, Floats]:
         """Speed, density and flow, and their standard deviations. Without counts, the members' flow is kept."""
@@ -151,3 +164,8 @@ class SilentPlaces:
             model = PlaceModel(archive, place, neighbours, places.position_m[neighbours] - places.position_m[place])
             self._models[place] = model, self._heard_s[place]
         return model if model.slot_count >= FEWEST_SLOTS else None
+
+
+def _falling(ratio: float) -> float:
+    """1 at a ratio of 0, a half at 1, and then towards 0."""
+    return 1 / (1 + ratio**2)

@@ -2,7 +2,7 @@
 
 It simulates the roads and imports the real days. Then it trains the online network from the first released weights,
 and notes the state that does best on roads that it never trains on. The mean of the first, that best and the last
-state does better there than any of them (Wortsman et al. 2022), and a short last stage goes on from that mean.
+state is as good there, and keeps what the later steps learnt (Wortsman et al. 2022). A short stage goes on from it.
 The network for smoothing is trained on the result's answers. The one that checks the stations stays as it was, since
 more training made it worse.
 """

@@ -16,6 +16,7 @@ from estimators.usual_day import DAY_S, SLOT_S
 
 SPEED, FLOW, OCCUPANCY = QUANTITIES = range(3)  # in km/h, in veh/h over all lanes, and from 0 to 1
 KEPT_DAYS = 28  # of those with readings
+_FEWEST_SLOTS = 3
 
 
 class _Day(NamedTuple):
@@ -38,6 +39,10 @@ class Archive:
     def slot_at(self, time_s: float) -> int:
         """The slot that holds the moment just after `time_s`."""
         return math.floor(self.clock.local_s(time_s) / self.slot_s + 1e-6)
+
+    def slots_in(self, span_s: float) -> int:
+        """About as many slots as last that long, but enough for a mean and its scatter."""
+        return max(round(span_s / self.slot_s), _FEWEST_SLOTS)
 
     def add(self, end_s: float, interval_s: float, places: Ints, values: Floats) -> None:
         """Spreads readings of one interval over the slots that it covers. `values` is (places, quantities)."""

@@ -52,7 +52,7 @@ class SilentPlaces:
         self._heard_s += corridor.step_s * (places.overdue_s == 0)
 
         # A segment is only as silent as the last of its sound places to be heard.
-        is_faulty = is_wrong.any(axis=1)
+        is_faulty = is_wrong[:, SPEED] | is_wrong[:, FLOW]
         own_silence = -np.expm1(-places.overdue_s / _FADING_S)
         silence = np.ones(corridor.segment_count)
         np.minimum.at(silence, places.segment[~is_faulty], own_silence[~is_faulty])

@@ -22,7 +22,6 @@ from estimators.estimate import Estimate
 from estimators.failure import RoadTooLarge
 from estimators.observations import Observations
 from estimators.registry import BUILT_IN, DEFAULTS
-from estimators.settings import on_corridor
 from estimators.streams import stream
 
 _ONLINE_ONLY = "it cannot smooth, as it takes readings only in the order of time"
@@ -138,7 +137,7 @@ class Host:
                 "partial": hosted.partial,
                 "raises_alarms": hosted.raises_alarms,
                 "failure": hosted.failure,
-                "settings": {} if hosted.settings is None else asdict(self._settings_in_force(hosted)),
+                "settings": {} if hosted.settings is None else asdict(hosted.settings_in_force or hosted.settings),
             }
             for name, hosted in self.named.items()
         }
@@ -191,9 +190,6 @@ class Host:
 
     def _why_unfit(self, kind: Any) -> str | None:
         return kind.cannot_serve(self._corridor) if hasattr(kind, "cannot_serve") else None
-
-    def _settings_in_force(self, hosted: HostedEstimator) -> Any:
-        return hosted.settings if hosted.estimator is None else on_corridor(hosted.settings, self._corridor)
 
     def _seconds(self, hosted: HostedEstimator) -> float:
         """Its own time, and that of the members which run for its sake alone."""

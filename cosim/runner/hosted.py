@@ -16,6 +16,7 @@ from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Forecast
 from estimators.failure import EstimatorFailure
 from estimators.observations import Observations
+from estimators.settings import on_corridor
 
 
 @dataclass
@@ -29,6 +30,7 @@ class HostedEstimator:
     users_file: str | None  # that defines it, unless it is built in
     members: dict[str, "HostedEstimator"] | None = None
     estimator: Any = None
+    settings_in_force: Any = None  # with the values that it takes from the road
     estimates: list[Estimate] = field(default_factory=list)  # of the last batch, up to a failure
     seconds: float = 0.0
     raises_alarms: bool = False
@@ -51,6 +53,7 @@ class HostedEstimator:
                 self.estimator.resume()
             else:
                 self.estimator = self.kind(self.corridor, self.settings, self.new_rng())
+                self.settings_in_force = on_corridor(self.settings, self.corridor)
 
     def step_through(self, batch: Sequence[Observations]) -> None:
         """Gives it the observations one step at a time, and keeps its estimates up to a failure."""

@@ -97,7 +97,7 @@ def _defaults(plan: ScenarioPlan, step_count: int) -> Sequence[str]:
     if plan.scenario.recorded is None or size_km_h <= _MOST_MODELLED_KM_H:
         return DEFAULTS
     plan.notes.append(
-        f"{', '.join(_MODEL_FILTERS)} are left out, as they would take hours on so much data. "
+        f"{', '.join(_MODEL_FILTERS)} are left out, as on so much data they take many times as long as the rest. "
         "To compare them too, name them with --estimators."
     )
     return [name for name in DEFAULTS if name not in _MODEL_FILTERS]

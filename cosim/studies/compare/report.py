@@ -14,7 +14,7 @@ from cosim.store.cells import write_rows
 from cosim.store.files import replace_file
 from cosim.store.info import versions
 from cosim.studies.compare.latex import latex_table
-from cosim.studies.compare.plan import BASELINE, FOLDS
+from cosim.studies.compare.plan import BASELINE, FAILED, FOLDS
 from cosim.studies.compare.run import Comparison
 from cosim.studies.compare.summary import FAILED_TO_RUN, PARTIAL, RANKED, SKIPPED, Finding, Row
 from cosim.studies.compare.verdict import UNITS, scored_quantities, title, verdict
@@ -58,7 +58,8 @@ def warnings(findings: Sequence[Finding]) -> list[str]:
             lines += [f"{row['estimator']} {_VERBS[row['status']]}: {row['cause']}" for row in unranked]
         if repeats := finding.errors.repeated_seeds:
             lines.append(f"{repeats} seeds only repeated another one's traffic and readings, and add no evidence.")
-        of_runs[finding.plan.name] += [note for result in finding.results for note in result.notes]
+        if finding.test != FAILED:  # whose notes are those of `hidden`, and of the silence that it makes itself
+            of_runs[finding.plan.name] += [note for result in finding.results for note in result.notes]
     for name, notes in of_runs.items():
         # The cases' notes often differ only in the stations or figures that they list.
         distinct = list({re.sub(r"\d", "", note.partition(":")[0]): note for note in notes}.values())
@@ -88,7 +89,7 @@ def _ratio(row: Row, quantity: str) -> str:
     ratio, low, high = (row[f"{quantity}_ratio{end}"] for end in ("", "_low", "_high"))
     if math.isnan(ratio) or row["estimator"] == BASELINE:
         return "–" if math.isnan(ratio) else "1"
-    return f"{ratio:.2f}" if math.isnan(high) else f"{ratio:.2f} ({low:.2f}–{high:.2f})"
+    return f"{ratio:.2f}" if math.isnan(high) else f"{ratio:.2f} ({low:.2f} to {high:.2f})"
 
 
 def _page(findings: Sequence[Finding], provenance: dict[str, Any]) -> Page:
@@ -99,7 +100,9 @@ def _page(findings: Sequence[Finding], provenance: dict[str, Any]) -> Page:
         headline, *details = verdict(finding)
         page.section("verdict.html", headline=headline, margins=details, scores=None)
         if quantities := scored_quantities(finding):
-            page.table(*table_of(finding), "“In band” is how often the true speed lay in the estimator's 90% interval.")
+            headings, rows = table_of(finding)
+            unbroken = ([name, *(cell.replace(" ", "\xa0") for cell in cells)] for name, *cells in rows)
+            page.table(headings, unbroken, "“In band” is how often the true speed lay in the estimator's 90% interval.")
             _figure(page, finding, quantities[0])
     page.heading("How this was measured")
     page.text(

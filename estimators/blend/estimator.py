@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.blend.forecast import Forecaster
 from estimators.blend.places import Places
-from estimators.blend.shares import default_members
+from estimators.blend.shares import default_members, is_coarse
 from estimators.blend.silent_places import SilentPlaces
 from estimators.blend.station_changes import StationChanges
 from estimators.blend.suspects import MemberSuspects
@@ -93,7 +93,8 @@ class Blend:
         probes = probe_speeds(observations.probes, np.array(corridor.boundaries_m)) if has_probes else None
         places.take(observations, probes)
         self._changes.check(observations.time_s)
-        suspects = {each.station: each for each in (*self._member_suspects.lasting(members), *self._changes.suspects)}
+        of_members = self._member_suspects.lasting(members, is_coarse(corridor, self._weights.interval_s))
+        suspects = {each.station: each for each in (*of_members, *self._changes.suspects)}
         places.exclude(suspects)
 
         mean = self._weights.mean(observations, probes, members, set(suspects), is_smoothed)

@@ -97,8 +97,13 @@ def default_members(corridor: Corridor | None) -> tuple[str, ...]:
     return ("learned", "fusion", "interp") if is_real else ("learned", "fusion", "dekf", "interp")
 
 
+def is_coarse(corridor: Corridor, interval_s: float) -> bool:
+    """Whether it is a real road whose readings are too long to show waves."""
+    return corridor.unlisted_ramps and interval_s > _WAVES_SHOW_UP_TO_S
+
+
 def weighting_for(corridor: Corridor, interval_s: float) -> Weighting:
     """`interval_s` is that of the readings."""
     if corridor.unlisted_ramps:
-        return _REAL_LONG if interval_s > _WAVES_SHOW_UP_TO_S else _REAL_SHORT
+        return _REAL_LONG if is_coarse(corridor, interval_s) else _REAL_SHORT
     return _PROBES if corridor.has_probes else _LOOPS

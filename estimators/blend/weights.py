@@ -43,7 +43,7 @@ class MemberWeights:
     def __init__(self, corridor: Corridor, members: Sequence[str]) -> None:
         self._corridor, self._names = corridor, list(members)
         self._misses = Misses(corridor, len(members))
-        self._interval_s = corridor.step_s  # the longest that a reading has had
+        self.interval_s = corridor.step_s  # the longest that a reading has had
         self._highest = np.array(
             np.broadcast_arrays(
                 _HIGHEST_SPEED_KM_H, _HIGHEST_DENSITY_VEH_KM_LANE, _HIGHEST_FLOW_VEH_H_LANE * corridor.lane_counts
@@ -68,8 +68,8 @@ class MemberWeights:
         is_smoothed: bool,
     ) -> Estimate:
         """`ignored` names the faulty stations. Members that smooth have seen the readings, which then test nothing."""
-        self._interval_s = max([self._interval_s, *(reading.interval_s for reading in observations.loops)])
-        weighting = weighting_for(self._corridor, self._interval_s)
+        self.interval_s = max([self.interval_s, *(reading.interval_s for reading in observations.loops)])
+        weighting = weighting_for(self._corridor, self.interval_s)
         members = self._gathered(estimates)
         if not is_smoothed:
             self._misses.add(observations, probes, members.values[:, :_FLOW].copy(), ignored)

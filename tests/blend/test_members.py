@@ -11,6 +11,7 @@ from support import cosim as command
 
 import cosim
 from cosim.runner.host import Host, Request
+from estimators.blend.estimator import Blend, BlendSettings
 from estimators.learned.estimator import Learned
 
 ROAD = cosim.Corridor((0, 500, 1000, 1500), (2, 2, 2), (cosim.Station("a", 0, 2), cosim.Station("b", 1500, 2)))
@@ -184,3 +185,15 @@ def test_a_sweep_varies_a_member_that_it_does_not_name_and_a_replay_repeats_a_ru
     command("replay", "run", "--no-report", "--out", "again", cwd=tmp_path)
     assert few != usual == pd.read_csv(tmp_path / "run/scores.csv").speed_rmse[0]
     assert (tmp_path / "again/estimates.csv").read_bytes() == (tmp_path / "run/estimates.csv").read_bytes()
+
+
+@pytest.mark.parametrize(("step_s", "named"), [(30, ["a", "b"]), (300, ["b"])])
+def test_a_members_suspects_are_handed_on_once_they_last_and_in_coarse_readings_only_if_stuck(step_s, named):
+    road = replace(ROAD, step_s=step_s, unlisted_ramps=True)
+    blend, found = Blend(road, BlendSettings(("learned",)), None), []
+    suspects = cosim.Suspect("a", 0, "it miscounts"), cosim.Suspect("b", 0, "it repeats one reading")
+    for time_s in range(step_s, 5 * step_s, step_s):
+        seen = cosim.Observations(time_s, tuple(cosim.LoopReading(time_s, name, step_s, 3600, 90) for name in "ab"))
+        estimate = blend.step(seen, {"learned": replace(Steady(road, None, None).step(seen), suspects=suspects)})
+        found.append([suspect.station for suspect in estimate.suspects])
+    assert found == [[], [], [], named]

@@ -116,7 +116,7 @@ def test_training_on_an_archive_learns_its_road_and_keeps_the_best_when_stopped(
     shipped = read_weights(SHIPPED_FILE).training
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None and not (
-            out.exists() and read_weights(str(out)).training.steps >= shipped.steps + 50
+            out.exists() and read_weights(str(out)).training.steps >= shipped.steps + 100
         ):
             time.sleep(0.3)
         process.send_signal(signal.SIGINT)

@@ -174,6 +174,7 @@ TABLES: Tables = {
     "freeway14-coverage": partial(simulated_coverage, FREEWAY14),
     "freeway14-congestion": partial(congested_cells, FREEWAY14),
     "sumo-i24": partial(simulated_errors, SUMO_I24),
+    "sumo-i24-coverage": partial(simulated_coverage, SUMO_I24),
     "learned-cost": learned_cost,
     **blend_tables.TABLES,
     **control_room_tables.TABLES,

@@ -51,7 +51,7 @@ def verdict(finding: Finding) -> list[str]:
         ]
     if not better:
         sentences = [
-            "The estimators are no better than interpolation here, as far as this data can tell.",
+            f"For {quantity}, the estimators are no better than interpolation here, as far as this data can tell.",
             f"The closest is {name}, whose {quantity} error is {_share(best, quantity)}.",
         ]
     else:
@@ -65,7 +65,9 @@ def verdict(finding: Finding) -> list[str]:
         sentences.append(f"Worse than interpolation: {_listed(worse)}.")
     for other in others:
         if better := [row for row in _by_error(finding, other) if row[f"{other}_ratio_high"] < 1]:
-            sentences.append(f"For {other}, {better[0]['estimator']} has the least error: {_share(better[0], other)}.")
+            sentences.append(
+                f"For {other}, {better[0]['estimator']} beats interpolation: its error is {_share(better[0], other)}."
+            )
     return sentences + _on_coverage(best) + _on_evidence(finding)
 
 

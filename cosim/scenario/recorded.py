@@ -1,5 +1,6 @@
 """The [recorded] table: readings from real detectors, as `cosim import detectors` writes them."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -73,15 +74,20 @@ class RecordedSection(Section):
 
 def find_stations(references: Iterable[str], markers: Mapping[str, float | None]) -> list[str]:
     """The stations' names. A reference is a name, in any letter case, or a marker."""
-    by_lower_case = {name.casefold(): name for name in markers}
+    by_plain_name = {plain_name(name): name for name in markers}
     found = []
     for reference in references:
-        name = reference if reference in markers else by_lower_case.get(reference.casefold())
+        name = reference if reference in markers else by_plain_name.get(plain_name(reference))
         if (name := name or _at_marker(reference, markers)) is None:
             known = [f"{name}" if marker is None else f"{name} ({marker:g})" for name, marker in markers.items()]
             raise ValueError(f"no station is called {reference!r} or lies there{suggestion(reference, known)}")
         found.append(name)
     return list(dict.fromkeys(found))
+
+
+def plain_name(name: str) -> str:
+    """A name without what a spreadsheet changes in it: 10.7 may have become 10,7, and 11.0 may have become 11."""
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold().replace(",", ".").removesuffix(".0")
 
 
 def _at_marker(reference: str, markers: Mapping[str, float | None]) -> str | None:

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from cosim import limits
 from cosim.errors import InputError
-from cosim.tables.header import find_header, holds_units
+from cosim.tables.header import find_header, holds_units, take_head
 from cosim.tables.numbers import split_unit
-from cosim.tables.table import HEAD_ROWS, Column, HeaderScore, Row, Table, cleaned
+from cosim.tables.table import Column, HeaderScore, Row, Table, as_written, cleaned
 from estimators.arrays import Flags, Ints
 
 _CHUNK_ROWS = 20_000
@@ -31,7 +31,7 @@ class TableBuilder:
         self.name, self.faults = name, faults
         self._score, self._ragged = score, ragged
         rows = iter(rows)
-        if not (head := list(islice(rows, HEAD_ROWS))):
+        if not (head := take_head(rows)):
             raise InputError(f"{name}: is empty")
         top, self.has_header = find_header(head, score)
         self._remarks = [cells for _, cells in head[:top]]
@@ -81,6 +81,7 @@ class TableBuilder:
         units = self._units + [""] * len(names)
         for name, texts, parts, unit in zip(names, self._places, self._codes, units, strict=False):
             columns.append(Column(name, list(map(cleaned, texts)), np.concatenate(parts), unit.strip("-[]() ")))
+            columns[-1].written = as_written(texts)
             parts.clear()  # so that a large table is not held twice
         lines, widths = np.concatenate(self._lines), np.concatenate(self._widths)
         if (damaged := self._damaged(columns, widths)).any():

@@ -4,15 +4,16 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 from cosim.errors import InputError
 from cosim.tables.build import TableBuilder
+from cosim.tables.header import find_header, is_comment, take_head
 from cosim.tables.table import HEAD_ROWS, HeaderScore, Row, Table
 
 LINES_IN_A_CELL = 20
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _LONGEST_LINE = 100_000
+_TWO_NUMBERS = re.compile(r"^\d+ +\d+$")
 
 
 def read_delimited(name: str, text: str, score: HeaderScore) -> Table:
@@ -31,7 +32,7 @@ def start_table(name: str, text: str, score: HeaderScore) -> tuple[TableBuilder,
     if hint := re.match(r'"?sep=([^"])', lines[0], re.IGNORECASE):  # Excel's own first line
         separator, lines[0] = hint[1], ""
     else:
-        separator = max(_SEPARATORS, key=lambda separator: _fitness(lines, separator, score))
+        separator = _find_separator(lines, score)
     faults: dict[int, str] = {}
     return TableBuilder(name, split_rows(lines, separator, faults), score, faults), separator
 
@@ -41,18 +42,42 @@ def check_line_length(name: str, length: int) -> None:
         raise InputError(f"{name}: has a line longer than the limit of {_LONGEST_LINE:,} characters")
 
 
-def _fitness(lines: list[str], separator: str, score: HeaderScore) -> tuple[bool, bool, int, bool, float, int]:
-    head = [cells for _, cells in islice(split_rows(lines[: 50 * HEAD_ROWS], separator, {}), HEAD_ROWS)]
-    width, rows = Counter(map(len, head)).most_common(1)[0] if head else (0, 0)
-    known = max((score(cells) for cells in head if len(cells) > 1), default=0)
+def _find_separator(lines: list[str], score: HeaderScore) -> str:
+    heads = {separator: take_head(split_rows(lines[: 50 * HEAD_ROWS], separator, {})) for separator in _SEPARATORS}
+    # Words in a title or in a long heading pass for names, so a mark that lines the rows up comes before any names.
+    lined_up = [separator for separator, head in heads.items() if separator != " " and _is_lined_up(head, score)]
+    return max(lined_up or heads, key=lambda separator: _fitness(heads[separator], separator, score))
+
+
+def _usual_width(head: Sequence[Row]) -> tuple[int, float]:
+    """The commonest number of fields, and the share of the rows that have it."""
+    rows = [cells for _, cells in head if not is_comment(cells)] or [cells for _, cells in head]
+    width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
+    return width, count / (len(rows) or 1)
+
+
+def _is_lined_up(head: Sequence[Row], score: HeaderScore) -> bool:
+    """Whether there is a header of as many fields as most rows, whose cells are single values."""
+    width, share = _usual_width(head)
+    if width < 2 or share <= 0.5:
+        return False
+    top, has_header = find_header(head, score)
+    last = next(cells for _, cells in reversed(head) if len(cells) == width)
+    # Decimal commas cut a row of numbers with spaces between them into cells such as "5 80".
+    return has_header and len(head[top][1]) == width and not any(map(_TWO_NUMBERS.search, last))
+
+
+def _fitness(head: Sequence[Row], separator: str, score: HeaderScore) -> tuple[bool, bool, int, bool, float, int]:
+    width, share = _usual_width(head)
+    known = max((score(cells) for _, cells in head if len(cells) > 1), default=0)
     # Spaces split every title and date, so they are the last resort.
     return (
         known >= 2,
         separator != " " and (width > 1 or known >= 2),
         known,
         # Without a header, commas may be decimal marks; a semicolon or a tab in every row is no such thing.
-        separator != "," and bool(head) and min(map(len, head)) > 2,
-        (width > 1) * rows / (len(head) or 1),
+        separator != "," and bool(head) and min(len(cells) for _, cells in head) > 2,
+        (width > 1) * share,
         width,
     )
 

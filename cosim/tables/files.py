@@ -15,13 +15,16 @@ from isal import igzip, isal_zlib
 
 from cosim import limits
 from cosim.errors import InputError
+from cosim.tables.formats import refuse_other_archives, refuse_other_formats
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 HEAD_BYTES = 2**18
 _BLOCK_BYTES = 2**21
-_GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_NO_DATA = re.compile(r"(^|/)(__MACOSX/|\.\w|(read_?me|licen[cs]e)[^/]*$)|\.(pdf|docx?|html?|md)$", re.IGNORECASE)
+_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_NO_DATA = re.compile(
+    r"(^|/)(__MACOSX/|\.\w|(read_?me|licen[cs]e)[^/]*$)|\.(pdf|docx?|html?|md|png|jpe?g)$", re.IGNORECASE
+)
 _UNPACKING_ERRORS: tuple[Any, ...] = zlib.error, isal_zlib.error, lzma.LZMAError, zipfile.BadZipFile
 # Below this size the packing ratio does not matter.
 _HARMLESS_BYTES = 2**24
@@ -33,6 +36,7 @@ class Content:
     def __init__(self, name: str, opener: Opener, allowance: int) -> None:
         self.name = name  # for messages
         self.is_workbook = False
+        self.is_member = False  # of a zip archive
         self._open, self._allowance = opener, allowance
         with _reading(name), opener() as file:
             self.head = file.read(HEAD_BYTES)
@@ -72,9 +76,8 @@ def _unpacked(name: str, opener: Opener, allowance: int, in_archive: bool) -> li
     if content.head.startswith(_GZIP):
         opener = partial(_gunzipped, opener)
         content = Content(name, opener, allowance)
-    if content.head.startswith(_OLD_EXCEL):
-        raise InputError(f"{name}: is an old or password-protected workbook; save it as xlsx or CSV")
     if not content.head.startswith(_ZIP):
+        refuse_other_formats(name, content.head)
         if not content.is_short and len(set(content.head)) == 1:  # no table: see whether it is a packing bomb
             for _ in content.blocks():
                 pass
@@ -83,6 +86,7 @@ def _unpacked(name: str, opener: Opener, allowance: int, in_archive: bool) -> li
     with opener() as file:
         listing = zipfile.ZipFile(file).infolist()
     names = [member.filename for member in listing]
+    refuse_other_archives(name, names)
     content.is_workbook = "[Content_Types].xml" in names
     # zipfile stops at the size that a member declares, so a false one does no harm.
     most_bytes = limits.TABLE_BYTES if content.is_workbook else limits.ARCHIVE_BYTES
@@ -90,8 +94,6 @@ def _unpacked(name: str, opener: Opener, allowance: int, in_archive: bool) -> li
         raise _too_large(name, allowance, most_bytes)
     if content.is_workbook:
         return [content]
-    if "mimetype" in names:
-        raise InputError(f"{name}: is an OpenDocument file; save it as xlsx or CSV")
     members = [m for m in listing if m.file_size and not _NO_DATA.search(m.filename)]
     if in_archive or not members:
         raise InputError(f"{name}: is an archive {'in an archive; unpack it first' if members else 'of no files'}")
@@ -99,6 +101,8 @@ def _unpacked(name: str, opener: Opener, allowance: int, in_archive: bool) -> li
     for member in members:
         share = max(allowance // len(members), member.file_size, limits.PACKING_RATIO * member.compress_size)
         contents += _unpacked(f"{name}/{member.filename}", partial(_member, opener, member), share, in_archive=True)
+    for content in contents:
+        content.is_member = True
     return contents
 
 

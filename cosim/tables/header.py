@@ -1,19 +1,73 @@
 """Finds a table's header among its first rows, or finds that it has none."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 from cosim.tables.numbers import MISSING
-from cosim.tables.table import HeaderScore, Row, cleaned
+from cosim.tables.table import HEAD_ROWS, HeaderScore, Row, cleaned
 
 _NUMBER_OR_TIME = re.compile(r"[-+]?[.,]?\d[^a-z]*(?:[tze][^a-z]*)*(?: ?[a-z]{2,4})?|.*\d:\d\d.*", re.IGNORECASE)
+_COMMENT_MARKS = ("#", "*", "//", "%", "!")
+_MOST_COMMENTS = 1000
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    """Whether a row begins as programs begin a comment. A header may begin so too."""
+    return cells[0].lstrip().startswith(_COMMENT_MARKS)
+
+
+def take_head(rows: Iterator[Row]) -> list[Row]:
+    """Takes the first rows, among which the header is sought. Comments do not count toward them."""
+    head: list[Row] = []
+    comments = 0
+    for row in rows:
+        head.append(row)
+        comments += is_comment(row[1])
+        if len(head) >= HEAD_ROWS + min(comments, _MOST_COMMENTS):
+            break
+    return head
 
 
 def find_header(head: Sequence[Row], score: HeaderScore) -> tuple[int, bool]:
-    """The place of the header, and True; or that of the first row of data, and False.
+    """The place of the header, and True; or that of the first row of data, and False."""
+    skipped = _preamble_rows(head, score)
+    top, has_header = _best_header(head[skipped:], score)
+    return skipped + top, has_header
 
-    The header is the first of the rows with the most known names; failing any, the first that is as full as most.
+
+def _preamble_rows(head: Sequence[Row], score: HeaderScore) -> int:
+    """How many rows come before those that can be the header, whatever known names they hold.
+
+    Those are the rows of words straight above the data that are as wide as it. A comment is one only if no other is.
     """
+    rows = [[cleaned(cell) for cell in cells] for _, cells in head]
+    is_data = [any(map(_is_value, row)) and not is_comment(row) and score(row) < 2 for row in rows]
+    shapes = {place: tuple(map(_is_value, row[: _width(row)])) for place, row in enumerate(rows) if is_data[place]}
+    # A lone row of values may belong to a block that describes the export.
+    in_runs = [place for place in shapes if place + 1 in shapes]
+    if not in_runs:
+        return 0
+    # Of shapes that are as common, the last: lines such as "Lanes: 3" come first.
+    usual = Counter(reversed(shapes.values())).most_common(1)[0][0]
+    place = next((place for place in in_runs if shapes[place] == usual), 0)
+    while place and is_data[place - 1]:
+        place -= 1
+    fitting = []
+    while (place := place - 1) >= 0 and not is_data[place]:
+        row = rows[place]
+        words = [cell for cell in row if cell.casefold() not in MISSING and any(map(str.isalpha, cell))]
+        if _width(row) >= len(usual) and 2 * len(words) > len(usual) and (score(row) >= 2 or not holds_units(row)):
+            fitting.append(place)
+    return min(fitting, key=lambda place: (is_comment(rows[place]), place), default=0)
+
+
+def _width(row: Sequence[str]) -> int:
+    return max((place + 1 for place, cell in enumerate(row) if cell), default=0)
+
+
+def _best_header(head: Sequence[Row], score: HeaderScore) -> tuple[int, bool]:
+    """The first of the rows with the most known names; failing any, the first that is as full as most."""
     scores = [score(cells) for _, cells in head]
     if max(scores) >= 2:
         return scores.index(max(scores)), True

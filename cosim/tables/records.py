@@ -1,7 +1,8 @@
-"""JSON as web services answer: a list of like objects, by itself or inside another object."""
+"""JSON as web services answer: a list of like objects, by itself, inside another object, or one a line."""
 
 import json
 import re
+from contextlib import suppress
 from typing import Any
 
 from cosim.errors import InputError
@@ -14,22 +15,31 @@ def is_json(head: bytes) -> bool:
 
 
 def read_records(name: str, text: str) -> Table:
-    """A record's number stands for its line."""
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name}: is not valid JSON: {error}") from None
-    lists = [each for each in ([document] if isinstance(document, list) else document.values()) if type(each) is list]
-    records = [_flat(each) for each in max(lists, key=len, default=[]) if isinstance(each, dict)]
+    """The records as a table. A record's number stands for its line."""
+    document = _document(name, text)
+    members = [document] if isinstance(document, list) else document.values()
+    lists = [[each for each in member if isinstance(each, dict)] for member in members if isinstance(member, list)]
+    records = [_flat(each) for each in max(lists, key=len, default=[])]
     if not (header := list(dict.fromkeys(key for record in records for key in record))):
         raise InputError(f"{name}: is JSON, but holds no list of records")
     rows = [[_text(record.get(key)) for key in header] for record in records]
     return build_table(name, enumerate([header, *rows]), lambda cells: 2 * (cells is header), {}, ragged=True)
 
 
+def _document(name: str, text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        with suppress(ValueError, RecursionError):  # JSON Lines
+            return [json.loads(line) for line in text.split("\n") if line.strip()]
+        raise InputError(f"{name}: is not valid JSON: {error}") from None
+
+
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
     """GeoJSON keeps a feature's fields one level down, and a point's coordinates beside them."""
     fields = record["properties"] if isinstance(record.get("properties"), dict) else record
+    if record.get("type") == "Feature" and (fields is record or not fields):
+        fields = {"id": record.get("id")}
     match record.get("geometry"):
         case {"type": "Point", "coordinates": [longitude, latitude, *_]}:
             return fields | {"longitude": longitude, "latitude": latitude}

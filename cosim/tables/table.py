@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Container, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Container, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -28,6 +28,12 @@ def cleaned(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_INVISIBLE).strip()
 
 
+def as_written(cells: Iterable[str]) -> dict[str, str]:
+    """For the cells whose letters `cleaned` changes, such as ½ or full-width ones: how each was written."""
+    odd = (cell for cell in cells if not cell.isascii())
+    return {cleaned(cell): " ".join(cell.translate(_INVISIBLE).split()) for cell in odd}
+
+
 @lru_cache(maxsize=20_000)
 def squashed(name: str) -> str:
     """A name without its case and punctuation: "Flow (veh/h)" and flow_veh_h are one."""
@@ -42,6 +48,7 @@ class Column:
     texts: list[str]
     codes: NDArray[np.int32]  # for each row, its place in `texts`
     unit: str = ""  # from a row of units below the header
+    written: dict[str, str] = field(default_factory=dict)  # see `as_written`
 
     def mapped(self, function: Callable[[str], Any], dtype: DTypeLike = float) -> NDArray[Any]:
         return np.array([function(text) for text in self.texts], dtype=dtype)[self.codes]
@@ -63,7 +70,7 @@ class Column:
     def taken(self, rows: Flags | Ints) -> "Column":
         """With only the texts that these rows hold."""
         codes, used = pd.factorize(self.codes[rows])
-        return Column(self.name, [self.texts[code] for code in used.tolist()], codes.astype(np.int32), self.unit)
+        return replace(self, texts=[self.texts[code] for code in used.tolist()], codes=codes.astype(np.int32))
 
 
 def column_of(name: str, values: Sequence[Any] | NDArray[Any]) -> Column:

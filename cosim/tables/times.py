@@ -36,6 +36,7 @@ _YEAR_LAST = re.compile(r"([a-z]{3} +\d\d?) (\d\d?:\d\d.*) (\d{4})")  # as Unix'
 _WHOLE_HOUR = re.compile(r"(^| )(\d\d?) ?([ap]\.?m\.?)$")
 _SPAN = re.compile(r"(.*?(\d\d?):(\d\d)(?::00)?) ?(?:[-\u2013]|to) ?(\d\d?):(\d\d)(?::\d\d)?")
 _DATE = re.compile(r"(\d{1,4}|[^\W\d_]{3,10})[-/., ]+(\d{1,2}|[^\W\d_]{3,10})[-/., ]+(\d{1,4})\.?")
+_MULTIPLE = re.compile(r"(\d{1,4}(?:\.\d{1,6})?) ?([a-z]+)", re.ASCII)
 _UNIT_S = {
     "s": 1.0,
     "sec": 1.0,
@@ -69,7 +70,13 @@ class Stamp(NamedTuple):
 
 
 def time_unit_s(unit: str) -> float | None:
-    return _UNIT_S.get(squashed(unit))
+    """The seconds in a unit such as min, 0.1s, or 25fps for the frames of a video. None for any other text."""
+    if not (multiple := _MULTIPLE.fullmatch(unit.strip().casefold())):
+        return _UNIT_S.get(squashed(unit))
+    number, name = float(multiple[1]), multiple[2]
+    if number and name in ("fps", "hz"):
+        return 1 / number
+    return number * _UNIT_S.get(name, 0.0) or None
 
 
 def read_times(

@@ -23,6 +23,11 @@ class Imported:
         rows = self.table("loops").query("station == @station and time_s == @time_s")
         return rows.iloc[0, 3:].tolist() if len(rows) else None
 
+    def report(self, vehicle, time_s):
+        """The position and the speed in one row of probes.csv."""
+        rows = self.table("probes").query("vehicle == @vehicle and time_s == @time_s")
+        return rows.iloc[0][["position_m", "speed_km_h"]].tolist()
+
     def places(self):
         return [(station.name, station.position_m, station.lanes) for station in self.scenario().recorded.stations]
 

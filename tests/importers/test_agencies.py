@@ -8,6 +8,7 @@ from types import ModuleType
 
 import numpy as np
 import pytest
+from import_cases import case, text_of
 from support import ROOT
 
 from cosim.errors import InputError
@@ -284,3 +285,124 @@ def test_the_agency_that_the_docs_add(imported, monkeypatch):
     result = imported("\n".join(["MQ;Zeit;Lage;Kfz;Tempo;Stoerung", *rows]))
     assert result.table("loops").to_numpy().tolist() == [[25260, "B", 60, 2400, 80], [25260, "A", 60, 3000, 90]]
     assert result.says("2024-02-01 07:00")
+
+
+@pytest.mark.parametrize("code", ["v", "cat", "i;v", "1"])
+def test_ndws_exclusions_are_codes_for_a_reason(imported, code):
+    result = imported(text_of("ndw-exclusion-letters", "export.csv").replace(",v,", f",{code},"))
+    assert result.reading("0991hrr0105ra", 28980) is None and result.reading("0991hrr0105ra", 28920) == [2520, 99]
+    assert result.says("2 speed values are marked as not measured (technical_exclusion)")
+
+
+@pytest.mark.parametrize(
+    ("exclusions", "left"),
+    [
+        ("id_meetlocatie,begin,einde\nRWS01_MONIBAS_0991hrr0105ra,2023-03-07 08:01,2023-03-07 08:03\n", 4),
+        ("Meetlocatie;Van;Tot;Reden\n0991hrr0105ra;01-03-2023;07-03-2023;v\n", 0),
+        ("meetlocatie,van,tot\n", 6),
+        ("opmerking\ngeen\n", 6),
+    ],
+)
+def test_ndws_list_of_exclusions_is_applied_where_it_can_be(imported, exclusions, left):
+    (download,) = case("ndw-zip-with-exclusions")
+    assert imported(download).reading("0991hrr0100ra", 28860) == [2400, 100]
+    result = imported(zipfile.ZipFile(download).read("proef.csv"), ("proef_technische_uitsluitingen.csv", exclusions))
+    assert (result.table("loops")["station"] == "0991hrr0105ra").sum() == left
+
+
+def test_an_agencys_column_of_unknown_codes_is_named(imported):
+    content = text_of("ndw-exclusion-letters", "export.csv").replace("technical_exclusion", "own_exclusion")
+    assert imported(content).says("'own_exclusion' may flag")
+    assert imported(content, columns={"imputed": "own_exclusion"}).reading("0991hrr0105ra", 28980) is None
+
+
+@pytest.mark.parametrize(
+    ("heading", "good", "bad"),
+    [
+        ("confidence", "0.95", "0.7"),
+        ("confidence", "71", "70"),
+        ("confidence", "30", "20"),
+        ("confidence_score", "1", "0.5"),
+    ],
+)
+def test_a_vendors_confidence_marks_historical_speeds(imported, heading, good, bad):
+    segments, readings = case("npmrds-here-confidence")
+    content = (
+        readings.read_text().replace(",0.7", f",{bad}").replace(",0.95", f",{good}").replace("confidence", heading)
+    )
+    result = imported(content, segments)
+    assert result.reading("199+00002", 29700) is None and result.reading("199+00002", 29400) == [33.796]
+    assert len(result.table("loops")) == 7 and result.says("left out")
+
+
+def miles(result):
+    return [(name[-1], round(at_m / 1609.344, 3)) for name, at_m, _ in result.places()]
+
+
+@pytest.mark.parametrize("orders", [None, (1, 2, 3, 4), (1, 1, 2, 2), (1, "", "", 4), (4, 2, 3, 1)])
+def test_segments_are_in_the_order_in_which_their_ends_meet(imported, orders):
+    segments, readings = case("npmrds-order-ties")
+    header, *rows = segments.read_text().split()
+    rows = [f"{row.rpartition(',')[0]},{order}" for row, order in zip(rows, orders, strict=True)] if orders else rows
+    result = imported(readings, "\n".join([header, *rows]))
+    assert miles(result) == [("1", 0.5), ("2", 1.5), ("3", 2.5), ("4", 3.5)]
+    assert result.says("disagrees with its coordinates") == (orders in ((1, 2, 3, 4), (4, 2, 3, 1)))
+
+
+@pytest.mark.parametrize(
+    ("change", "only"),
+    [
+        ((), {"road": "I-99,I-99/US-98"}),
+        (("I-99/US-98,NORTHBOUND,40.03763", "I-99,NORTHBOUND,40.03763"), {"road": "I-99,I-99/US-98"}),
+        (("I-99/US-98,NORTHBOUND", "I-99,EASTBOUND"), {"direction": "NORTHBOUND,EASTBOUND"}),
+    ],
+)
+def test_segments_count_on_across_the_names_of_one_road(imported, change, only):
+    segments, readings = case("npmrds-road-names")
+    content = segments.read_text().replace(*change) if change else segments
+    with pytest.raises(InputError, match=f"--only {next(iter(only))}=VALUE, with commas"):
+        imported(readings, content)
+    result = imported(readings, content, only=only, lanes=2)
+    assert miles(result) == [("1", 0.5), ("2", 1.5), ("3", 2.3), ("4", 3.1)] and result.summary.suspects == []
+
+
+def test_xd_segments_have_no_order_but_their_coordinates(imported):
+    segments, readings = (file.read_text() for file in case("npmrds-order-ties"))
+    segments = segments.replace("tmc,road,direction", "xd,road-name,bearing").replace("road_order", "frc")
+    result = imported(readings.replace("tmc_code", "xd_id"), segments)
+    assert miles(result) == [("1", 0.5), ("2", 1.5), ("3", 2.5), ("4", 3.5)]
+
+
+VISSIM = text_of("vissim-att", "results.att")
+VISSIM_COLUMNS = {
+    "time": "TIMEINT",
+    "station": "DATACOLLECTIONMEASUREMENT",
+    "flow": "VEHS(ALL)",
+    "speed": "SPEEDAVGARITH(ALL)",
+}
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "speed"),
+    [
+        (VISSIM, {}, 99.5),
+        (VISSIM, {"columns": VISSIM_COLUMNS, "units": {"flow": "count", "speed": "km/h"}}, 99.5),
+        (VISSIM.replace("[km/h]", "[mph]"), {}, 160.13),
+        (VISSIM + "AVG;0-300;1;205;90\nSTDDEV;0-300;1;3;1\n1;TOTAL;1;999;90\n", {}, 99.5),
+        (VISSIM.replace("1200-1500", "1200-MAX").replace("* Comment", "* A; B\n" * 90 + "* Comment"), {}, 99.5),
+    ],
+    ids=["plain", "options", "mph", "statistics", "long comments"],
+)
+def test_vissims_data_collection_results(imported, content, options, speed):
+    result = imported(content, *case("vissim-att", "stations.csv"), **options)
+    assert result.reading("1", 300) == [2412, speed] and len(result.table("loops")) == 10
+    assert result.summary.malformed == []
+
+
+def test_one_of_vissims_runs_is_chosen_and_its_other_tables_are_refused_by_name(imported):
+    runs = VISSIM + "".join(f"2;{t}-{t + 300};{n};100;90\n" for t in (0, 300) for n in (1, 2))
+    with pytest.raises(InputError, match="--only SIMRUN=VALUE"):
+        imported(runs, *case("vissim-att", "stations.csv"))
+    assert imported(runs, *case("vissim-att", "stations.csv"), only={"SIMRUN": "2"}).reading("1", 300) == [1200, 90]
+    with pytest.raises(InputError, match=r"Vissim's table \$VEHICLE,"):
+        imported(probes=["$VISION\n* Table: Vehicles\n$VEHICLE:SIMSEC;NO;LANE\\LINK\\NO;POS\n1;1;1;5\n2;1;1;30\n"])

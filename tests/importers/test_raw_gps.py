@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from import_cases import case
 from pyproj import Geod, Transformer
 from support import cosim
 
@@ -270,3 +271,46 @@ def test_mobile_centurys_coordinates_give_its_published_positions(imported, tmp_
     errors_m = both["position_m"] - both["pos"]
     assert len(both) > 0.95 * len(published)
     assert (errors_m - errors_m.median()).abs().median() < 15
+
+
+@pytest.mark.parametrize("among_the_files", [True, False])
+def test_waypoints_beside_a_track_are_the_stations(imported, among_the_files):
+    both, readings = case("gpx-waypoints-beside-track")
+    result = imported(readings, *[both] * among_the_files, centreline=both)
+    assert [at_m for _, at_m, _ in result.places()] == pytest.approx([618, 1992], abs=0.5)
+
+
+def test_waypoints_that_name_no_station_change_nothing(matched):
+    with_home = gpx(drive()).replace("<trk>", '<wpt lat="{1}" lon="{0}"><name>Home</name></wpt><trk>'.format(*point(9)))
+    assert_one_drive(matched(with_home))
+
+
+def feature(kind, coordinates, **properties):
+    return {"type": "Feature", "properties": properties, "geometry": {"type": kind, "coordinates": coordinates}}
+
+
+@pytest.mark.parametrize(
+    "empty",
+    [
+        {"type": "Feature", "properties": None, "geometry": None},
+        {"type": "Feature", "properties": {"id": "C"}, "geometry": {"type": "Point"}},
+        feature("Point", [], id="C"),
+        feature("Point", [None, None]),
+        feature("LineString", None),
+        feature("MultiLineString", [[]]),
+    ],
+)
+def test_a_feature_without_coordinates_is_passed_over(matched, empty):
+    def collection(*features):
+        return json.dumps({"type": "FeatureCollection", "bbox": [4, 52, 5, 53], "features": [empty, *features]})
+
+    line, points = (
+        feature("LineString", LINE),
+        [feature("Point", point(500), id="A"), feature("Point", point(2000), id="B")],
+    )
+    readings = loops("note", "x", "x")
+    for result in (
+        matched(readings, collection(*points), line=collection(line)),
+        matched(readings, line=collection(line, *points)),
+    ):
+        assert [at_m for _, at_m, _ in result.places()] == pytest.approx([500, 2000], abs=0.5)

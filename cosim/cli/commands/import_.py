@@ -1,6 +1,9 @@
 import shlex
+import sys
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,7 +15,22 @@ _LINES_SHOWN = 40
 
 app = new_app()
 app.info.help = "Make a scenario of a SUMO network or of detector files."
-app.command()(sumo)
+
+
+def _saying_if_stopped(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except KeyboardInterrupt:
+            if not ((out := arguments["out"]) and (out / "scenario.toml").exists()):
+                print("The import was stopped, and nothing was written.", file=sys.stderr)
+            raise
+
+    return run
+
+
+app.command()(_saying_if_stopped(sumo))
 
 
 def _option(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
@@ -20,6 +38,7 @@ def _option(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
 
 
 @app.command()
+@_saying_if_stopped
 def detectors(
     out: Annotated[Path, _option("--out", "DIR", "A new folder for the scenario.")],
     files: Annotated[

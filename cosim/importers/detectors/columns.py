@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Literal, NamedTuple
 
+import pandas as pd
+
 from cosim.errors import InputError
 from cosim.importers.detectors.clock import named_zone
 from cosim.importers.detectors.dates import with_dates, with_zone
@@ -58,6 +60,8 @@ class Dialect:
     ways: list[Column] = field(default_factory=list)  # further columns that tell roads apart; --only takes them too
     off_mainline: Flags | None = None  # the rows of ramps and the like
     retired: Flags | None = None  # in a list of detectors: those that are no longer one of their station's lanes
+    # In a list of road segments: each row's name, miles, order, and the coordinates of its ends. See `segments.py`.
+    segments: pd.DataFrame | None = None
     station_list: str = ""  # the agency's file that places the stations, for the message if it is missing
 
     def take(self, table: Table, role: str, *names: str, unit: Unit | None = None) -> Column | None:
@@ -104,6 +108,7 @@ class Layout:
         if role in self._chosen:
             columns = self._chosen[role]
             lanes = [str(number + 1) if len(columns) > 1 else "" for number in range(len(columns))]
+            columns = [self._as_the_agency_reads(column, role) for column in columns]
             found = [(c, self._said(c, role)._replace(lane=lane)) for c, lane in zip(columns, lanes, strict=True)]
         elif role in self.dialect.fields:
             known = self.dialect.fields[role]
@@ -113,6 +118,10 @@ class Layout:
             found = [(column, said) for column in free if (said := meaning(column.name, role))]
             found.sort(key=lambda pair: (role in ("position", "speed", "flow") and not pair[1].unit, pair[1].rank))
         return [self._field(role, column, said) for column, said in found if any(column.texts)]
+
+    def _as_the_agency_reads(self, column: Column, role: str) -> Column:
+        known = self.dialect.fields.get(role)
+        return known[0] if known and known[0].name == column.name else column
 
     def _said(self, column: Column, role: str) -> Meaning:
         """Naming an agency's own column changes nothing of what is known about it."""

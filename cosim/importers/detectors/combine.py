@@ -1,6 +1,7 @@
 """From the rows of all files to one reading per station and interval."""
 
 import re
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 
 from cosim import limits
 from cosim.errors import InputError
+from cosim.importers.detectors.lane_kinds import is_shoulder
 from cosim.importers.detectors.loop_table import WHOLE_STATION, LoopTable
 from cosim.importers.detectors.stations import Register, Stations, commonest
-from cosim.importers.detectors.summary import Summary
+from cosim.importers.detectors.summary import Summary, listed
 from cosim.sources.recorded.readings import QUANTITIES, pooled
 from cosim.tables.table import squashed
 
@@ -114,7 +116,12 @@ def combine_lanes(rows: pd.DataFrame, stations: Stations, lanes: Register, summa
     whole, by_lane = rows[rows["lane"] == WHOLE_STATION], rows[rows["lane"] != WHOLE_STATION]
     if by_lane.empty:
         return whole
-    by_lane = _existing_lanes(by_lane, stations, lanes, summary)
+    by_lane, idle_shoulders = _apart_from_idle_shoulders(by_lane, lanes)
+    shoulders_at = idle_shoulders.groupby("station")["lane"].nunique().to_dict()
+    if shoulders_at:
+        names = listed(stations.sites[number].name for number in shoulders_at)  # type: ignore[index]
+        summary.note("Lanes", f"the shoulder at {names} carries next to no traffic, and is not counted as a lane")
+    by_lane = _existing_lanes(by_lane, stations, lanes, summary, shoulders_at)  # type: ignore[arg-type]
     expected = by_lane.groupby("station")["lane"].nunique()
     totalled = set(whole["station"][whole["flow_veh_h"].notna()].unique())
     counting = set(by_lane["station"][by_lane["flow_veh_h"].notna()].unique())
@@ -125,6 +132,12 @@ def combine_lanes(rows: pd.DataFrame, stations: Stations, lanes: Register, summa
             f"{site.name}: a lane is missing throughout: {expected.to_dict()[number]} of its {site.lanes} report, so "
             "it has no flow; if it has no more lanes than that, add --column lanes=none"
         )
+    # The few vehicles on an idle shoulder still count, as it may have been opened for a while.
+    was_used = idle_shoulders.groupby(["station", "lane"])["flow_veh_h"].transform("sum") > 0
+    if was_used.any():
+        by_lane = pd.concat([by_lane, idle_shoulders[was_used].assign(occupancy=np.nan)], ignore_index=True)
+    by_lane = _with_closed_shoulders(by_lane, lanes)
+    expected = by_lane.groupby("station")["lane"].nunique()
     readings = pooled(by_lane, _READING).join(by_lane.groupby(_READING)["interval_s"].max(), on=_READING)
     partial = readings["counted"].between(1, readings["station"].map(expected) - 1)
     readings.loc[partial | readings["station"].isin(short), "flow_veh_h"] = np.nan
@@ -138,7 +151,36 @@ def combine_lanes(rows: pd.DataFrame, stations: Stations, lanes: Register, summa
     return pd.concat([whole, readings]).groupby(_READING, as_index=False).first()
 
 
-def _existing_lanes(rows: pd.DataFrame, stations: Stations, lanes: Register, summary: Summary) -> pd.DataFrame:
+def _is_shoulder(rows: pd.DataFrame, lanes: Register) -> pd.Series:
+    named = (lane for lane in rows["lane"].unique() if lane < _FIRST_ROW_LANE)
+    return rows["lane"].isin([lane for lane in named if is_shoulder(lanes.name(lane))])
+
+
+def _apart_from_idle_shoulders(rows: pd.DataFrame, lanes: Register) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The other rows, and those of the shoulders that carry next to no traffic."""
+    if not (on_shoulder := _is_shoulder(rows, lanes)).any():
+        return rows, rows.iloc[:0]
+    by_lane = rows.groupby(["station", "lane"])
+    traffic = by_lane["flow_veh_h"].transform("sum")
+    if not traffic.any():
+        traffic = by_lane["speed_km_h"].transform("count")
+    is_idle = on_shoulder & (traffic < _NEARLY_EMPTY * traffic.groupby(rows["station"]).transform("max"))
+    return rows[~is_idle].copy(), rows[is_idle]
+
+
+def _with_closed_shoulders(rows: pd.DataFrame, lanes: Register) -> pd.DataFrame:
+    """A shoulder that is open at times has no vehicles when it reports nothing, if the other lanes count."""
+    if not (on_shoulder := _is_shoulder(rows, lanes)).any():
+        return rows
+    counting = rows[~on_shoulder & rows["flow_veh_h"].notna()].drop_duplicates(_READING)
+    closed = counting.drop(columns="lane").merge(rows[on_shoulder][["station", "lane"]].drop_duplicates())
+    closed = closed.assign(**dict.fromkeys(_VALUES, np.nan)).assign(flow_veh_h=0.0)
+    return pd.concat([rows[~on_shoulder | rows["filled"]], closed]).drop_duplicates(_LANE_READING, ignore_index=True)
+
+
+def _existing_lanes(
+    rows: pd.DataFrame, stations: Stations, lanes: Register, summary: Summary, idle_shoulders: dict[int, int]
+) -> pd.DataFrame:
     """Counts each station's lanes, less the unused columns at the end of a wide table, and names the dead ones."""
     vehicles = rows["flow_veh_h"] * rows["interval_s"] / 3600
     totals = (
@@ -153,6 +195,7 @@ def _existing_lanes(rows: pd.DataFrame, stations: Stations, lanes: Register, sum
         order = sorted(own.index, key=lambda lane: (len(label[lane]), label[lane]))
         # A lane that appears on a few lines only is a slip of the hand.
         unused = [lane for lane in order if own["values"][lane] <= 0.02 * own["values"].max()]
+        shoulders = {lane for lane in order if is_shoulder(label[lane])}
         order = [lane for lane in order if lane not in unused]
         busiest = own["vehicles"].max()
         idle = {lane for lane in order if own["counts"][lane] and own["vehicles"][lane] < _NEARLY_EMPTY * busiest}
@@ -169,6 +212,13 @@ def _existing_lanes(rows: pd.DataFrame, stations: Stations, lanes: Register, sum
         absent += [(number, lane) for lane in unused]
         if len(order) > limits.LANES:
             raise InputError(f"the station {site.name!r} has more than {limits.LANES} lanes; see --column lane=NAME")
+        if number in idle_shoulders and site.lanes == len(order) + idle_shoulders[number]:  # type: ignore[index]
+            summary.suspect(
+                f"{site.name}: its {site.lanes} lanes are taken to include the shoulder, so it has {len(order)}"
+            )
+            site.lanes = len(order)
+        if site.lanes and len(order) - len(shoulders) == site.lanes:
+            site.lanes = len(order)  # a shoulder that carries traffic is a lane
         if site.lanes and len(set(order) - idle) > site.lanes:
             summary.suspect(
                 f"{site.name}: {len(set(order) - idle)} lanes carry traffic, but it is listed with {site.lanes}; "
@@ -179,6 +229,6 @@ def _existing_lanes(rows: pd.DataFrame, stations: Stations, lanes: Register, sum
             which = f"lane {' and '.join(dead)}" if all(dead) else f"{len(dead)} of its lanes"
             summary.suspect(
                 f"{site.name}: dead lane: {which} counted next to nothing. Unless closed, that makes the station's "
-                f"flow too low; --leave-out {site.name} drops it"
+                f"flow too low; --leave-out {shlex.quote(site.name)} drops it"
             )
     return rows[~pd.MultiIndex.from_frame(rows[["station", "lane"]]).isin(absent)] if absent else rows

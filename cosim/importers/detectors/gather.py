@@ -10,19 +10,21 @@ import numpy as np
 
 from cosim import limits
 from cosim.errors import InputError, suggestion
-from cosim.importers.detectors.agencies import agency_headings, dialect_of, is_agency_note
-from cosim.importers.detectors.columns import NONE, ROWS, Layout, named_columns
+from cosim.importers.detectors.agencies import agency_headings, dialect_of, is_agency_note, is_agency_table
+from cosim.importers.detectors.columns import NONE, ROWS, Dialect, Layout, named_columns
 from cosim.importers.detectors.gps.coordinates import coordinate_columns, is_coordinate
 from cosim.importers.detectors.gps.gpx import is_gpx, read_gpx
-from cosim.importers.detectors.gps.places import place_stations
+from cosim.importers.detectors.gps.places import has_position, place_stations
+from cosim.importers.detectors.movement import take_frame_rate
 from cosim.importers.detectors.names import is_known, meaning
-from cosim.importers.detectors.options import DetectorOptions
+from cosim.importers.detectors.options import MEASURES, DetectorOptions
 from cosim.importers.detectors.probes import is_gps_trace
+from cosim.importers.detectors.segments import place_segments
 from cosim.importers.detectors.selection import Selection, check_one_road
-from cosim.importers.detectors.station_lists import read_list, read_stations
-from cosim.importers.detectors.stations import Stations
+from cosim.importers.detectors.station_lists import own_name, read_list, read_stations
+from cosim.importers.detectors.stations import Stations, key
 from cosim.importers.detectors.summary import Summary, listed
-from cosim.importers.detectors.sumo_output import SumoFile, is_xml, read_sumo_file
+from cosim.importers.detectors.sumo_output import SumoFile, is_xml, read_sumo_file, sumo_table
 from cosim.importers.detectors.wide import with_stations_as_rows
 from cosim.tables.files import Content, read_contents
 from cosim.tables.read import first_rows, is_large_text, tables_in
@@ -30,6 +32,7 @@ from cosim.tables.table import HeaderScore, Table, squashed
 
 if TYPE_CHECKING:
     from cosim.importers.detectors.gps.centreline import Centreline
+    from cosim.importers.detectors.sumo_places import SumoPlaces
 
 _SUMO_INPUTS = ("net", "additional", "additionals", "add", "detectors", "configuration", "sumoConfiguration")
 
@@ -56,11 +59,19 @@ def gather(files: Sequence[Path], options: DetectorOptions, summary: Summary) ->
     tables: list[tuple[Table, bool]] = []
     archives: list[tuple[Content, Layout]] = []  # each with its first rows
     sumo_files: list[tuple[Path, SumoFile]] = []
+    waypoints: list[Table] = []  # beside a track, and so perhaps no stations
+    members: list[Table] = []  # of zip archives and workbooks, which may hold more than readings
     for path in dict.fromkeys(map(Path, [*files, *options.probes])):
         of_probes = path in map(Path, options.probes)
         for content in read_contents(path):
             if is_gpx(content):
-                tables.append((read_gpx(content), of_probes))
+                first_table, *beside = read_gpx(content)
+                waypoints += beside
+                is_timed = any((first_table.column("time") or first_table.constant("", "")).texts)
+                if of_probes or not beside or (is_timed and path != Path(options.centreline or "")):
+                    tables.append((first_table, of_probes))
+                else:
+                    summary.note("Probes", f"the line in {content.name} is no probe, unless --probes names the file")
             elif is_xml(content):
                 sumo_files.append((path, read_sumo_file(content)))
             elif not is_agency_note(content):
@@ -68,27 +79,47 @@ def gather(files: Sequence[Path], options: DetectorOptions, summary: Summary) ->
                 first = _first_rows(content, of_probes, score, options)
                 if first and not first.prefix:
                     archives.append((content, first))
-                else:
-                    picks = found.selection.picks(first, found.stations) if first else None
-                    tables += [(table, of_probes) for table in tables_in(content, score, options.encoding, picks)]
+                    continue
+                picks = found.selection.picks(first, found.stations) if first else None
+                own = tables_in(content, score, options.encoding, picks)
+                members += own if content.is_member or len(own) > 1 else []
+                for table in own:
+                    if written_by_sumo := sumo_table(table, bool(options.columns)):
+                        sumo_files.append((path, written_by_sumo))
+                    else:
+                        tables.append((table, of_probes))
 
     whole = [table for table, _ in tables]
     for table, of_probes in tables:
-        _sort(table, of_probes, whole, found, options, summary)
+        if len(table.lines) or table not in members or len(members) == 1:
+            _sort(table, of_probes, whole, found, options, summary)
+        else:
+            summary.note("Left out", f"{table.name}, which has no rows")
     _check_columns(
         [*whole, *(first.table for _, first in archives), *(f.table for _, f in sumo_files if f.table)], options
     )
+    places = _sumo_places(sumo_files) if sumo_files else None
+    if options.centreline is not None:
+        _add_points_that_are_stations(waypoints, [first for _, first in archives], found, options)
     for layout in found.station_lists:
         found.selection.apply(layout, is_list=True)
+        place_segments(layout, summary)
+    if places and options.centreline is not None:
+        _add_fcd(sumo_files, places, found, options, summary)
     if options.centreline is not None:
         _add_centreline(Path(options.centreline), [first for _, first in archives], found, options, summary)
     for layout in found.station_lists:
         read_list(layout, found.stations)
     _add_archives(archives, whole, found, score, options, summary)
     found.loops = [with_stations_as_rows(layout, found.stations) for layout in found.loops]
-    if sumo_files:
-        _add_sumo(sumo_files, found, options, summary)
+    if places:
+        _add_e1(sumo_files, places, found, options, summary)
+    if places and options.centreline is None:
+        _add_fcd(sumo_files, places, found, options, summary)
+    _pass_over_members_without_readings(members, found, summary)
     _select(found, summary)
+    for layout in found.probes:
+        take_frame_rate(layout, summary)
     if not (found.loops or found.probes):
         cause = "--only leaves no reading" if options.only else "no readings; a table of them needs a column of times"
         raise InputError(f"{listed(files) or 'no file was given'}: {cause}")
@@ -117,7 +148,9 @@ def _first_rows(content: Content, of_probes: bool, score: HeaderScore, options: 
     if not is_large_text(content):
         return None
     trial = Gathered(Selection(options))
-    _sort(first_rows(content, score, options.encoding), of_probes, [], trial, options, Summary())
+    if sumo_table(table := first_rows(content, score, options.encoding), bool(options.columns)):
+        return None
+    _sort(table, of_probes, [], trial, options, Summary())
     return next(iter(trial.loops + trial.probes), None)
 
 
@@ -171,8 +204,10 @@ def _refuse_several_roads(first: Layout, found: Gathered, options: DetectorOptio
 def _sort(
     table: Table, of_probes: bool, beside: list[Table], found: Gathered, options: DetectorOptions, summary: Summary
 ) -> None:
-    if not len(table.lines):
+    if not len(table.lines) and not is_agency_table(table):
         raise InputError("\n".join([f"{table.name}: has no rows below its header", *table.fault_messages()[:3]]))
+    if not len(table.lines):
+        return
     _note_encoding(table, summary)
     dialect = dialect_of(table, beside)
     layout, as_probes = Layout(table, dialect, options), Layout(table, dialect, options, of_probes=True)
@@ -188,6 +223,8 @@ def _sort(
         found.station_lists.append(as_list)
     elif dialect.holds != "notes":
         found.loops.append(layout)
+    else:
+        summary.note("Read", f"{table.name} ({dialect.label})")
 
 
 def _is_list(layout: Layout, columns_are_numbered: bool) -> bool:
@@ -219,23 +256,77 @@ def _select(found: Gathered, summary: Summary) -> None:
     found.selection.check()
 
 
-def _add_sumo(files: list[tuple[Path, SumoFile]], found: Gathered, options: DetectorOptions, summary: Summary) -> None:
-    from cosim.importers.detectors.sumo_places import SumoPlaces, e1_dialect
+def _pass_over_members_without_readings(members: list[Table], found: Gathered, summary: Summary) -> None:
+    """A download may hold a table of remarks, exclusions or incidents beside its readings."""
+    others = [each for each in found.loops if each.table in members and not any(map(each.first, MEASURES))]
+    if len(others) < len(found.loops):
+        for layout in others:
+            found.loops.remove(layout)
+            summary.suspect(f"{layout.table.name}: has no column of flow, speed or occupancy, and is passed over")
+
+
+def _add_points_that_are_stations(
+    waypoints: list[Table], first_rows: list[Layout], found: Gathered, options: DetectorOptions
+) -> None:
+    """Points beside a line are a station list if they bear the names of stations that nothing else places."""
+    from cosim.importers.detectors.gps.road import points_beside_line
+
+    readings = [*found.loops, *first_rows]
+    if any(has_position(layout) or coordinate_columns(layout) for layout in (*readings, *found.station_lists)):
+        return
+    wanted = set()
+    for layout in (*readings, *found.station_lists):
+        station = layout.first("station")
+        headings = [own_name(layout.table), *(column.name for column in layout.table.columns)]
+        wanted |= set(map(key, station.column.texts if station else headings))
+    tables = {table.name: table for table in (*points_beside_line(Path(options.centreline or ""), options), *waypoints)}
+    for table in tables.values():
+        layout = Layout(table, Dialect("station list"), replace(options, columns={}))
+        if (names := layout.first("station")) and not wanted.isdisjoint(map(key, filter(None, names.column.texts))):
+            found.station_lists.append(layout)
+
+
+def _sumo_places(files: list[tuple[Path, SumoFile]]) -> "SumoPlaces":
+    from cosim.importers.detectors.sumo_places import SumoPlaces
 
     for path, file in files:
         if file.table is None and file.root not in _SUMO_INPUTS:
             raise InputError(
-                f"{path}: is XML, but no E1 output, FCD, network, additional file or configuration of SUMO"
+                f"{path}: is XML, but no E1 output, FCD, network, additional file or configuration of SUMO, and no "
+                f"GPX: it begins with <{file.root}>. Convert its readings to CSV"
             )
     given = [(path, file.root) for path, file in files if file.table is None]
-    places = SumoPlaces(given, [(path, file.inputs) for path, file in files if file.table])
+    return SumoPlaces(given, [(path, file.inputs) for path, file in files if file.table])
+
+
+def _add_e1(
+    files: list[tuple[Path, SumoFile]],
+    places: "SumoPlaces",
+    found: Gathered,
+    options: DetectorOptions,
+    summary: Summary,
+) -> None:
+    from cosim.importers.detectors.sumo_places import e1_dialect
+
     if e1 := [file.table for _, file in files if file.table and file.root == "detector"]:
         station_of = places.place_loops(e1, found.stations, options.units.get("position", ""), summary)
         station_of = places.share_lanes(station_of, found.stations, summary)
         found.has_positions_in_names = places.took_unit
         found.loops += [Layout(table, e1_dialect(table, station_of), options) for table in e1]
-    for _, file in files:
-        if file.table and file.root == "fcd-export":
-            stated = "probe-position" in options.columns
-            dialect = places.fcd_dialect(file.table, stated, summary)
-            found.probes.append(Layout(file.table, dialect, options, of_probes=True))
+        if found.centreline:
+            summary.suspect("the detectors' positions are taken to count from the centreline's first point")
+
+
+def _add_fcd(
+    files: list[tuple[Path, SumoFile]],
+    places: "SumoPlaces",
+    found: Gathered,
+    options: DetectorOptions,
+    summary: Summary,
+) -> None:
+    from cosim.importers.detectors.sumo_fcd import fcd_dialect
+
+    for table in (file.table for _, file in files if file.table and file.root == "fcd-export"):
+        found.selection.apply(Layout(table, Dialect(), options, of_probes=True))
+        dialect = fcd_dialect(table, places, options, summary) if table.kept.any() else Dialect()
+        found.probes.append(Layout(table, dialect, options, of_probes=True))

@@ -54,6 +54,7 @@ _NAMES: dict[str, list[tuple[str, Unit | None]]] = {
         ("(is)?(imputed|estimated|interpolated|(in)?filled|synthetic|invalid|faulty|suspect)(flag)?", None),
         ("(pct|percent)(imputed|estimated|interpolated|filled|missing)", PERCENT),
         ("imputation(flag)?|(has|data)error|errorflag", None),
+        ("(is)?(excluded|failed|bad|unreliable|substituted|patched|historical)(flag)?|(technical)?exclusion", None),
     ],
     "vehicle": [("(veh|vehicle|probe|trip|trace|track|device|car)(id|name|no)?", None), ("id", None)],
 }
@@ -76,6 +77,8 @@ class Meaning(NamedTuple):
 @lru_cache(maxsize=20_000)
 def meaning(name: str, role: str) -> Meaning | None:
     key, lane = squashed(name[:100]), ""
+    if role in _MEASURED and "ramp" in key:
+        return None
     if role in _MEASURED and (match := _LANE.search(key)):
         key, lane = key[: match.start()] + key[match.end() :], match[1]
     for rank, (pattern, implied) in enumerate(_PATTERNS[role]):
@@ -83,6 +86,8 @@ def meaning(name: str, role: str) -> Meaning | None:
             if not pattern.fullmatch(key, 0, cut):
                 continue
             rest = key[cut:]
+            if rest[:1].isdigit() and role in ("time", "end", "interval"):
+                continue  # time_15min names the interval, and not the unit
             if (unit := parse_unit(role, rest.removeprefix("in"))) or not rest:
                 return Meaning(rank, unit or implied, lane)
             numbered = re.fullmatch(r"l?(\d\d?)(.*)", rest) if role in _MEASURED else None

@@ -1,16 +1,14 @@
 """An import from start to end: read, orient, choose the period, fit starting values, write."""
 
 import math
-import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePath
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
-from cosim.errors import InputError, concerning, printable
+from cosim.errors import InputError, printable
 from cosim.importers.detectors import describe
 from cosim.importers.detectors.clock import Clock, choose_clock
 from cosim.importers.detectors.direction import choose_direction
@@ -23,16 +21,17 @@ from cosim.importers.detectors.options import DetectorOptions
 from cosim.importers.detectors.period import choose_period
 from cosim.importers.detectors.probes import read_probes, stated_lanes
 from cosim.importers.detectors.scenario_file import LOOPS_FILE, PROBES_FILE, TRUTH_FILE, Plan, scenario_text
-from cosim.importers.detectors.stations import Site
+from cosim.importers.detectors.stations import Site, key
 from cosim.importers.detectors.summary import SUMMARY_FILE, Summary, listed
-from cosim.importers.detectors.suspects import check_stations
+from cosim.importers.detectors.suspects import check_places, check_stations
 from cosim.importers.detectors.trips import WRONG_WAY_M, travel_m
 from cosim.importers.detectors.truth import check_scored, measured_truth, open_truth
+from cosim.importers.output import whole_folder
 from cosim.scenario.load import SCENARIO_FILE, load_scenario
 from cosim.scenario.recorded import RecordedStation, find_stations
 from cosim.sources.recorded import RecordedSource, files
 from cosim.sources.recorded.fit import fit_starting_values
-from cosim.store.files import check_unused, create_folder, replace_file
+from cosim.store.files import check_unused, replace_file
 from cosim.store.tables import LOOP_COLUMNS, PROBE_COLUMNS
 
 _PROBE_STEP_S = 30.0
@@ -68,6 +67,7 @@ def import_detectors(paths: Sequence[Path], out: Path, options: DetectorOptions 
     if probes is not None:
         probes = _on_road(probes.assign(position_m=sign * (probes["position_m"] - origin_m)), stations, summary)
     check_stations(loops, sites, summary)
+    check_places(found.stations, sites, summary)
     order = {number: place for place, number in enumerate(sites)}
     loops = loops.assign(order=loops["station"].map(order), station=loops["station"].map(lambda n: sites[n].name))
 
@@ -110,8 +110,16 @@ def _clock_of_probes(found: Gathered, options: DetectorOptions, summary: Summary
 
 
 def _named(sites: dict[int, Site], option: str, references: Sequence[str]) -> list[str]:
+    names = {key(site.name): site.name for site in sites.values()}
+    markers = {site.name: site.marker for site in sites.values()}
+    parts = list(map(str, references))
+    for name in (name for name in markers if "," in name):  # the command line has cut such a name apart
+        pieces = [piece.strip() for piece in name.split(",")]
+        for at in range(len(parts)):
+            if parts[at : at + len(pieces)] == pieces and not set(pieces) <= markers.keys():
+                parts[at : at + len(pieces)] = [name]
     try:
-        return find_stations(map(str, references), {site.name: site.marker for site in sites.values()})
+        return find_stations((part if part in markers else names.get(key(part), part) for part in parts), markers)
     except ValueError as error:
         raise InputError(f"{option}: {error}") from None
 
@@ -177,9 +185,8 @@ def _write(
     truth: pd.DataFrame | None,
     summary: Summary,
 ) -> None:
-    """The scenario is opened as a run would open it before `out` is touched, so none is left that cannot run."""
-    with TemporaryDirectory() as name:
-        draft = Path(name)
+    """The scenario is opened as a run would open it before it becomes `out`, so none is left that cannot run."""
+    with whole_folder(out) as draft:
         if plan.stations:
             files.write_table(draft / LOOPS_FILE, loops, LOOP_COLUMNS)
         if probes is not None:
@@ -195,7 +202,3 @@ def _write(
         if truth is not None:
             check_scored(source, truth, summary)
         replace_file(draft / SUMMARY_FILE, summary.text())
-        create_folder(out)
-        for file in sorted(draft.iterdir()):  # the scenario itself comes last
-            with concerning(out / file.name):
-                shutil.copyfile(file, out / file.name)

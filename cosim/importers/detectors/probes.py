@@ -8,9 +8,10 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.importers.detectors.clock import Clock
 from cosim.importers.detectors.columns import Field, Layout
-from cosim.importers.detectors.gps.coordinates import coordinate_columns, read_coordinates
+from cosim.importers.detectors.gps.coordinates import coordinate_columns, doubt_map_axis, read_coordinates
 from cosim.importers.detectors.gps.matching import trips_on_road
 from cosim.importers.detectors.meeting_times import times_on_run
+from cosim.importers.detectors.movement import check_positions, moves_far_too_slowly
 from cosim.importers.detectors.stations import Register
 from cosim.importers.detectors.summary import Summary, listed
 from cosim.importers.detectors.trips import earlier_reports, jumps, number_trips, rate_since, travel_m, without_spikes
@@ -53,6 +54,7 @@ def read_probes(
     elif position := layout.first("position"):
         columns["position_m"] = layout.numbers(position)
         table.reject(np.isnan(columns["position_m"]), position.column, "is not a number")
+        doubt_map_axis(layout, position, np.asarray(columns["position_m"], float))
     elif coordinates:
         raise InputError(
             f"{table.name}: gives latitude and longitude; add --centreline FILE with the road as GeoJSON, GPX or a "
@@ -67,6 +69,8 @@ def read_probes(
     rows = _one_at_a_time(layout, pd.DataFrame(columns)[table.kept])
     if position:
         rows["position_m"] *= _position_unit(layout, position, rows).factor
+        check_positions(layout, position, rows, summary)
+    trusts_speeds = bool(position and speed and moves_far_too_slowly(layout, speed, rows, summary))
     if jumps(rows).mean() > 0.25:
         raise InputError(
             f"{table.name}, line {rows['line'][jumps(rows)].iloc[0]}: a vehicle moves at over {FASTEST_KM_H:g} km/h, "
@@ -79,7 +83,9 @@ def read_probes(
         table.faults |= dict.fromkeys(rows["line"].drop(smooth.index).tolist(), "lies far from the reports around it")
         rows = smooth.assign(trip=number_trips(smooth))
 
-    if len(rows):
+    if speed and speed.unit and trusts_speeds:
+        rows = rows.assign(speed_km_h=rows["speed_km_h"] * speed.unit.factor)
+    elif len(rows):
         rows = rows.assign(speed_km_h=_speeds(layout, speed, rows, summary))
     if unknown := rows["speed_km_h"].isna().sum():
         summary.note("Left out", f"{unknown:,} reports in {table.name} with no speed, and no report shortly before")
@@ -189,6 +195,7 @@ def _checked_unit(layout: Layout, found: Field, rows: pd.DataFrame, summary: Sum
             summary.suspect(doubt + "it is read as --unit says")
             return found.unit
         outcome = f"it is read as {fitting.label}, which agrees" if fitting else "speeds are taken from the positions"
+        outcome += "" if fitting else ", so check --unit probe-time and --unit probe-position"
         summary.suspect(doubt + outcome + " (--unit probe-speed=UNIT overrules)")
     elif not fitting:
         summary.suspect(f"{name}: {found.column.name!r} fits the positions in no unit; speeds are taken from them")

@@ -26,7 +26,8 @@ _BAD |= _MADE_UP
 # Such a column's words tell what they mean. Its numbers do not: 0 may be the best or the worst.
 _VERDICT = re.compile(
     "(data|detector|sensor)?(quality|status|validity|health|availability|completeness|confidence)"
-    "(flag|code|index|score|pct)?|(qc|dq|qa)?flags?|qc|error(code)?"
+    "(flag|code|index|score|pct)?|(qc|dq|qa)?flags?|qc|error(code)?|(is|has)?(fault|failure|malfunction|outage|outlier)s?(flag|code)?"
+    "|.*(exclusion|uitsluiting)|(quality|kwaliteits)indicator.*|reliability|st(oe|ö)rung|storing|fehler|qualit(ae|ä)t"
 )
 _MOST_VERDICTS = 8
 
@@ -56,9 +57,8 @@ class Quality:
                 for flag in (flag for flag in [*flags, *_flags_of_lane(layout, lane)] if role in flag.roles):
                     self._flagged[role, flag.heading] += int(np.sum(flag.rows & kept & np.isfinite(values)))
                     values[flag.rows] = np.nan
-        if layout.dialect.label == "table":
-            read = [found.column for found in layout.used]
-            self._unread |= {c.name for c in _coded_columns(layout) if c not in read and len(c.texts) > 1}
+        read = {found.column.name for found in layout.used} | {flag.heading for flag in layout.dialect.flagged}
+        self._unread |= {c.name for c in _coded_columns(layout) if c.name not in read and len(c.texts) > 1}
 
     def report(self, sites: dict[int, Site], summary: Summary) -> None:
         if self._imputed:
@@ -84,7 +84,10 @@ def _observed_share(layout: Layout) -> Floats:
     observed = np.ones(len(layout.table.lines))
     for found in layout.candidates("observed"):
         observed = np.fmin(observed, _share(layout, found))
+    agencys_own = [] if "imputed" in layout.stated else [flag.heading for flag in layout.dialect.flagged]
     for found in layout.candidates("imputed"):
+        if found.column.name in agencys_own:
+            continue
         if found.unit:
             observed = np.fmin(observed, 1 - layout.numbers(found) * found.unit.factor)
         else:
@@ -125,7 +128,12 @@ def _verdict_columns(layout: Layout) -> list[Column]:
 
 def _coded_columns(layout: Layout) -> list[Column]:
     """Those that promise a verdict, unless --only goes by them."""
-    of_one_quantity = [column for column, _, flag in _quantities_and_flags(layout) if _VERDICT.fullmatch(flag)]
+    of_one_quantity = [
+        column
+        for column, _, flag in _quantities_and_flags(layout)
+        if _VERDICT.fullmatch(flag)
+        or (meaning(flag, "imputed") and not any(text[:1].isdigit() for text in column.texts))
+    ]
     columns = _verdict_columns(layout) + of_one_quantity
     return [column for column in columns if squashed(column.name) not in map(squashed, layout.options.only)]
 

@@ -1,6 +1,7 @@
 """Which rows make the road: those that --only leaves, in the readings themselves or through a station list."""
 
 import math
+import shlex
 from collections.abc import Callable, Collection
 from functools import partial
 
@@ -96,9 +97,7 @@ def check_one_road(file: str, stations: Stations, numbers: Collection[int], opti
             differing[column] = sorted({way for number in numbers for way in ways.get(number, ()) if way})
     if differing := {column: ways for column, ways in differing.items() if squashed(column) not in stated}:
         found = " and in ".join(f"{column}: {listed(ways, 20)}" for column, ways in differing.items())
-        advice = " ".join(
-            f"--only {column}=VALUE" if " " not in column else f"--only '{column}=VALUE'" for column in differing
-        )
+        advice = " ".join(f"--only {shlex.quote(f'{column}=VALUE')}" for column in differing)
         raise InputError(
             f"{file}: the stations differ in {found}; choose with {advice}, with commas between the values that make "
             "one road"

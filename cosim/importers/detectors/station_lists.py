@@ -6,9 +6,9 @@ from pathlib import PurePath
 import numpy as np
 
 from cosim.importers.detectors.columns import NONE, Field, Layout
+from cosim.importers.detectors.lane_kinds import is_shoulder
 from cosim.importers.detectors.names import meaning
 from cosim.importers.detectors.stations import Detector, Stations, key, way_columns
-from cosim.tables.numbers import parse_numbers
 from cosim.tables.table import Column, Table, cleaned, column_of
 from estimators.arrays import Flags, Ints
 
@@ -30,15 +30,6 @@ def read_list(layout: Layout, stations: Stations) -> None:
     stations.ruled_out |= set(numbers[~is_wanted].tolist()) - set(numbers[is_wanted].tolist())
     if detector and names:
         _join_detectors(layout, detector, names, numbers, stations)
-    north, east = (_degrees(table, headings) for headings in (("latitude", "lat"), ("longitude", "lon", "lng", "long")))
-    for row in np.flatnonzero(table.kept & np.isfinite(north + east)).tolist():
-        stations.degrees.setdefault(int(numbers[row]), (north[row], east[row]))
-
-
-def _degrees(table: Table, headings: tuple[str, ...]) -> np.ndarray:
-    if not (column := next(filter(None, map(table.column, headings)), None)):
-        return np.full(len(table.lines), np.nan)
-    return parse_numbers(table, column, None, large=False, fits_unit=lambda unit: False)
 
 
 def _station_names(layout: Layout, detector: Field) -> Column | None:
@@ -71,8 +62,8 @@ def _join_detectors(layout: Layout, detector: Field, names: Column, numbers: Int
         name = detector.column.text(row)
         label = ((lane and lane.column.text(row)) or name) if are_lanes else ""
         if is_kept:
-            stations.detectors[key(name)] = Detector(names.text(row), label)
-            if layout.dialect.retired is None or not layout.dialect.retired[row]:
+            stations.detectors[key(name)] = Detector(names.written.get(names.text(row), names.text(row)), label)
+            if not (is_shoulder(label) or (layout.dialect.retired is not None and layout.dialect.retired[row])):
                 lanes_at.setdefault(int(numbers[row]), set()).add(key(label))
         else:
             stations.detectors.setdefault(key(name), Detector("", ""))

@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 from cosim import limits
 from cosim.errors import InputError
 from cosim.importers.detectors.columns import Field, Layout
+from cosim.importers.detectors.gps.coordinates import coordinate_columns, doubt_map_axis, plain_degrees
+from cosim.importers.detectors.lane_kinds import ramp_kind, ramp_kind_in_name
 from cosim.importers.detectors.summary import listed
 from cosim.importers.detectors.units import Unit
 from cosim.store.cells import plain_text
-from cosim.tables.table import Column, squashed
+from cosim.tables.table import Column, cleaned, squashed
 from estimators.arrays import Floats, Ints
 
 # The loops of one station are staggered, and agencies round.
@@ -25,8 +27,10 @@ _SAME_PLACE_M = 50.0
 _WITH_POINT = re.compile(r"^(-?\d+)\.0+$")
 DIRECTION_COLUMNS = ("direction", "dir", "directionoftravel", "traveldirection", "bound", "carriageway")
 _WAY_COLUMNS = (*DIRECTION_COLUMNS, "fwy", "freeway", "road", "route", "highway")
-_TYPE_COLUMNS = ("type", "lanetype", "stationtype", "detectortype")
-_RAMPS = ("onramp", "offramp", "ramp", "sliproad", "entrance", "exit")
+_TYPE_COLUMNS = (
+    *("type", "kind", "category", "lanetype", "lanekind", "lanename", "laneuse", "lanedescription"),
+    *("stationtype", "sitetype", "detectortype", "sensortype", "roadtype", "linktype", "facilitytype", "ramptype"),
+)
 _OTHER_COUNT_M = 1000.0  # two files that disagree so much on every station count from different points
 _STRAY_SHARE = 0.1  # of a station's rows, up to which another direction is a slip of the hand
 
@@ -34,7 +38,7 @@ _STRAY_SHARE = 0.1  # of a station's rows, up to which another direction is a sl
 @lru_cache(maxsize=50_000)
 def tidy_name(text: str) -> str:
     """Undoes what a spreadsheet does to a name that looks like a number."""
-    text = " ".join(plain_text(text).split())[:200]
+    text = " ".join(plain_text(cleaned(text)).split())[:200]
     if re.fullmatch(r"\d(\.\d+)?E[+-]\d\d", text):
         return f"{float(text):.15g}"
     if re.fullmatch(r"\d{1,3}([., ]\d{3}){2,}", text):
@@ -55,29 +59,37 @@ class Register:
         self._numbers: dict[str, int] = {}
         self._spellings: dict[int, Counter[str]] = defaultdict(Counter)
         self._all_have_points = True  # as when a column of whole numbers was saved as 1.0, 2.0
+        self._exact: set[str] = set()  # keys whose spellings are different names
 
     def __len__(self) -> int:
         return len(self._numbers)
 
     def find(self, text: str) -> int | None:
-        return self._numbers.get(key(text))
+        return self._numbers.get(self._key(text))
 
     def numbers(self, column: Column) -> Ints:
         """For each row; -1 for an empty cell."""
         rows = np.bincount(column.codes, minlength=len(column.texts)).tolist()
-        return np.array(list(map(self.number, column.texts, rows)), dtype=np.int64)[column.codes]
+        texts = [column.written.get(text, text) for text in column.texts]
+        return np.array(list(map(self.number, texts, rows)), dtype=np.int64)[column.codes]
 
     def number(self, text: str, rows: int = 1) -> int:
         if not (name := tidy_name(text)):
             return -1
-        number = self._numbers.setdefault(key(text), len(self._numbers))
-        self._spellings[number][name] += rows
+        number = self._numbers.setdefault(self._key(text), len(self._numbers))
+        self._spellings[number][self._spelling(text)] += rows
         self._all_have_points &= bool(_WITH_POINT.match(name))
         return number
 
     def name(self, number: int) -> str:
         name = self._spellings[number].most_common(1)[0][0]
         return _WITH_POINT.sub(r"\1", name) if self._all_have_points or len(name) > 6 else name
+
+    def _key(self, text: str) -> str:
+        return f"exactly {text}" if key(text) in self._exact else key(text)
+
+    def _spelling(self, text: str) -> str:
+        return tidy_name(text)
 
 
 @dataclass
@@ -108,6 +120,7 @@ class Stations(Register):
         self.sites: dict[int, Site] = {}
         self.ways: dict[str, dict[int, set[str]]] = {}  # by column, then by station
         self.off_mainline: set[int] = set()
+        self.are_segments = False  # whether they are the middles of segments that were laid end to end
         self.are_downstream = False  # whether their positions are known to rise downstream
         # As an agency counts: "rising" or "falling", and the station's position in that count, in m or NaN.
         self.counted: dict[int, tuple[str, float]] = {}
@@ -120,6 +133,15 @@ class Stations(Register):
         self.same_lane_as: dict[str, str] = {}  # detectors that count other vehicles on another detector's lane
         self._lane_counts: dict[int, int] = {}
 
+    def name(self, number: int) -> str:
+        """As the files write it. Where they differ, a spelling that no spreadsheet has touched comes first."""
+        rows = self._spellings[number]
+        return max(rows, key=lambda name: (name == _WITH_POINT.sub(r"\1", tidy_name(name)), rows[name]))
+
+    def _spelling(self, text: str) -> str:
+        # An apostrophe that keeps a spreadsheet from reading a number or a formula is no part of the name.
+        return re.sub(r"^'(?=[\d=+\-@'])", "", text)[:200]
+
     def read(self, layout: Layout, names: Column | None = None) -> Ints:
         """Each row's station: by `names`, else by its column. With neither, its position is its name."""
         table, station, position = layout.table, layout.first("station"), layout.first("position")
@@ -128,11 +150,15 @@ class Stations(Register):
             names = station.column
         if position and not position.unit and self.sites and names and "position" not in layout.stated:
             position = None  # a station list has said where they are
+        self.are_segments |= layout.dialect.segments is not None
         markers = None
         if position:
             layout.required_unit(position)
             markers = layout.numbers(position)
+            doubt_map_axis(layout, position, markers)
         if names:
+            if position and markers is not None:
+                self._tell_apart(names, markers, layout.required_unit(position))
             numbers = self.numbers(names)
             table.reject(numbers < 0, names, "is empty")
         elif position and markers is not None:
@@ -149,6 +175,7 @@ class Stations(Register):
             raise InputError(f"{table.name}: has far more than the limit of {limits.STATIONS:,} stations")
         self._set_ramps_aside(layout, numbers)
         self._sort_ways(layout, numbers)
+        self._note_coordinates(layout, numbers)
         usual = self._place(layout, position, numbers, markers) if position and markers is not None else {}
         if lanes := layout.first("lanes"):
             self._count_lanes(layout, lanes, numbers)
@@ -180,14 +207,41 @@ class Stations(Register):
         table = layout.table
         if layout.dialect.off_mainline is not None:
             self.off_mainline |= set(pd.unique(numbers[layout.dialect.off_mainline & table.kept]).tolist())
-        for column in filter(None, map(table.column, _TYPE_COLUMNS)):
-            is_ramp = column.mapped(lambda text: squashed(text) in _RAMPS, bool) & table.kept
-            if (is_aside := is_ramp | (column.is_among(["hov"]) & table.kept)).any():
-                on_mainline = np.isin(numbers, pd.unique(numbers[table.kept & ~is_aside]))
-                self.off_mainline |= set(pd.unique(numbers[is_aside & ~on_mainline]).tolist())
-                if rows := np.sum(is_ramp & on_mainline):
-                    table.doubts.append(f"{table.name}: {rows:,} rows of ramps at mainline stations are left out")
-                    table.kept &= ~(is_ramp & on_mainline)
+        is_ramp, is_hov, has_ramps_name = (np.zeros(len(numbers), bool) for _ in range(3))
+        known = layout.dialect.fields.get("type")
+        for column in filter(None, [*map(table.column, _TYPE_COLUMNS), known and known[0]]):
+            is_ramp |= column.mapped(ramp_kind, bool)
+            is_hov |= column.is_among(["hov"])
+        if lane := layout.first("lane"):
+            is_ramp |= lane.column.mapped(ramp_kind, bool)
+        for found in filter(None, [lane, layout.first("detector")]):
+            has_ramps_name |= found.column.mapped(ramp_kind_in_name, bool)
+        if not (is_ramp | is_hov | has_ramps_name).any():
+            return
+        # All of a station's detectors may be named after the ramp beside them.
+        is_ramp |= has_ramps_name & np.isin(numbers, pd.unique(numbers[table.kept & ~has_ramps_name]))
+        is_aside = (is_ramp | is_hov) & table.kept
+        on_mainline = np.isin(numbers, pd.unique(numbers[table.kept & ~is_aside]))
+        self.off_mainline |= set(pd.unique(numbers[is_aside & ~on_mainline]).tolist())
+        if rows := np.sum(is_ramp & on_mainline & table.kept):
+            table.doubts.append(f"{table.name}: {rows:,} rows of ramps at mainline stations are left out")
+            table.kept &= ~(is_ramp & on_mainline)
+
+    def _note_coordinates(self, layout: Layout, numbers: Ints) -> None:
+        if columns := coordinate_columns(layout):
+            points = plain_degrees(layout.table, columns)
+            rows = np.flatnonzero(layout.table.kept & np.isfinite(points[:, 0]))
+            for row in rows[np.unique(numbers[rows], return_index=True)[1]].tolist():
+                self.degrees.setdefault(int(numbers[row]), (points[row, 0], points[row, 1]))
+
+    def _tell_apart(self, names: Column, markers: Floats, unit: Unit) -> None:
+        """Names such as 1a and 1A are two stations if each has a place of its own."""
+        places: dict[str, dict[str, float]] = defaultdict(dict)
+        rows = np.bincount(names.codes)
+        for code, marker in commonest(names.codes.astype(np.int64), markers).items():
+            if rows[code] >= rows.max() / 4:  # a slip of the hand is rare
+                places[key(names.texts[code])][names.texts[code]] = marker * unit.factor
+        self._exact |= {name for name, own in places.items() if np.ptp(list(own.values())) > _SAME_PLACE_M}
 
     def _place(self, layout: Layout, position: Field, numbers: Ints, markers: Floats) -> dict[int, float]:
         """Returns where this table has each station, in m."""
@@ -235,7 +289,10 @@ class Stations(Register):
 
 def way_columns(layout: Layout) -> list[Column]:
     """Those that tell one road, or one carriageway, from another."""
-    return [column for column in layout.table.columns if squashed(column.name) in _WAY_COLUMNS] + layout.dialect.ways
+    known = layout.dialect.ways
+    return [
+        column for column in layout.table.columns if squashed(column.name) in _WAY_COLUMNS and column not in known
+    ] + known
 
 
 def commonest(groups: Ints, values: NDArray[np.number]) -> dict[int, float]:

@@ -14,13 +14,13 @@ from cosim.errors import InputError
 from cosim.importers.detectors.columns import Dialect
 from cosim.importers.detectors.stations import Site, Stations
 from cosim.importers.detectors.summary import Summary, listed
+from cosim.importers.detectors.sumo_output import attribute
 from cosim.importers.detectors.units import COUNT, KM, M_S, METRES, PERCENT, VEH_H, Unit, parse_unit
 from cosim.importers.sumo.corridors import candidate_corridors, find_mainline
 from cosim.importers.sumo.layout import SAME_STATION_M, adopt_loops, loop_position_m
 from cosim.importers.sumo.survey import Loop, survey
 from cosim.sources.sumo.config import SumoConfig, included_file, read_config
 from cosim.sources.sumo.mainline import Mainline, read_network, trace_mainline
-from cosim.tables.numbers import read_numbers
 from cosim.tables.table import Column, Table
 
 _LANE_SUFFIX = re.compile(r"(.+?)(?:[_.#-]?(?:lane|l)[_-]?|[_#-])\d\d?", re.IGNORECASE)
@@ -50,26 +50,36 @@ class SumoPlaces:
         self._mainline: Mainline | None = None
         self.took_unit = False  # whether --unit position had anything to act on
 
-    def _road(self, lanes: Counter[str]) -> Mainline | None:
-        """The road that holds most of the lanes. The first one found stands, so loops and probes share it."""
-        if self._mainline is None and len({net.resolve() for net in self._nets}) == 1:
-            self._mainline = _best_mainline(read_network(self._nets[0]), lanes)
+    def road_of_probes(self, driven: Counter[str], summary: Summary) -> Mainline | None:
+        """The loops' road; without loops, the biggest one that the probes drive. `driven` weighs each edge."""
+        if self._mainline is None and (road := self._road(driven, of_probes=True)):
+            self._note_road(road, summary, " (--only edge=A,B picks another)")
         return self._mainline
+
+    def _road(self, weights: Counter[str], of_probes: bool = False) -> Mainline | None:
+        if len({net.resolve() for net in self._nets}) == 1:
+            self._mainline = _best_mainline(read_network(self._nets[0]), weights, of_probes)
+        return self._mainline
+
+    def _note_road(self, road: Mainline, summary: Summary, advice: str = "") -> None:
+        ends = f"from the edge {road.edges[0].name} to the edge {road.edges[-1].name}"
+        summary.note("Road", f"{ends} of {self._nets[0]}, {road.length_m / 1000:.3g} km{advice}")
+        summary.note("Positions", f"metres from the start of the edge {road.edges[0].name}")
 
     def place_loops(self, tables: Sequence[Table], stations: Stations, unit: str, summary: Summary) -> dict[str, str]:
         """Each detector's station. A station list holds first, then the network, then a number in the name."""
-        names = list(dict.fromkeys(text for table in tables for text in _column(table, "id").texts if text))
+        names = list(dict.fromkeys(text for table in tables for text in attribute(table, "id").texts if text))
         stem = {name: match[1] if (match := _LANE_SUFFIX.fullmatch(name)) else name for name in names}
         if stations.sites:
             return _by_station_list(stem, stations)
         loops = [self._loops[name] for name in names if name in self._loops]
-        road = self._road(Counter(loop.lane for loop in loops)) if loops else None
+        road = self._road(Counter(loop.lane.rpartition("_")[0] for loop in loops)) if loops else None
         if road is not None:
             found = adopt_loops(road, [0.0, road.length_m], loops).stations
             positions = {station["name"]: station["position_m"] for station in found if "position_m" in station}
             along = {loop.name: at for loop in loops if (at := loop_position_m(road, loop)) is not None}
             station_of = {name: min(positions, key=lambda s: abs(positions[s] - along[name])) for name in along}
-            summary.note("Positions", f"metres from the start of the edge {road.edges[0].name} in {self._nets[0]}")
+            self._note_road(road, summary)
             if others := [name for name in names if name not in station_of]:
                 summary.note("Left out", f"the detectors {listed(others)}, which are not on that road")
             sites = [Site(name, position_m, METRES) for name, position_m in positions.items()]
@@ -105,61 +115,23 @@ class SumoPlaces:
             summary.note("Left out", f"the detectors {listed(repeating)}, whose vehicles another on their lane counts")
         return {name: station for name, station in station_of.items() if name not in repeating}
 
-    def fcd_dialect(self, table: Table, position_is_named: bool, summary: Summary) -> Dialect:
-        lane, edge = _column(table, "lane"), _column(table, "edge")
-        lanes = lane if any(lane.texts) else Column("edge", [f"{text}_0" for text in edge.texts], edge.codes)
-        dialect = Dialect("SUMO FCD", {"speed": (_column(table, "speed"), M_S), "lane": None})
-        if position_is_named:
-            return dialect
-        road = self._road(
-            Counter(dict(zip(lanes.texts, np.bincount(lanes.codes, minlength=len(lanes.texts)).tolist(), strict=True)))
-        )
-        if road is not None and any(_column(table, "pos").texts):
-            places = np.array([road.lane_places.get(text, (np.nan, np.nan, -1)) for text in lanes.texts])[lanes.codes]
-            on_road = np.isfinite(places[:, 0])
-            if off_road := int((table.kept & ~on_road).sum()):
-                summary.note("Left out", f"{off_road:,} probe reports from other roads than the stations'")
-            table.kept &= on_road
-            positions = places[:, 0] + places[:, 1] * read_numbers(table, _column(table, "pos"), ".")
-            dialect.fields["position"] = (_as_column("pos, laid on the network", positions), METRES)
-            if lanes is lane:
-                dialect.fields["lane"] = (_as_column("lane", places[:, 2]), None)
-        elif any(_column(table, "distance").texts):
-            dialect.fields["position"] = (_column(table, "distance"), METRES)
-        else:
-            x, y = (np.nan_to_num(read_numbers(table, _column(table, name), ".")) for name in "xy")
-            if np.ptp(np.quantile(y, [0.1, 0.9])) > 0.02 * np.ptp(x) or np.ptp(x) < 360:
-                raise InputError(
-                    f"{table.name}: the road does not run along x, so its network is needed; add the .sumocfg or "
-                    ".net.xml file to the files, or write the FCD with --fcd-output.distance"
-                )
-            table.kept &= np.abs(y - np.median(y)) < 25  # ramps
-            dialect.fields["position"] = (_column(table, "x"), METRES)
-        return dialect
-
 
 def e1_dialect(table: Table, station_of: dict[str, str]) -> Dialect:
-    names = _column(table, "id")
+    names = attribute(table, "id")
     table.kept &= names.mapped(lambda name: not name or name in station_of, bool)
-    flow = _column(table, "flow")
+    flow = attribute(table, "flow")
     fields: dict[str, tuple[Column, Unit | None] | None] = {
-        "station": (Column("id", [station_of.get(name, "") for name in names.texts], names.codes), None),
+        "station": (Column(names.name, [station_of.get(name, "") for name in names.texts], names.codes), None),
+        "time": (attribute(table, "begin"), None),
+        "end": (attribute(table, "end"), None),
+        "position": None,
         "lane": (names, None),
-        "flow": (flow, VEH_H) if any(flow.texts) else (_column(table, "nVehContrib"), COUNT),
-        "speed": (_column(table, "speed"), M_S),
-        "harmonic": (_column(table, "harmonicMeanSpeed"), M_S),
-        "occupancy": (_column(table, "occupancy"), PERCENT),
+        "flow": (flow, VEH_H) if any(flow.texts) else (attribute(table, "nVehContrib"), COUNT),
+        "speed": (attribute(table, "speed"), M_S),
+        "harmonic": (attribute(table, "harmonicMeanSpeed"), M_S),
+        "occupancy": (attribute(table, "occupancy"), PERCENT),
     }
     return Dialect("SUMO E1 output", fields)
-
-
-def _column(table: Table, name: str) -> Column:
-    return table.column(name) or Column(name, [""], np.zeros(len(table.lines), np.int32))
-
-
-def _as_column(name: str, values: np.ndarray) -> Column:
-    distinct, codes = np.unique(values.round(2), return_inverse=True)
-    return Column(name, [f"{value:.2f}" for value in distinct.tolist()], codes.astype(np.int32))
 
 
 def _found(output: Path, name: str) -> list[Path]:
@@ -172,11 +144,13 @@ def _loops_in(files: list[Path]) -> list[Loop]:
     return survey(SumoConfig(Path(), {}, {"additional-files": files})).loops
 
 
-def _best_mainline(network: Any, lanes: Counter[str]) -> Mainline | None:
+def _best_mainline(network: Any, by_edge: Counter[str], of_probes: bool) -> Mainline | None:
+    """The road with the most weight. Probes drive on side roads too, so their edges also weigh by their size."""
     weights: Counter[str] = Counter()
-    for lane, weight in lanes.items():
-        if network.hasEdge(edge := lane.rpartition("_")[0]) and not edge.startswith(":"):
-            weights[edge] += weight
+    for name, weight in by_edge.items():
+        if network.hasEdge(name) and not name.startswith(":"):
+            edge = network.getEdge(name)
+            weights[name] = weight * (edge.getLaneNumber() * edge.getSpeed()) ** 2 if of_probes else weight
 
     def paths(ends: Iterable[tuple[str, str]]) -> list[list[str]]:
         found = []
@@ -191,6 +165,8 @@ def _best_mainline(network: Any, lanes: Counter[str]) -> Mainline | None:
     # A slow edge, such as road works, cuts a motorway into two stretches. A ramp is slow too, but narrow.
     wide = [path for path in stretches if path is stretches[0] or network.getEdge(path[0]).getLaneNumber() > 1]
     best = paths((before[0], after[-1]) for before in wide for after in wide)
+    if of_probes:  # a road that joins the biggest one does not replace its first part
+        best = [path for path in best if weights.keys() & stretches[0] <= set(path)] or best
     return trace_mainline(network, best[0]) if best else None
 
 

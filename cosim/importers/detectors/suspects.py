@@ -1,17 +1,24 @@
 """Checks on whole stations: dead or stuck stations, and neighbours that disagree."""
 
+import shlex
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from cosim.importers.detectors.stations import Site
+from cosim.importers.detectors.gps.coordinates import offsets_m
+from cosim.importers.detectors.stated_direction import compass_point
+from cosim.importers.detectors.stations import Site, Stations
 from cosim.importers.detectors.summary import Summary, listed
 from cosim.sources.recorded.readings import QUANTITIES
 from cosim.tables.times import DAY_S
 
 _STUCK_READINGS = 12
 _FLOW_JUMP = 1.3
+_COORDINATE_ERROR_M = 200.0
+_DETOUR = 1.2  # by which the straight line may pass the distance along the road, as markers are not quite true
+_DOUBLING_BACK = -0.7  # the cosine of a turn by 135 degrees
+_LEAST_STRAIGHTNESS, _MOST_STRAIGHTNESS = 0.7, 1.4  # km for miles give 0.62, and miles for km 1.61
 _OUTAGE_S, _BUSY_VEH_H = 3600.0, 500.0
 _FEWEST_VEHICLES = 100  # at another station, before counting none means anything
 
@@ -55,6 +62,45 @@ def check_stations(readings: pd.DataFrame, sites: dict[int, Site], summary: Summ
         summary.suspect(f"the total flow jumps from {listed(jumps)}: a large ramp, or a station that miscounts")
 
 
+def check_places(stations: Stations, sites: dict[int, Site], summary: Summary) -> None:
+    """Names the stations whose positions disagree with their coordinates. `sites` are in order of position."""
+    located = [number for number in sites if number in stations.degrees]
+    if len(located) < 2:
+        _doubt_several_roads(stations, sites, summary)
+        return
+    points = np.array([stations.degrees[number] for number in located])
+    legs_m = offsets_m(points[:-1], points[1:])
+    straight_m = np.linalg.norm(legs_m, axis=1)
+    along_m = np.abs(np.diff([sites[number].marker_m for number in located]))
+    # No way is shorter than the straight line, and no motorway doubles back between two stations.
+    is_astray = straight_m > _DETOUR * along_m + _COORDINATE_ERROR_M
+    is_long = straight_m > _COORDINATE_ERROR_M
+    turns_back = np.sum(legs_m[1:] * legs_m[:-1], axis=1) < _DOUBLING_BACK * straight_m[1:] * straight_m[:-1]
+    is_astray[1:] |= turns_back & is_long[1:] & is_long[:-1]
+    ratio = np.median(straight_m[is_long] / along_m[is_long]) if is_long.any() else 1.0
+    advice = "with --centreline FILE, --column position=none goes by the coordinates"
+    if (len(located) > 2 or not is_astray.any()) and not _LEAST_STRAIGHTNESS < ratio < _MOST_STRAIGHTNESS:
+        summary.suspect(
+            f"by their coordinates the stations lie {ratio:.2g} times as far apart as by their positions, whose order "
+            f"or unit may be wrong; see --unit position=UNIT, or {advice}"
+        )
+    elif is_astray.any():
+        pairs = (f"{sites[located[at]].name} to {sites[located[at + 1]].name}" for at in np.flatnonzero(is_astray))
+        summary.suspect(
+            f"the order or spacing of the stations disagrees with their coordinates: {listed(pairs)}; {advice}"
+        )
+
+
+def _doubt_several_roads(stations: Stations, sites: dict[int, Site], summary: Summary) -> None:
+    for column, ways in stations.ways.items():
+        names = sorted({way for number in sites for way in ways.get(number, ()) if way})
+        if len(names) > 1 and not all(map(compass_point, names)) and not stations.are_segments:
+            summary.suspect(
+                f"positions are taken to count on across {column} {listed(names)}; if each has a count of its own, "
+                "add a table with the columns station and position_km"
+            )
+
+
 def _name_outages(readings: pd.DataFrame, sites: dict[int, Site], summary: Summary) -> None:
     """Hours of zeros are kept, since a closed road gives them too."""
     is_silent = (readings["flow_veh_h"] == 0) & ~(readings["occupancy"] > 0)
@@ -68,5 +114,5 @@ def _name_outages(readings: pd.DataFrame, sites: dict[int, Site], summary: Summa
         site = sites[number]  # type: ignore[index]
         summary.suspect(
             f"{site.label}: dead for {length_s / 3600:.1f} h? It counted nothing while others were busy. Unless the "
-            f"road was closed, --leave-out {site.name} drops it"
+            f"road was closed, --leave-out {shlex.quote(site.name)} drops it"
         )

@@ -27,7 +27,7 @@ UNIT_EXAMPLES = {
     "speed": "km/h, mph, m/s, ft/s",
     "position": "m, km, mi, ft, hm",
     "occupancy": "fraction, percent",
-    "time": "s, ms, min, h",
+    "time": "s, ms, min, h, 0.1s, 25fps",
 }
 _SPELLINGS = {
     "speed": {
@@ -56,7 +56,7 @@ _COUNT = re.compile(rf"(?:counts?|{_VEHICLES}|{_VEHICLES}?(?:per)?interval)((?:p
 def parse_unit(quantity: str, text: str) -> Unit | None:
     key = squashed(text)
     if quantity in ("time", "end", "interval"):
-        return Unit(key, seconds) if (seconds := time_unit_s(key)) else None
+        return Unit(text if key[:1].isdigit() else key, seconds) if (seconds := time_unit_s(text)) else None
     if quantity == "flow":
         return _flow_unit(key)
     spellings = _SPELLINGS.get(_MEASURED_AS.get(quantity, quantity), {})

@@ -8,6 +8,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 from cosim.errors import InputError, concerning
+from cosim.importers.output import whole_folder
 from cosim.importers.sumo.corridors import find_mainline
 from cosim.importers.sumo.layout import adopt_loops, cut_segments, placed_stations, road_ends
 from cosim.importers.sumo.remarks import lane_remarks, loop_remarks, trip_remarks
@@ -21,7 +22,7 @@ from cosim.sources.sumo.access import find_access
 from cosim.sources.sumo.config import SumoConfig, read_config
 from cosim.sources.sumo.demand import Demand, read_demand
 from cosim.sources.sumo.mainline import read_network, trace_mainline
-from cosim.store.files import check_unused, create_folder, replace_file
+from cosim.store.files import check_unused, replace_file
 
 _STEP_S = 10.0
 _WARMUP_S = 600
@@ -91,8 +92,8 @@ def import_sumo(
         return "\n".join(lines) + "\n"
 
     source = _tried(text(config_file.resolve().as_posix()), config_file)
-    create_folder(out)
-    replace_file(out / SCENARIO_FILE, text(_path_from(out, config_file)))
+    with whole_folder(out) as folder:
+        replace_file(folder / SCENARIO_FILE, text(_path_from(out, config_file)))
     return Imported(edges, [station["name"] for station in adopted], source, remarks)
 
 

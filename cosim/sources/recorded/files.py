@@ -10,6 +10,7 @@ import pandas as pd
 
 from cosim import limits
 from cosim.errors import InputError, suggestion
+from cosim.scenario.recorded import plain_name
 from cosim.sources.recorded.readings import QUANTITIES
 from cosim.store.cells import exact_floats, plain_text, text_cell
 from cosim.store.files import replace_file
@@ -42,9 +43,8 @@ def read_loops(path: Path | None, stations: Sequence[str]) -> pd.DataFrame:
     if path is None:
         return pd.DataFrame({name: np.empty(0, object if name in _NAMES else float) for name in LOOP_COLUMNS})
     loops, lines = _read(path, LOOP_COLUMNS)
-    # A spreadsheet may have turned the name 10.7 into 10,7, or 11.0 into 11.
-    spellings = {_plain_name(name): name for name in stations} | {name: name for name in stations}
-    names = {text: spellings.get(text) or spellings.get(_plain_name(text)) for text in loops["station"].unique()}
+    spellings = {plain_name(name): name for name in stations} | {name: name for name in stations}
+    names = {text: spellings.get(text) or spellings.get(plain_name(text)) for text in loops["station"].unique()}
     for text in (text for text, name in names.items() if name is None):
         cause = f"recorded.stations lists no station {text!r}{suggestion(text, stations)}"
         raise InputError(f"{path}, line {lines[(loops['station'] == text).argmax()]}: {cause}")
@@ -52,10 +52,6 @@ def read_loops(path: Path | None, stations: Sequence[str]) -> pd.DataFrame:
     if (repeated := loops.duplicated(["time_s", "station"])).any():
         raise InputError(f"{path}, line {lines[repeated.argmax()]}: repeats an earlier line's station and time")
     return loops.sort_values("time_s", kind="stable", ignore_index=True)
-
-
-def _plain_name(name: str) -> str:
-    return cleaned(name).casefold().replace(",", ".").removesuffix(".0")
 
 
 def read_probes(path: Path) -> pd.DataFrame:

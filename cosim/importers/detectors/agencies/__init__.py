@@ -2,7 +2,8 @@
 
 A module has a function `recognise(table, beside)`. It returns a `Dialect` (see `columns.py`) for a table of its agency,
 and None for any other. `beside` holds the import's other tables. A module may also have `HEADINGS`, names by which its
-header is found below any title rows, and `NOTES`, the names of files in its downloads that hold no table.
+header is found below any title rows, and `NOTES`, the names of files in its downloads that hold no table;
+and `may_be_empty(table)`, which tells the tables that are no fault if they have no rows.
 """
 
 from collections.abc import Sequence
@@ -28,6 +29,11 @@ def agency_headings() -> set[str]:
 
 def is_agency_note(content: Content) -> bool:
     return any(PurePath(content.name).name in getattr(agency, "NOTES", ()) for agency in _agencies())
+
+
+def is_agency_table(table: Table) -> bool:
+    """Whether a table comes with an agency's downloads even when it has no rows."""
+    return any(getattr(agency, "may_be_empty", lambda _: False)(table) for agency in _agencies())
 
 
 @cache

@@ -1,8 +1,8 @@
-"""NPMRDS, the United States: probe speeds on road segments (TMCs), as RITIS's Massive Data Downloader hands them out.
+"""NPMRDS, the United States: probe speeds on road segments, as RITIS's Massive Data Downloader hands them out.
 
-Rests on a real TMC_Identification.csv from 2022, and on the table definitions of the readings' users. Each segment
-becomes a station at its middle, with speeds only. A stamp is taken as its interval's start, in local time.
-`average_speed` and `reference_speed` are historical figures, and are never read.
+Rests on a real TMC_Identification.csv from 2022, and on the table definitions of the readings' users, which also give
+the headings of INRIX's XD segments. Each segment becomes a station at its middle, with speeds only. A stamp is taken as
+its interval's start, in local time. `average_speed` and `reference_speed` are historical figures, and are never read.
 """
 
 from collections.abc import Sequence
@@ -10,35 +10,37 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cosim.importers.detectors.columns import Dialect
-from cosim.importers.detectors.units import FRACTION, MILES, MPH
+from cosim.importers.detectors.columns import Dialect, Flagged
+from cosim.importers.detectors.segments import END, START
+from cosim.importers.detectors.units import FRACTION, MPH
 from cosim.tables.numbers import plain_numbers
-from cosim.tables.table import Table, column_of
-from estimators.arrays import Floats
+from cosim.tables.table import Column, Table, column_of
 
-HEADINGS = ("tmc", "tmc_code", "measurement_tstamp", "road_order")
+HEADINGS = ("tmc", "tmc_code", "xd", "xd_id", "measurement_tstamp", "road_order")
 NOTES = ("Contents.txt",)
-_MILES_PER_DEGREE = 69.09
+_CODES = ("tmc_code", "tmc", "xd_id", "xd")
 _ONE_WAY = 1  # as `faciltype`; on other roads `thrulanes` counts both directions
-_HISTORICAL, _MEASURED = 20, 30  # as `confidence_score`, which RITIS adds to a vendor's own speeds
-_ENDS = ("start_latitude", "start_longitude", "end_latitude", "end_longitude")
+_HISTORICAL, _MEASURED = 20, 30  # as INRIX's `confidence_score`
+_MOST_HISTORICAL_CONFIDENCE = 0.7  # HERE's `confidence`: up to this, a speed is a historical one or the limit
 
 
 def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
-    if _is_identification(table):
-        return _segments(table)
-    if not table.has("measurement_tstamp") or not (table.has("tmc_code") or table.has("tmc")):
+    """The dialect of a download's readings or of its list of segments; None for any other table."""
+    if not (code := _code(table)):
         return None
-    dialect = Dialect("NPMRDS readings", {"speed": None}, holds="readings", date_order="mdy")
+    if _is_identification(table):
+        return _segments(table, code)
+    if not table.has("measurement_tstamp"):
+        return None
+    dialect = Dialect("NPMRDS readings", {"speed": None, "station": (code, None)}, holds="readings", date_order="mdy")
     dialect.take(table, "time", "measurement_tstamp")
-    code = dialect.take(table, "station", "tmc_code", "tmc")
-    dialect.station_list = "the download's TMC_Identification.csv"
-    if table.has("confidence_score"):
-        measured = np.clip((plain_numbers(table, "confidence_score") - _HISTORICAL) / (_MEASURED - _HISTORICAL), 0, 1)
-        dialect.fields["observed"] = (column_of("confidence_score", measured.round(3)), FRACTION)
+    dialect.station_list = (
+        f"the download's {'XD' if code.name.casefold().startswith('xd') else 'TMC'}_Identification.csv"
+    )
+    _take_confidence(table, dialect)
     segments = next(filter(_is_identification, beside), None)
-    if not dialect.take(table, "speed", "speed", unit=MPH) and code and segments:
-        lengths = dict(zip(_texts(segments, "tmc", "tmc_code"), plain_numbers(segments, "miles"), strict=True))
+    if not dialect.take(table, "speed", "speed", unit=MPH) and segments and (codes := _code(segments)):
+        lengths = dict(zip(codes.mapped(str, object), plain_numbers(segments, "miles"), strict=True))
         hours = np.fmin(
             plain_numbers(table, "travel_time_seconds") / 3600, plain_numbers(table, "travel_time_minutes") / 60
         )
@@ -47,52 +49,37 @@ def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
     return dialect
 
 
+def _take_confidence(table: Table, dialect: Dialect) -> None:
+    """Either heading may hold either vendor's scale, so the values tell which it is."""
+    for column in filter(None, map(table.column, ("confidence", "confidence_score"))):
+        values = plain_numbers(table, column.name)
+        highest = np.nanmax(values, initial=0)
+        if 1 < highest <= _MEASURED:
+            measured = np.clip((values - _HISTORICAL) / (_MEASURED - _HISTORICAL), 0, 1)
+            dialect.fields["observed"] = (column_of(column.name, measured.round(3)), FRACTION)
+        else:
+            share = values / 100 if highest > 1 else values
+            dialect.flagged.append(Flagged(share.round(4) <= _MOST_HISTORICAL_CONFIDENCE, ["speed"], column.name))
+
+
+def _code(table: Table) -> Column | None:
+    return next(filter(None, map(table.column, _CODES)), None)
+
+
 def _is_identification(table: Table) -> bool:
-    return (table.has("tmc") or table.has("tmc_code")) and table.has("miles") and not table.has("measurement_tstamp")
+    return bool(_code(table)) and table.has("miles") and not table.has("measurement_tstamp")
 
 
-def _segments(table: Table) -> Dialect:
-    dialect = Dialect("NPMRDS segments", {"position": None}, holds="stations", direction="rising")
-    dialect.take(table, "station", "tmc", "tmc_code")
+def _segments(table: Table, code: Column) -> Dialect:
+    dialect = Dialect("NPMRDS segments", {"position": None, "station": (code, None)}, holds="stations")
+    dialect.direction = "rising"
     both_ways = plain_numbers(table, "thrulanes")
     lanes = np.where(plain_numbers(table, "faciltype") > _ONE_WAY, np.ceil(both_ways / 2), both_ways)
     stated = plain_numbers(table, "thrulanes_unidir")
     dialect.fields["lanes"] = (column_of("thrulanes, one way", np.where(stated > 0, stated, lanes)), None)
-
-    segments = pd.DataFrame({name: plain_numbers(table, name) for name in ("miles", "road_order", *_ENDS)})
-    segments["tmc"] = _texts(table, "tmc", "tmc_code")
-    segments["chain"] = _texts(table, "tmclinear")
-    # A segment is listed once for each year in which it was in use.
-    roads = segments.drop_duplicates("tmc").dropna(subset=["miles", "road_order"])
-    middles: dict[str, float] = {}
-    for _, road in roads.groupby([_texts(table, name)[roads.index] for name in ("road", "direction")]):
-        middles |= _middles_mi(road)
-    dialect.fields["position"] = (column_of("miles in road_order", segments["tmc"].map(middles).to_numpy()), MILES)
+    for headings in (("road", "road-name"), ("direction", "bearing")):
+        dialect.ways += list(filter(None, map(table.column, headings)))[:1]
+    numbers = {name: plain_numbers(table, name) for name in ("miles", *START, *END)}
+    order = plain_numbers(table, "road_order")
+    dialect.segments = pd.DataFrame({"name": code.mapped(str, object), "order": order, **numbers})
     return dialect
-
-
-def _middles_mi(road: pd.DataFrame) -> dict[str, float]:
-    """From the start of the first segment. Where the list skips a stretch, the straight line across it counts."""
-    road = road.sort_values("road_order")
-    if road["road_order"].duplicated().any():
-        road = _chained([chain for _, chain in road.groupby("chain")])
-    ends = road[list(_ENDS)].to_numpy()
-    gaps_mi = np.nan_to_num(np.concatenate([[0.0], _apart_mi(ends[:-1, 2:], ends[1:, :2])]))
-    middles = (road["miles"] + gaps_mi).cumsum() - road["miles"] / 2
-    return dict(zip(road["tmc"], middles.round(4), strict=True))
-
-
-def _chained(chains: list[pd.DataFrame]) -> pd.DataFrame:
-    """`road_order` starts afresh in each `tmclinear`, so those are put in order along the road's overall heading."""
-    starts = np.array([chain[list(_ENDS[:2])].iloc[0] for chain in chains])
-    heading = (np.array([chain[list(_ENDS[2:])].iloc[-1] for chain in chains]) - starts).sum(axis=0)
-    return pd.concat([chains[place] for place in np.argsort(starts @ heading, kind="stable")])
-
-
-def _apart_mi(first: Floats, second: Floats) -> Floats:
-    north, east = (second - first).T
-    return _MILES_PER_DEGREE * np.hypot(north, east * np.cos(np.radians(first[:, 0])))
-
-
-def _texts(table: Table, *names: str) -> np.ndarray:
-    return (next(filter(None, map(table.column, names)), None) or table.constant("", "")).mapped(str, object)

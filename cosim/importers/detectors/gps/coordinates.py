@@ -7,11 +7,13 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.importers.detectors.columns import NONE, Field, Layout, named_columns
-from cosim.tables.numbers import read_numbers
-from cosim.tables.table import Column, squashed
+from cosim.tables.numbers import parse_numbers, plain_numbers, read_numbers
+from cosim.tables.table import Column, Table, squashed
 from estimators.arrays import Floats
 
 REACH_M = 100.0  # from a centreline and beyond its ends; a point further away gets no position
+_METRES_PER_DEGREE = 111_189.577
+_MOST_SLOPE = 0.15  # of a road against x, at which x is 1% short
 _OWNER = "(?:gps|wgs84|geo|position|location|pos|vehicle|station|site)?"
 _IN_DEGREES = "(?:deg|degrees?|dd|wgs84)?"
 _NAMES = {
@@ -45,6 +47,7 @@ def coordinate_columns(layout: Layout) -> dict[str, Column] | None:
         if (stated := layout.stated.get(role)) is not None and stated.casefold() == NONE:
             return None
         named = named_columns(table, stated) if stated else []
+        named = named or ([known[0]] if (known := layout.dialect.fields.get(role)) else [])
         if fitting := named or [c for c in table.columns if pattern.fullmatch(squashed(c.name)) and any(c.texts)]:
             columns[role] = fitting[0]
     if len(columns) == 2:
@@ -75,6 +78,42 @@ def read_coordinates(layout: Layout, columns: dict[str, Column]) -> Coordinates:
     no_fix = (degrees["latitude"] == 0) & (degrees["longitude"] == 0)  # as receivers write it
     unknown = no_fix | ~table.kept | np.isnan(degrees["latitude"] + degrees["longitude"])
     return Coordinates(**{role: np.where(unknown, np.nan, values) for role, values in degrees.items()})
+
+
+def plain_degrees(table: Table, columns: dict[str, Column]) -> Floats:
+    """Each row's latitude and longitude, (rows, 2), without rejecting a row: NaN where they are none."""
+    cells = (columns[role].derived(role, _in_decimals) for role in _NAMES)
+    degrees = np.column_stack(
+        [parse_numbers(table, each, None, large=False, fits_unit=lambda _: False) for each in cells]
+    )
+    is_known = (np.abs(degrees) <= [90, 180]).all(axis=1) & degrees.any(axis=1)
+    return np.where(np.reshape(is_known, (-1, 1)), degrees, np.nan)
+
+
+def doubt_map_axis(layout: Layout, position: Field, values: Floats) -> None:
+    """Names a position that is a map's x as a suspect, if the y beside it shows that the road does not run along x."""
+    table, name = layout.table, squashed(position.column.name)
+    if not name.startswith("x") or not (across := table.column(f"y{name[1:]}")):
+        return
+    points = np.column_stack([values, plain_numbers(table, across.name)])[table.kept]
+    if len(points := points[np.isfinite(points).all(axis=1)]):
+        x_span, y_span = np.ptp(np.quantile(points, [0.05, 0.95], axis=0), axis=0)
+        if y_span > _MOST_SLOPE * x_span:
+            table.doubts.append(
+                f"{table.name}: the road does not run along {position.column.name!r}, as {across.name!r} changes too, "
+                "so distances come out short; give positions along the road, or degrees and --centreline FILE"
+            )
+
+
+def offsets_m(first: Floats, second: Floats) -> Floats:
+    """North and east from each first point to its second, for points in degrees that lie near each other."""
+    north, east = np.moveaxis(second - first, -1, 0)
+    return _METRES_PER_DEGREE * np.stack([north, east * np.cos(np.radians(first[..., 0]))], axis=-1)
+
+
+def metres_apart(first: Floats, second: Floats) -> Floats:
+    """The straight distance between points in degrees that lie near each other."""
+    return np.linalg.norm(offsets_m(first, second), axis=-1)
 
 
 def _in_decimals(text: str) -> str:

@@ -20,7 +20,7 @@ def read_geojson(name: str, text: str) -> Coordinates:
         document = json.loads(text)
         shapes = list(_shapes(document))
         lines = [line for kind, line in shapes if kind == "line" and len(line) > 1]
-        if not lines and shapes:
+        if not lines and any(len(points) for _, points in shapes):
             lines = [np.concatenate([points for _, points in shapes])]
         if crs := (document.get("crs") or {}).get("properties", {}).get("name"):  # as before RFC 7946
             to_degrees = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
@@ -36,20 +36,25 @@ def read_geojson(name: str, text: str) -> Coordinates:
 
 
 def _shapes(node: dict[str, Any]) -> Iterator[tuple[str, Floats]]:
-    def flat(points: list[list[float]]) -> Floats:
-        return np.array([(point[0], point[1]) for point in points], float).reshape(-1, 2)
+    """A feature without coordinates is passed over, as is a point that lacks them."""
 
-    for child in filter(None, [*node.get("features", ()), *node.get("geometries", ()), node.get("geometry")]):
+    def flat(points: list[list[float]] | None) -> Floats:
+        given = (point[:2] for point in points or () if point and None not in point[:2])
+        return np.array([(longitude, latitude) for longitude, latitude in given], float).reshape(-1, 2)
+
+    for child in filter(None, [*(node.get("features") or ()), *(node.get("geometries") or ()), node.get("geometry")]):
         yield from _shapes(child)
+    if not (coordinates := node.get("coordinates")):
+        return
     match node.get("type"):
         case "LineString":
-            yield "line", flat(node["coordinates"])
+            yield "line", flat(coordinates)
         case "MultiLineString":
-            yield from (("line", flat(line)) for line in node["coordinates"])
+            yield from (("line", flat(line)) for line in coordinates)
         case "MultiPoint":
-            yield "points", flat(node["coordinates"])
+            yield "points", flat(coordinates)
         case "Point":
-            yield "points", flat([node["coordinates"]])
+            yield "points", flat([coordinates])
 
 
 def _joined(name: str, lines: list[Floats]) -> Floats:

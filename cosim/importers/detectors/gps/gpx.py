@@ -1,4 +1,4 @@
-"""A GPX file's points as a table: those of its tracks, or else of its routes, or else its waypoints."""
+"""A GPX file's points as tables: those of its tracks or routes, and its waypoints."""
 
 import re
 from dataclasses import dataclass, field
@@ -31,13 +31,20 @@ def is_gpx(content: Content) -> bool:
     return not content.is_workbook and bool(re.search(rb"<(\w+:)?gpx[\s>]", head, re.IGNORECASE))
 
 
-def read_gpx(content: Content) -> Table:
-    """A track is a vehicle, and a waypoint a station. GPX gives times in UTC and speeds in m/s."""
+def read_gpx(content: Content) -> list[Table]:
+    """The table of the tracks, or else of the routes, and then that of the waypoints, as far as the file has them.
+
+    A track is a vehicle, and a waypoint a station. GPX gives times in UTC and speeds in m/s.
+    """
     reader = _Reader(content.name)
     faults = reader.read(decode(content.data, content.name).lstrip())
-    kind = next((kind for kind in _POINTS if reader.points[kind]), None)
-    if kind is None:
+    kinds = [kind for kind in ("trkpt" if reader.points["trkpt"] else "rtept", "wpt") if reader.points[kind]]
+    if not kinds:
         raise InputError(f"{content.name}: is GPX, but holds no track, route or waypoint")
+    return [_table(content.name, reader, kind, dict(faults)) for kind in kinds]
+
+
+def _table(name: str, reader: "_Reader", kind: str, faults: dict[int, str]) -> Table:
     points = reader.points[kind]
     keys = {"latitude": "lat", "longitude": "lon"}
     keys |= {"station": "name"} if kind == "wpt" else {"time": "time", "speed_m_s": "speed"}
@@ -50,7 +57,7 @@ def read_gpx(content: Content) -> Table:
     for heading, cells in texts.items():
         codes, distinct = pd.factorize(np.array(cells, dtype=object))
         columns.append(Column(heading, list(map(cleaned, distinct)), codes.astype(np.int32)))
-    return Table(content.name, columns, np.array([point.line for point in points]), faults)
+    return Table(name, columns, np.array([point.line for point in points]), faults)
 
 
 class _Reader:

@@ -34,7 +34,7 @@ def place_stations(layout: Layout, line: "Centreline", summary: Summary) -> None
         )
     if (away := table.kept & np.isnan(positions_m)).any():
         station = layout.first("station")
-        names = listed(station.column.taken(away).texts) if station else "some stations"
-        summary.note("Left out", f"{names}, with no coordinates within {REACH_M:g} m of the centreline")
+        if names := listed(filter(None, station.column.taken(away).texts)) if station else "some stations":
+            summary.note("Left out", f"{names}, with no coordinates within {REACH_M:g} m of the centreline")
         table.kept &= ~away
     layout.derived["position"] = Field("position", column_of("along the centreline", positions_m.round(1)), METRES)

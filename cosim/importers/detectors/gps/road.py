@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +19,8 @@ from cosim.importers.detectors.options import DetectorOptions
 from cosim.importers.detectors.summary import Summary, listed
 from cosim.tables.files import read_contents
 from cosim.tables.read import tables_in
-from cosim.tables.table import Column, squashed
+from cosim.tables.records import is_json
+from cosim.tables.table import Column, Table, squashed
 from cosim.text import decode
 from estimators.arrays import Floats
 
@@ -31,7 +33,7 @@ def read_centreline(path: Path, options: DetectorOptions, summary: Summary) -> C
     if others:
         raise InputError(f"{path}: holds several files, and a centreline is one")
     if is_gpx(content):
-        table = read_gpx(content)
+        table = read_gpx(content)[0]
     elif not content.is_workbook and (text := decode(content.data, content.name, options.encoding).lstrip())[:1] == "{":
         return Centreline(content.name, read_geojson(content.name, text))
     else:
@@ -39,6 +41,17 @@ def read_centreline(path: Path, options: DetectorOptions, summary: Summary) -> C
     line = _of_table(Layout(table, Dialect(), replace(options, columns={}, units={})))
     summary.malformed += table.fault_messages()
     return line
+
+
+def points_beside_line(path: Path, options: DetectorOptions) -> list[Table]:
+    """The GPX waypoints or GeoJSON points that a centreline's file holds beside its line. They may be stations."""
+    content = read_contents(path)[0]
+    if is_gpx(content):
+        return read_gpx(content)[1:]
+    if is_json(content.head) and re.search(rb'"Point"', content.data) and re.search(rb'LineString"', content.data):
+        with suppress(InputError):  # a bare geometry has no records
+            return tables_in(content, len, options.encoding)
+    return []
 
 
 def _of_table(layout: Layout) -> Centreline:
@@ -74,6 +87,11 @@ def count_as_the_files(
     located = [(layout, columns) for layout in stations if (columns := coordinate_columns(layout))]
     raw_probes = [(each, c) for each in probes if (c := coordinate_columns(each)) and "position" not in each.stated]
     if not located and not raw_probes:
+        if any(layout.dialect.label == "SUMO FCD" for layout in probes):
+            raise InputError(
+                "--centreline: has no use, as the FCD is placed without it; leave the option out, or write the FCD "
+                "with --fcd-output.geo"
+            )
         raise InputError(
             "--centreline: has no use, as no probe and no station is placed by latitude and longitude; name those "
             "with --column probe-latitude=NAME --column probe-longitude=NAME, or latitude=NAME and longitude=NAME"

@@ -366,6 +366,13 @@ def test_segments_count_on_across_the_names_of_one_road(imported, change, only):
     assert miles(result) == [("1", 0.5), ("2", 1.5), ("3", 2.3), ("4", 3.1)] and result.summary.suspects == []
 
 
+def test_a_slip_in_one_row_does_not_reorder_the_segments(imported):
+    segments, readings = case("npmrds-order-ties")
+    for slip in (("NORTHBOUND", "Northbound."), ("40.00000", "")):
+        result = imported(readings, segments.read_text().replace(*slip, 1))
+        assert miles(result) == [("1", 0.5), ("2", 1.5), ("3", 2.5), ("4", 3.5)]
+
+
 def test_xd_segments_have_no_order_but_their_coordinates(imported):
     segments, readings = (file.read_text() for file in case("npmrds-order-ties"))
     segments = segments.replace("tmc,road,direction", "xd,road-name,bearing").replace("road_order", "frc")

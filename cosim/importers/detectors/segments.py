@@ -5,6 +5,7 @@ import pandas as pd
 
 from cosim.importers.detectors.columns import Field, Layout
 from cosim.importers.detectors.gps.coordinates import metres_apart
+from cosim.importers.detectors.stated_direction import compass_point
 from cosim.importers.detectors.summary import Summary, listed
 from cosim.importers.detectors.units import MILES
 from cosim.tables.table import column_of, squashed
@@ -22,7 +23,7 @@ def place_segments(layout: Layout, summary: Summary) -> None:
         return
     roads = pd.Series("", segments.index)
     for column in layout.dialect.ways:
-        names = pd.Series(column.mapped(str.casefold, object))
+        names = pd.Series(column.mapped(lambda text: compass_point(text) or text.upper(), object))
         if squashed(column.name) in map(squashed, layout.options.only):
             names[names.isin(names[table.kept].unique())] = "the chosen"
         roads += names + "\n"
@@ -46,14 +47,17 @@ def _in_driving_order(road: pd.DataFrame, file: str, summary: Summary) -> pd.Dat
     """The list's own order, unless the segments' ends meet better in another."""
     stated = road.sort_values("order", kind="stable")
     is_settled = not stated["order"].duplicated().any() and stated["order"].notna().all()
-    if road[START + END].isna().any(axis=None):
+    starts, ends = stated[START].to_numpy(), stated[END].to_numpy()
+    # A segment that lacks one end still lies about where its other end does.
+    starts, ends = np.where(np.isnan(starts), ends, starts), np.where(np.isnan(ends), starts, ends)
+    if np.isnan(starts).any():
         if not is_settled:
             tied = listed(stated["name"][stated["order"].duplicated(keep=False)], 4)
             summary.suspect(f"{file}: {tied} share a place in its order, and lack the coordinates that would settle it")
         return stated
     if _gaps_mi(stated).max(initial=0) <= _JOINT_MI:
         return stated
-    joined = stated.iloc[_joined_end_to_start(stated[START].to_numpy(), stated[END].to_numpy())]
+    joined = stated.iloc[_joined_end_to_start(starts, ends)]
     if _gaps_mi(joined).sum() > _gaps_mi(stated).sum() - _JOINT_MI:
         return stated
     if is_settled:

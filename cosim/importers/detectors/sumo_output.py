@@ -83,6 +83,8 @@ def sumo_table(table: Table, may_be_named: bool) -> SumoFile | None:
     def has(*names: str) -> bool:
         return all(attribute(table, name) in table.columns for name in names)
 
+    if not len(table.lines):
+        return None
     is_tagged = table.has("timestep_time", "vehicle_id")
     if is_tagged or (
         has("time", "id", "x", "y", "pos", "speed") and any(map(_LANE.fullmatch, _lanes_and_edges(table)))
@@ -92,7 +94,7 @@ def sumo_table(table: Table, may_be_named: bool) -> SumoFile | None:
     if any(said.unit for column in table.columns if (said := meaning(column.name, "position"))):
         return None  # its owner has placed the detectors
     is_mesoscopic = has("sampledSeconds", "flow", "laneDensity") and not (table.has("edge_id") or table.has("lane_id"))
-    if has("begin", "end", "id") and (has("nVehContrib") or is_mesoscopic):
+    if has("begin", "end") and any(attribute(table, "id").texts) and (has("nVehContrib") or is_mesoscopic):
         return SumoFile("detector", table, [])
     for heading, kind in () if may_be_named else _OTHER_TABLES.items():
         if table.has(heading):

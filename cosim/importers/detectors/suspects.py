@@ -79,7 +79,7 @@ def check_places(stations: Stations, sites: dict[int, Site], summary: Summary) -
     is_astray[1:] |= turns_back & is_long[1:] & is_long[:-1]
     ratio = np.median(straight_m[is_long] / along_m[is_long]) if is_long.any() else 1.0
     advice = "with --centreline FILE, --column position=none goes by the coordinates"
-    if (len(located) > 2 or not is_astray.any()) and not _LEAST_STRAIGHTNESS < ratio < _MOST_STRAIGHTNESS:
+    if len(located) > 2 and not _LEAST_STRAIGHTNESS < ratio < _MOST_STRAIGHTNESS:
         summary.suspect(
             f"by their coordinates the stations lie {ratio:.2g} times as far apart as by their positions, whose order "
             f"or unit may be wrong; see --unit position=UNIT, or {advice}"

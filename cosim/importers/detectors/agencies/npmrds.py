@@ -53,12 +53,12 @@ def _take_confidence(table: Table, dialect: Dialect) -> None:
     """Either heading may hold either vendor's scale, so the values tell which it is."""
     for column in filter(None, map(table.column, ("confidence", "confidence_score"))):
         values = plain_numbers(table, column.name)
-        highest = np.nanmax(values, initial=0)
-        if 1 < highest <= _MEASURED:
+        usual = np.median(values[values > 0]) if (values > 0).any() else 0.0
+        if 1 < usual <= _MEASURED:
             measured = np.clip((values - _HISTORICAL) / (_MEASURED - _HISTORICAL), 0, 1)
             dialect.fields["observed"] = (column_of(column.name, measured.round(3)), FRACTION)
         else:
-            share = values / 100 if highest > 1 else values
+            share = values / 100 if usual > 1 else values
             dialect.flagged.append(Flagged(share.round(4) <= _MOST_HISTORICAL_CONFIDENCE, ["speed"], column.name))
 
 

@@ -36,11 +36,10 @@ def read_geojson(name: str, text: str) -> Coordinates:
 
 
 def _shapes(node: dict[str, Any]) -> Iterator[tuple[str, Floats]]:
-    """A feature without coordinates is passed over, as is a point that lacks them."""
+    """A feature without coordinates is passed over."""
 
     def flat(points: list[list[float]] | None) -> Floats:
-        given = (point[:2] for point in points or () if point and None not in point[:2])
-        return np.array([(longitude, latitude) for longitude, latitude in given], float).reshape(-1, 2)
+        return np.array([(point[0], point[1]) for point in points or ()], float).reshape(-1, 2)
 
     for child in filter(None, [*(node.get("features") or ()), *(node.get("geometries") or ()), node.get("geometry")]):
         yield from _shapes(child)
@@ -53,7 +52,7 @@ def _shapes(node: dict[str, Any]) -> Iterator[tuple[str, Floats]]:
             yield from (("line", flat(line)) for line in coordinates)
         case "MultiPoint":
             yield "points", flat(coordinates)
-        case "Point":
+        case "Point" if None not in coordinates[:2]:
             yield "points", flat([coordinates])
 
 

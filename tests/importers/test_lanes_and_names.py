@@ -50,6 +50,23 @@ def test_detectors_that_are_all_named_after_the_ramp_beside_them_stay(imported):
     assert imported(content).reading("A", 60) == [2700, 90]
 
 
+@pytest.mark.parametrize(
+    ("heading", "mainline", "other"),
+    [("lane", "mainline", "frontage road"), ("lane,description", "1,Lane 1", "2,On-ramp"), ("is_ramp", "0", "1")],
+)
+def test_other_ways_to_say_that_rows_are_not_the_mainlines(imported, heading, mainline, other):
+    rows = "".join(f"{t},A,1,900,{mainline}\n{t},A,1,200,{other}\n" for t in (0, 60))
+    assert imported(f"time,station,km,vph,{heading}\n{rows}").reading("A", 60) == [900]
+
+
+def test_what_may_be_a_ramp_a_flag_or_an_offset_on_a_link_is_named(imported):
+    rows = "".join(
+        f"{t},{name},e{n},{100 * n},{n},900\n" for t in (0, 60) for n, name in enumerate(["A", "B onramp", "C"])
+    )
+    result = imported("time,station,link,offset_m,Health Status Code,vph\n" + rows)
+    assert result.says("like a ramp", "'Health Status Code' may flag", "starts afresh on each 'link'")
+
+
 def test_an_empty_hard_shoulder_is_no_dead_lane(imported):
     result = imported(*case("ndw-hard-shoulder"))
     assert result.summary.suspects == [] and result.places()[1] == ("0991hrr0105ra", 10500, 2)

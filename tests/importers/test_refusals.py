@@ -63,6 +63,25 @@ ADVICE = {
     ),
     "several positions": ([rows(form="{t},X,{km},{q}")], ["--column station=none"]),
     "directions": ([rows(HEADER + ",dir", "{t},{name},{km},{q},N\n{t},{name}s,{km},60,S")], ["--only dir=N"]),
+    "directions in the lanes' names": (
+        [rows(HEADER + ",lane", "{t},{name},{km},{more},NB1\n{t},{name},{km},{less},NB2\n{t},{name},{km},60,SB1")],
+        ["--only direction=N"],
+    ),
+    "a unit that one file lacks": (
+        [
+            rows(HEADER.replace("position_km", "position"), stations=[("A", 1)]),
+            rows("time,station,position_m,vph", "{t},{name},2000,{q}", [("B", 2)]),
+        ],
+        ["--unit position=km"],
+    ),
+    "a list with its own heading": (
+        [rows("time,station,vph", "{t},{name},{q}").replace("station", "MQ"), LIST.replace("station", "Nr")],
+        ["--column station=MQ", "--column station=MQ,Nr"],
+    ),
+    "letters for validity": (
+        [rows(HEADER + ",valid", "{t},{name},{km},{q},G\n{t},{name}x,{km}.5,60,X")],
+        ["--column observed=none --only valid=G"],
+    ),
     "day first": ([rows().replace("2024-03-05", "05/03/2024")], ["--date-order dmy"]),
     "year first": ([rows().replace("2024-03-05", "24-03-05")], ["--date-order ymd"]),
     "a list by another column": (
@@ -100,7 +119,9 @@ def test_following_the_advice_gives_the_right_readings(tmp_path, case):
             run(tmp_path, contents, " ".join(steps[:done]))
         for option in re.findall(r"--only|--column \w+=|--unit \w+=|--[\w-]+", step):
             assert option in str(refusal.value)
-    assert run(tmp_path, contents, " ".join(steps)) == EXPECTED
+    # A step that begins with the one before it replaces that.
+    final = [step for step, later in zip(steps, [*steps[1:], ""], strict=True) if not later.startswith(step)]
+    assert run(tmp_path, contents, " ".join(final)) == EXPECTED
 
 
 def test_the_advice_for_times_that_need_more(tmp_path):

@@ -78,7 +78,10 @@ def choose_clock(columns: Sequence[tuple[str, Times]], zone_name: str | None, su
     by_kind = {times.kind: name for name, times in columns}
     dated, undated = ([by_kind[k] for k in kinds if k in by_kind] for kinds in (("local", "utc"), ("seconds", "day")))
     if dated and undated:
-        raise InputError(f"{dated[0]} has dates and {undated[0]} has none; choose like times with --column time=NAME")
+        raise InputError(
+            f"{dated[0]} has dates and {undated[0]} has none; name like times with --column time=NAME, "
+            f"or write the dates into {undated[0]}"
+        )
     zone = None if zone_name is None else named_zone(zone_name)
     if not dated and zone:
         raise InputError(f"--timezone: {undated[0] if undated else 'the input'} has no dates; leave the option out")

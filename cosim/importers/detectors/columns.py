@@ -1,5 +1,6 @@
 """Gives a table's columns their roles, by the user's word, else the agency's, else their names; and reads them."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -142,9 +143,14 @@ class Layout:
         if found.unit:
             return found.unit
         quantity = "speed" if found.role == "harmonic" else found.role
+        as_degrees = (
+            f"; if x and y are degrees, add --column {self.prefix}longitude={found.column.name} --column "
+            f"{self.prefix}latitude=y --centreline FILE"
+        ) * (squashed(found.column.name) == "x" and self.table.has("y"))
         raise InputError(
             f"{self.table.name}: the unit of the column {found.column.name!r} is unknown; add --unit {self.prefix}"
             f"{quantity}=UNIT ({UNIT_EXAMPLES[quantity]}), or name another with --column {self.prefix}{found.role}=NAME"
+            + as_degrees
         )
 
     def missing(self, role: str, advice: str = "") -> InputError:
@@ -154,9 +160,12 @@ class Layout:
             numbered = ", ".join(f"{column.name} ({column.text(0)[:30]})" for column in filled)
             names = f"without a header, so NAME is a number: {numbered}"
             names += ". A list of stations needs a header, such as station,position_km" * (role == "time")
+        option = role.partition(",")[0]
+        # The option is given once, so it also names the other files' column.
+        others = f"{stated}," if (stated := self.stated.get(option, NONE)).casefold() != NONE else ""
         return InputError(
-            f"{self.table.name}: no column was recognised as the {role}; name it with --column {self.prefix}"
-            f"{role.partition(',')[0]}=NAME{advice}. The columns are {names}"
+            f"{self.table.name}: no column was recognised as the {role}; name it with --column "
+            f"{shlex.quote(f'{self.prefix}{option}={others}NAME')}{advice}. The columns are {names}"
         )
 
     def numbers(self, found: Field) -> Floats:
@@ -214,6 +223,17 @@ class Layout:
         unused = [c.name[:40] for c in self.table.columns if c.name and c.name not in read and any(c.texts)]
         more = f" and {len(unused) - 8} more" if len(unused) > 8 else ""
         return ", ".join(parts) + (f"; not used: {', '.join(unused[:8])}{more}" if unused else "")
+
+
+def keep_stated_units_apart(layouts: Sequence[Layout]) -> None:
+    """Where some files do not say a quantity's unit, --unit is meant for those, and the others keep their own."""
+    for quantity in {quantity for layout in layouts for quantity in layout._stated_units} - {"time"}:
+        stated = [(layout, layout._stated_units.pop(quantity, "")) for layout in layouts]
+        own = [layout.first(quantity) for layout in layouts]
+        is_needed = any(found and not found.unit for found in own)
+        for (layout, unit), found in zip(stated, own, strict=True):
+            if unit and not (is_needed and found and found.unit):
+                layout._stated_units[quantity] = unit
 
 
 def _own(stated: Mapping[str, str], prefix: str) -> dict[str, str]:

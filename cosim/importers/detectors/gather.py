@@ -11,10 +11,11 @@ import numpy as np
 from cosim import limits
 from cosim.errors import InputError, suggestion
 from cosim.importers.detectors.agencies import agency_headings, dialect_of, is_agency_note, is_agency_table
-from cosim.importers.detectors.columns import NONE, ROWS, Dialect, Layout, named_columns
+from cosim.importers.detectors.columns import NONE, ROWS, Dialect, Layout, keep_stated_units_apart, named_columns
 from cosim.importers.detectors.gps.coordinates import coordinate_columns, is_coordinate
 from cosim.importers.detectors.gps.gpx import is_gpx, read_gpx
 from cosim.importers.detectors.gps.places import has_position, place_stations
+from cosim.importers.detectors.lane_kinds import direction_in_name
 from cosim.importers.detectors.movement import take_frame_rate
 from cosim.importers.detectors.names import is_known, meaning
 from cosim.importers.detectors.options import MEASURES, DetectorOptions
@@ -22,7 +23,7 @@ from cosim.importers.detectors.probes import is_gps_trace
 from cosim.importers.detectors.segments import place_segments
 from cosim.importers.detectors.selection import Selection, check_one_road
 from cosim.importers.detectors.station_lists import own_name, read_list, read_stations
-from cosim.importers.detectors.stations import Stations, key
+from cosim.importers.detectors.stations import DIRECTION_COLUMNS, Stations, key
 from cosim.importers.detectors.summary import Summary, listed
 from cosim.importers.detectors.sumo_output import SumoFile, is_xml, read_sumo_file, sumo_table
 from cosim.importers.detectors.wide import with_stations_as_rows
@@ -98,6 +99,7 @@ def gather(files: Sequence[Path], options: DetectorOptions, summary: Summary) ->
     _check_columns(
         [*whole, *(first.table for _, first in archives), *(f.table for _, f in sumo_files if f.table)], options
     )
+    keep_stated_units_apart([*found.station_lists, *found.loops, *(first for _, first in archives)])
     places = _sumo_places(sumo_files) if sumo_files else None
     if options.centreline is not None:
         _add_points_that_are_stations(waypoints, [first for _, first in archives], found, options)
@@ -181,7 +183,8 @@ def _add_archives(
             _refuse_several_roads(first, found, options)
         (table,) = tables_in(content, score, options.encoding, found.selection.picks(first, found.stations))
         _note_encoding(table, summary)
-        found.loops.append(Layout(table, dialect_of(table, beside), options))
+        found.loops.append(Layout(table, _dialect(table, beside), options))
+        found.loops[-1]._stated_units = first._stated_units
         if found.centreline:
             place_stations(found.loops[-1], found.centreline, summary)
         if sum(len(layout.table.lines) for layout in found.loops) > limits.TABLE_ROWS:
@@ -209,7 +212,7 @@ def _sort(
     if not len(table.lines):
         return
     _note_encoding(table, summary)
-    dialect = dialect_of(table, beside)
+    dialect = _dialect(table, beside)
     layout, as_probes = Layout(table, dialect, options), Layout(table, dialect, options, of_probes=True)
     vehicle = as_probes.first("vehicle")
     names_vehicles = vehicle and (meaning(vehicle.column.name, "station") is None) and not layout.first("flow")
@@ -227,9 +230,27 @@ def _sort(
         summary.note("Read", f"{table.name} ({dialect.label})")
 
 
+def _dialect(table: Table, beside: list[Table]) -> Dialect:
+    """Lanes called NB1 and SB1 are on two carriageways, which --only direction=VALUE then tells apart."""
+    dialect = dialect_of(table, beside)
+    lanes = next((column for column in table.columns if meaning(column.name, "lane")), None)
+    if lanes and not any(map(table.column, DIRECTION_COLUMNS)):
+        directions = lanes.derived("direction", direction_in_name)
+        if len(set(directions.texts) - {""}) > 1:
+            dialect.ways.append(directions)
+    return dialect
+
+
 def _is_list(layout: Layout, columns_are_numbered: bool) -> bool:
     names = layout.first("detector") or layout.first("station")
     is_timed = layout.first("time") or layout.first("end")
+    if not names and layout.first("position") and not (is_timed or any(map(layout.first, ("date", *MEASURES)))):
+        # Its refusal then asks for the stations' names, and not for times.
+        return (
+            not columns_are_numbered
+            and len(layout.table.columns[0].texts) == len(layout.table.lines)
+            and "station" in layout.stated
+        )
     if not names or layout.first("flow") or layout.first("occupancy") or (is_timed and layout.first("speed")):
         return False
     rows = len(layout.table.lines)

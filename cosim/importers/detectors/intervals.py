@@ -49,7 +49,8 @@ def place_in_time(parts: Sequence[LoopTable], clock: Clock, stated_s: float | No
         if table.kept.any() and not 0.1 <= (length_s := np.median(part.interval_s[table.kept])) <= 3600:
             raise InputError(
                 f"{table.name}: its interval of {length_s:g} s lies outside 0.1 s to 1 h; see --unit time=UNIT, "
-                "--column time=NAME and, if readings lie far apart, --interval SECONDS"
+                "--column time=NAME and, if short readings lie far apart, --interval SECONDS. Totals over more than an "
+                "hour, such as a day's, cannot be used"
             )
         part.end_s = np.round(_ends_s(part, np.isnan(own_s), summary), 3)
 

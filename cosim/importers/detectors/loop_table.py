@@ -17,7 +17,7 @@ from cosim.tables.times import DAY_S, Times
 from estimators.arrays import Flags, Floats, Ints
 
 WHOLE_STATION = -1  # as a lane's number
-_ALL_LANES = re.compile("all.*|total|sum")
+_ALL_LANES = "all.*|total|sum"
 
 
 @dataclass
@@ -52,7 +52,10 @@ def read_loop_table(layout: Layout, stations: Stations, lanes: Register) -> Loop
         layout.used.append(named)
         lane = named.column
     if lane:
-        whole = lane.mapped(lambda text: bool(_ALL_LANES.fullmatch(squashed(text))), bool)
+        # Beside an HOV lane, "mainline" is only the other lanes.
+        has_hov = any("hov" in squashed(text) for text in lane.texts)
+        names = _ALL_LANES if has_hov else _ALL_LANES + "|mainline|main|(main)?carriageway"
+        whole = lane.mapped(lambda text: bool(re.fullmatch(names, squashed(text))), bool)
         lane_numbers = np.where(whole, WHOLE_STATION, lanes.numbers(lane))
 
     measures: dict[str, dict[str, tuple[Field, Floats]]] = {}

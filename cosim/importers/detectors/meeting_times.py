@@ -51,8 +51,10 @@ def times_on_run(
             "and the loops' are local; give the loops' time zone with --timezone NAME, such as Europe/Amsterdam"
         )
     first, last = map(clock.label, span_s or (0, 0))
+    advice = "or the loops' time zone with --timezone NAME"
+    if times.kind == "seconds" or clock.zero_s is None:
+        advice = f"or its unit with --unit {layout.prefix}time=UNIT. Both files need dates, or seconds from one zero"
     raise InputError(
         f"{layout.table.name}: its times, such as {found.column.text(0)!r}, do not meet those of the loops, {first} to "
-        f"{last}; name another column with --column {layout.prefix}{role}=NAME, or the loops' time zone with "
-        "--timezone NAME"
+        f"{last}; name another column with --column {layout.prefix}{role}=NAME, {advice}"
     )

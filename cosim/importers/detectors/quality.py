@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cosim.errors import InputError
 from cosim.importers.detectors.columns import Field, Flagged, Layout
 from cosim.importers.detectors.conversion import share_unit
 from cosim.importers.detectors.loop_table import LoopTable
@@ -29,6 +30,7 @@ _VERDICT = re.compile(
     "(flag|code|index|score|pct)?|(qc|dq|qa)?flags?|qc|error(code)?|(is|has)?(fault|failure|malfunction|outage|outlier)s?(flag|code)?"
     "|.*(exclusion|uitsluiting)|(quality|kwaliteits)indicator.*|reliability|st(oe|ö)rung|storing|fehler|qualit(ae|ä)t"
 )
+_VERDICT_WORDS = {"quality", "status", "health", "validity", "fault", "error", "qc"}  # in a longer heading
 _MOST_VERDICTS = 8
 
 
@@ -101,9 +103,14 @@ def _observed_share(layout: Layout) -> Floats:
 
 
 def _share(layout: Layout, found: Field) -> Floats:
-    words = dict.fromkeys(_YES | _GOOD, "1") | dict.fromkeys(_NO | _BAD, "0")
+    words = dict.fromkeys(_YES | _GOOD | {"v"}, "1") | dict.fromkeys(_NO | _BAD | {"i"}, "0")
     column = found.column.derived(found.column.name, lambda text: words.get(text.casefold(), text))
-    values = np.where(layout.table.kept, layout.numbers(found._replace(column=column)), np.nan)
+    try:
+        values = np.where(layout.table.kept, layout.numbers(found._replace(column=column)), np.nan)
+    except InputError as error:
+        raise InputError(
+            f"{error}; add --column observed=none, and keep the good rows with --only {column.name}=VALUE"
+        ) from None
     layout.used[-1] = found
     return values * (found.unit or share_unit(values)).factor
 
@@ -134,7 +141,13 @@ def _coded_columns(layout: Layout) -> list[Column]:
         if _VERDICT.fullmatch(flag)
         or (meaning(flag, "imputed") and not any(text[:1].isdigit() for text in column.texts))
     ]
-    columns = _verdict_columns(layout) + of_one_quantity
+    worded = [
+        column
+        for column in layout.table.columns
+        if len(column.texts) <= _MOST_VERDICTS and _VERDICT_WORDS & set(re.findall("[a-z]+", column.name.casefold()))
+        if not {"imputed", "observed"} & layout.stated.keys()
+    ]
+    columns = _verdict_columns(layout) + of_one_quantity + worded
     return [column for column in columns if squashed(column.name) not in map(squashed, layout.options.only)]
 
 

@@ -25,6 +25,8 @@ def read_list(layout: Layout, stations: Stations) -> None:
     if not detector and (station := layout.first("station")) and meaning(station.column.name, "detector"):
         detector = station if "station" in layout.stated else None
     names = _station_names(layout, detector) if detector else None
+    if not (detector or layout.first("station")):
+        raise layout.missing("station")
     numbers = stations.read(layout, names)
     stations.lists[table.name] = set(numbers[table.kept].tolist())
     stations.ruled_out |= set(numbers[~is_wanted].tolist()) - set(numbers[is_wanted].tolist())

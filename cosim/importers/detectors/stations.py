@@ -156,6 +156,7 @@ class Stations(Register):
             layout.required_unit(position)
             markers = layout.numbers(position)
             doubt_map_axis(layout, position, markers)
+            _doubt_offsets_on_links(layout, position)
         if names:
             if position and markers is not None:
                 self._tell_apart(names, markers, layout.required_unit(position))
@@ -214,8 +215,11 @@ class Stations(Register):
             is_hov |= column.is_among(["hov"])
         if lane := layout.first("lane"):
             is_ramp |= lane.column.mapped(ramp_kind, bool)
-        for found in filter(None, [lane, layout.first("detector")]):
-            has_ramps_name |= found.column.mapped(ramp_kind_in_name, bool)
+        if marks := table.column("is_ramp"):
+            is_ramp |= marks.is_among(["1", "true", "yes", "y"])
+        labels = [found.column for found in (lane, layout.first("detector")) if found]
+        for column in [*labels, *filter(None, map(table.column, ("description", "name", "label")))]:
+            has_ramps_name |= column.mapped(ramp_kind_in_name, bool)
         if not (is_ramp | is_hov | has_ramps_name).any():
             return
         # All of a station's detectors may be named after the ramp beside them.
@@ -285,6 +289,19 @@ class Stations(Register):
             for number, code in commonest(numbers[table.kept], column.codes[table.kept]).items():
                 if text := column.texts[int(code)]:
                     self.counted.setdefault(number, (text, positions_m.get(number, np.nan)))
+
+
+def _doubt_offsets_on_links(layout: Layout, position: Field) -> None:
+    table = layout.table
+    if re.match("offset|pos(?!t)|distance", squashed(position.column.name)) and "position" not in layout.stated:
+        for column in (
+            column for column in table.columns if re.fullmatch("(link|edge)(id|no)?", squashed(column.name))
+        ):
+            if len(np.unique(column.codes[table.kept])) > 1:
+                table.doubts.append(
+                    f"{table.name}: {position.column.name!r} is taken to count along the whole road; if it starts "
+                    f"afresh on each {column.name!r}, add a table with the columns station and position_km"
+                )
 
 
 def way_columns(layout: Layout) -> list[Column]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.importers.detectors.gps.coordinates import offsets_m
+from cosim.importers.detectors.lane_kinds import ramp_kind_in_name
 from cosim.importers.detectors.stated_direction import compass_point
 from cosim.importers.detectors.stations import Site, Stations
 from cosim.importers.detectors.summary import Summary, listed
@@ -52,6 +53,10 @@ def check_stations(readings: pd.DataFrame, sites: dict[int, Site], summary: Summ
             summary.suspect(f"{sites[number].label}: stuck? {longest:,} readings in a row are the same")  # type: ignore[index]
 
     _name_outages(readings, sites, summary)
+    if 0 < len(named := [site.name for site in sites.values() if ramp_kind_in_name(site.name)]) < len(sites) / 2:
+        summary.suspect(
+            f"named like a ramp, but taken for the mainline: {listed(named)}; a column kind with on or off marks a ramp"
+        )
     flows = {number: own.set_index("time_s")["flow_veh_h"].dropna() for number, own in readings.groupby("station")}
     jumps = []
     for before, after in pairwise(number for number in sites if number in flows and len(flows[number])):

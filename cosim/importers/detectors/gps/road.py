@@ -94,7 +94,8 @@ def count_as_the_files(
             )
         raise InputError(
             "--centreline: has no use, as no probe and no station is placed by latitude and longitude; name those "
-            "with --column probe-latitude=NAME --column probe-longitude=NAME, or latitude=NAME and longitude=NAME"
+            "with --column probe-latitude=NAME --column probe-longitude=NAME, or --column latitude=NAME --column "
+            "longitude=NAME for stations; or leave the option out"
         )
     summary.note("Road", f"{line.name}: a centreline of {line.length_m / 1000:.4g} km")
     if line.has_markers or not stations:

@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 
-<!-- generated on 2026-12-21T12:13:34.042461+00:00 by Eclipse SUMO netconvert 1.28.0
+<!-- generated on 2026-12-25T08:55:26.044993+00:00 by Eclipse SUMO netconvert 1.28.0
 <netconvertConfiguration xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:noNamespaceSchemaLocation="http://sumo.dlr.de/xsd/netconvertConfiguration.xsd">
 
     <input>
@@ -23,7 +23,7 @@
 
 <net version="1.20" junctionCornerDetail="5" limitTurnSpeed="5.50" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:noNamespaceSchemaLocation="http://sumo.dlr.de/xsd/net_file.xsd">
 
-    <location netOffset="0.00,0.00" convBoundary="-300.00,-160.00,3300.00,0.00" origBoundary="-300.00,-160.00,3300.00,0.00" projParameter="!"/>
+    <location netOffset="0.00,0.00" convBoundary="-1390.00,-1890.00,3300.00,0.00" origBoundary="-1390.00,-1890.00,3300.00,0.00" projParameter="!"/>
 
     <edge id=":diverge_0" function="internal">
         <lane id=":diverge_0_0" index="0" speed="30.55" length="24.31" shape="1261.68,-4.80 1268.95,-5.28 1275.56,-6.41 1281.21,-7.72 1285.61,-8.75"/>
@@ -46,6 +46,9 @@
     <edge id=":meter_0" function="internal">
         <lane id=":meter_0_0" index="0" speed="20.84" length="0.52" shape="1870.33,-36.65 1870.47,-36.58 1870.57,-36.53 1870.67,-36.50 1870.82,-36.47"/>
     </edge>
+    <edge id=":ramp_start_0" function="internal">
+        <lane id=":ramp_start_0_0" index="0" speed="18.05" length="0.30" shape="1650.66,-161.47 1650.92,-161.32"/>
+    </edge>
     <edge id=":start_0" function="internal">
         <lane id=":start_0_0" index="0" speed="33.33" length="0.10" shape="0.00,-4.80 0.00,-4.80"/>
         <lane id=":start_0_1" index="1" speed="33.33" length="0.10" shape="0.00,-1.60 0.00,-1.60"/>
@@ -63,6 +66,9 @@
         <lane id="downstream_0" index="0" speed="33.33" length="996.00" shape="2304.00,-4.80 3300.00,-4.80"/>
         <lane id="downstream_1" index="1" speed="33.33" length="996.00" shape="2304.00,-1.60 3300.00,-1.60"/>
     </edge>
+    <edge id="feeder" from="on_origin" to="ramp_start" priority="1">
+        <lane id="feeder_0" index="0" speed="22.22" length="3497.63" shape="-1389.21,-1891.39 1650.66,-161.47"/>
+    </edge>
     <edge id="merging" from="merge" to="lane_end" priority="2">
         <lane id="merging_0" index="0" speed="33.33" length="277.11" acceleration="1" shape="2018.89,-8.00 2296.00,-8.00"/>
         <lane id="merging_1" index="1" speed="33.33" length="277.11" shape="2018.89,-4.80 2296.00,-4.80"/>
@@ -74,8 +80,8 @@
     <edge id="on_ramp" from="meter" to="merge" priority="1">
         <lane id="on_ramp_0" index="0" speed="27.78" length="147.51" shape="1870.82,-36.47 2015.62,-8.32"/>
     </edge>
-    <edge id="ramp_queue" from="on_origin" to="meter" priority="1">
-        <lane id="ramp_queue_0" index="0" speed="13.89" length="252.51" shape="1650.79,-161.39 1870.33,-36.65"/>
+    <edge id="ramp_queue" from="ramp_start" to="meter" priority="1">
+        <lane id="ramp_queue_0" index="0" speed="13.89" length="252.36" shape="1650.92,-161.32 1870.33,-36.65"/>
     </edge>
     <edge id="upstream" from="start" to="diverge" priority="2">
         <lane id="upstream_0" index="0" speed="33.33" length="1261.68" shape="0.00,-4.80 1261.68,-4.80"/>
@@ -107,8 +113,11 @@
         <request index="0" response="0" foes="0" cont="0"/>
     </junction>
     <junction id="off_destination" type="dead_end" x="1550.00" y="-60.00" incLanes="off_ramp_0" intLanes="" shape="1549.37,-63.14 1550.00,-60.00"/>
-    <junction id="on_origin" type="dead_end" x="1650.00" y="-160.00" incLanes="" intLanes="" shape="1650.00,-160.00 1651.58,-162.78"/>
+    <junction id="on_origin" type="dead_end" x="-1390.00" y="-1890.00" incLanes="" intLanes="" shape="-1390.00,-1890.00 -1388.42,-1892.78"/>
     <junction id="origin" type="dead_end" x="-300.00" y="0.00" incLanes="" intLanes="" shape="-300.00,0.00 -300.00,-6.40"/>
+    <junction id="ramp_start" type="priority" x="1650.00" y="-160.00" incLanes="feeder_0" intLanes=":ramp_start_0_0" shape="1650.13,-159.93 1651.71,-162.71 1651.45,-162.86 1649.87,-160.07">
+        <request index="0" response="0" foes="0" cont="0"/>
+    </junction>
     <junction id="start" type="priority" x="0.00" y="0.00" incLanes="approach_0 approach_1" intLanes=":start_0_0 :start_0_1" shape="0.00,0.00 0.00,-6.40 0.00,0.00">
         <request index="0" response="00" foes="00" cont="0"/>
         <request index="1" response="00" foes="00" cont="0"/>
@@ -118,6 +127,7 @@
     <connection from="approach" to="upstream" fromLane="1" toLane="1" via=":start_0_1" dir="s" state="M"/>
     <connection from="between" to="merging" fromLane="0" toLane="1" via=":merge_1_0" dir="s" state="M"/>
     <connection from="between" to="merging" fromLane="1" toLane="2" via=":merge_1_1" dir="s" state="M"/>
+    <connection from="feeder" to="ramp_queue" fromLane="0" toLane="0" via=":ramp_start_0_0" dir="s" state="M"/>
     <connection from="merging" to="downstream" fromLane="1" toLane="0" via=":lane_end_0_0" dir="s" state="M"/>
     <connection from="merging" to="downstream" fromLane="2" toLane="1" via=":lane_end_0_1" dir="s" state="M"/>
     <connection from="on_ramp" to="merging" fromLane="0" toLane="0" via=":merge_0_0" dir="s" state="M"/>
@@ -135,6 +145,7 @@
     <connection from=":merge_1" to="merging" fromLane="0" toLane="1" dir="s" state="M"/>
     <connection from=":merge_1" to="merging" fromLane="1" toLane="2" dir="s" state="M"/>
     <connection from=":meter_0" to="on_ramp" fromLane="0" toLane="0" dir="s" state="M"/>
+    <connection from=":ramp_start_0" to="ramp_queue" fromLane="0" toLane="0" dir="s" state="M"/>
     <connection from=":start_0" to="upstream" fromLane="0" toLane="0" dir="s" state="M"/>
     <connection from=":start_0" to="upstream" fromLane="1" toLane="1" dir="s" state="M"/>
 

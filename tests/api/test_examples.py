@@ -80,8 +80,17 @@ def test_ramp_metering_counts_all_waiting_and_relieves_the_merge(tmp_path):
     output_of(sumo_binary(), "-c", tmp_path / "no control" / "sumo" / "run.sumocfg", "--tripinfo-output", trips_file)
     trips = ElementTree.parse(trips_file).findall("tripinfo")
     driving, waiting = (sum(float(trip.get(key)) for trip in trips) / 3600 for key in ("duration", "departDelay"))
-    assert waiting > 0.05 * driving
+    assert waiting < 0.02 * driving
     assert spent["no control"] == pytest.approx(driving + waiting, rel=0.01)
+
+
+def test_the_ramp_metering_road_takes_in_its_whole_demand(tmp_path):
+    example = runpy.run_path(str(EXAMPLES / "ramp_metering.py"))
+    with cosim.start(example["SCENARIO"], out=tmp_path, seed=2, estimators=[], duration_s=2100) as session:
+        waiting = [len(session.traci.simulation.getPendingVehicles()) for _ in session]
+    peak = session.results.truth.query("time_s > 400").groupby("segment")
+    assert max(waiting) < 20 and peak.flow_veh_h.mean()[1] == pytest.approx(3800, rel=0.05)
+    assert peak.speed_km_h.mean()[5] < 65  # the merge is the bottleneck
 
 
 @pytest.mark.slow

@@ -56,12 +56,13 @@ class Session:
 
     @property
     def traci(self) -> Any:
-        """SUMO's TraCI API, between two steps. Leave `simulationStep`, `load`, `close` and subscriptions to cosim."""
+        """SUMO's TraCI API, between two steps. A call that would spoil the run raises InputError."""
         if self._run.scenario.sumo is None:
             raise InputError(f"TraCI needs a scenario with a [sumo] table, and {self._run.scenario.file} has none")
         source: Any = self._run.source
         if source.traffic.api is None:
             raise CosimError("SUMO is not running: use `traci` inside the loop over the session's steps")
+        source.traffic.is_steered = True
         return source.traffic.api
 
     @property

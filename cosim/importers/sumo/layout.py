@@ -14,12 +14,14 @@ from cosim.sources.sumo.access import Access, Span, spans_of
 from cosim.sources.sumo.demand import Demand
 from cosim.sources.sumo.mainline import Mainline
 from cosim.sources.sumo.paths import edge_of
+from cosim.sources.sumo.routing import DrivenParts
 from cosim.sources.traffic import Site
 from estimators.corridor import Ramp
 
 # Loops miscount where vehicles are inserted or arrive.
 _BUFFER_M = 50.0
 _MOST_LEFT_OUT = 0.25  # of the mainline, at each end
+_SHORTEST_ROAD_M = 200.0
 SAME_STATION_M = 25.0
 _STATION_SPACING_M = 2000.0
 StationTable = dict[str, Any]  # as in [[stations]]
@@ -34,8 +36,8 @@ class Adoption:
     dropped: dict[str, list[str]] = field(default_factory=dict)  # by cause
 
 
-def road_ends(network: Any, mainline: Mainline, demand: Demand) -> Span:
-    """The mainline without the ends at which its trips begin and end."""
+def road_ends(network: Any, mainline: Mainline, demand: Demand, driven: DrivenParts | None) -> Span:
+    """Returns the mainline without the ends at which its trips begin and end."""
     first, last, length_m = mainline.edges[0], mainline.edges[-1], mainline.length_m
     origins = spans_of(mainline, (each for each in demand.origins if each.edge == first.name))
     destinations = spans_of(mainline, (each for each in demand.destinations if each.edge == last.name))
@@ -45,7 +47,15 @@ def road_ends(network: Any, mainline: Mainline, demand: Demand) -> Span:
     if not destinations and not network.getEdge(last.name).getOutgoing():
         destinations = [Span(length_m, length_m)]
     from_end = [Span(length_m - span.last_m, length_m - span.first_m) for span in destinations]
-    return Span(round(_left_out_m(origins, length_m), 2), round(length_m - _left_out_m(from_end, length_m), 2))
+    start_m, end_m = _left_out_m(origins, length_m), length_m - _left_out_m(from_end, length_m)
+    if driven is not None:  # however much that leaves out: a station out there would see no vehicle
+        first_m = driven[first.name].first_m + _BUFFER_M if first.name in driven else 0.0
+        last_m = last.start_m + driven[last.name].last_m - _BUFFER_M if last.name in driven else length_m
+        first_m = first_m if first_m - _BUFFER_M > start_m else start_m
+        last_m = last_m if last_m + _BUFFER_M < end_m else end_m
+        if last_m - first_m >= _SHORTEST_ROAD_M:
+            start_m, end_m = first_m, last_m
+    return Span(round(start_m, 2), round(end_m, 2))
 
 
 def _left_out_m(spans: list[Span], length_m: float) -> float:

@@ -1,11 +1,14 @@
 """What an import tells of its choices, so that nothing of the user's is joined or left out unsaid."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import Any
 
-from cosim.importers.sumo.layout import Adoption
+from cosim.importers.sumo.layout import Adoption, StationTable
 from cosim.sources.sumo.access import Access
-from cosim.sources.sumo.mainline import Mainline
+from cosim.sources.sumo.mainline import ClassLimits, Mainline, main_classes
+from cosim.sources.sumo.routing import DrivenParts
+from cosim.sources.traffic import Site
 
 
 def lane_remarks(network: Any, mainline: Mainline) -> list[str]:
@@ -22,6 +25,41 @@ def lane_remarks(network: Any, mainline: Mainline) -> list[str]:
         + ("" if counted else ", as no vehicle of the demand may use them")
         + f": {', '.join(lanes)}"
         for (users, counted), lanes in reserved.items()
+    ]
+
+
+def limit_remarks(network: Any, mainline: Mainline, classes: Collection[str], limits: ClassLimits) -> list[str]:
+    """Says where a class of the demand has a speed limit of its own, and whether estimators are told of it."""
+    edges = defaultdict(list)
+    for edge in mainline.edges:
+        for name, speed_m_s in limits.get(network.getEdge(edge.name).getType(), {}).items():
+            if name in classes:
+                edges[name, round(3.6 * speed_m_s)].append(edge.name)
+    told = main_classes(classes)
+    return [
+        f"The class {name} is limited to {limit_km_h} km/h on {', '.join(names)}. "
+        + ("Estimators are told so." if name in told else f"Estimators are told only the limit of {', '.join(told)}.")
+        for (name, limit_km_h), names in edges.items()
+    ]
+
+
+def station_remarks(mainline: Mainline, stations: list[StationTable], driven: DrivenParts | None) -> list[str]:
+    """Names the stations that no trip of the demand passes."""
+    if driven is None:
+        return []
+    unpassed = []
+    for station in stations:
+        site = Site(station.get("position_m", 0.0), station.get("ramp"))
+        edge, along_m = mainline.place_of(site)
+        part = driven.get(edge.name)
+        # A ramp's station moves clear of where trips begin and end.
+        if part is None or (site.ramp is None and not part.first_m <= along_m <= part.last_m):
+            unpassed.append(station["name"])
+    if not unpassed:
+        return []
+    return [
+        f"These stations may see no traffic, as no trip of the demand passes them: {', '.join(unpassed)}. "
+        "Move them in the scenario, or choose another --from or --to."
     ]
 
 

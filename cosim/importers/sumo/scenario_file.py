@@ -11,7 +11,7 @@ from cosim.errors import InputError, concerning
 from cosim.importers.output import whole_folder
 from cosim.importers.sumo.corridors import find_mainline
 from cosim.importers.sumo.layout import adopt_loops, cut_segments, placed_stations, road_ends
-from cosim.importers.sumo.remarks import lane_remarks, loop_remarks, trip_remarks
+from cosim.importers.sumo.remarks import lane_remarks, limit_remarks, loop_remarks, station_remarks, trip_remarks
 from cosim.importers.sumo.survey import Car, survey
 from cosim.importers.toml_lines import entry
 from cosim.scenario.load import SCENARIO_FILE, load_scenario
@@ -21,7 +21,8 @@ from cosim.sources.choose import open_source
 from cosim.sources.sumo.access import find_access
 from cosim.sources.sumo.config import SumoConfig, read_config
 from cosim.sources.sumo.demand import Demand, read_demand
-from cosim.sources.sumo.mainline import read_network, trace_mainline
+from cosim.sources.sumo.mainline import read_class_limits, read_network, trace_mainline
+from cosim.sources.sumo.routing import driven_parts
 from cosim.store.files import check_unused, replace_file
 
 _STEP_S = 10.0
@@ -50,9 +51,10 @@ def import_sumo(
     config = read_config(config_file)
     network, found = read_network(config.net_file), survey(config)
     edges = find_mainline(network, first, last)
-    demand = read_demand(config, network)
-    mainline = trace_mainline(network, edges, demand.vehicle_classes)
-    access = find_access(network, mainline, demand, *road_ends(network, mainline, demand))
+    demand, class_limits = read_demand(config, network), read_class_limits(config)
+    driven = driven_parts(network, demand)
+    mainline = trace_mainline(network, edges, demand.vehicle_classes, class_limits)
+    access = find_access(network, mainline, demand, *road_ends(network, mainline, demand, driven))
     boundaries_m = cut_segments(mainline, access, segment_length_m)
     adoption = adopt_loops(mainline, boundaries_m, found.loops)
     stations = adopted = adoption.stations
@@ -61,11 +63,17 @@ def import_sumo(
             stations = placed_stations(mainline, access, boundaries_m, adopted)
         except ValueError as error:
             raise InputError(f"{config_file}: {error}; choose a longer mainline") from None
-    remarks = [*lane_remarks(network, mainline), *trip_remarks(mainline, access), *loop_remarks(adoption)]
+    remarks = [
+        *lane_remarks(network, mainline),
+        *limit_remarks(network, mainline, demand.vehicle_classes, class_limits),
+        *trip_remarks(mainline, access),
+        *loop_remarks(adoption),
+        *station_remarks(mainline, stations, driven),
+    ]
     warmup_s = _warmup_s(config, demand, begin_s, duration_s)
     if warmup_s < _WARMUP_S:
         remarks.append(f"The run is short, so its warm-up is {warmup_s} s, not {_WARMUP_S}; warmup_s changes that.")
-    tick_s = config.seconds("step-length") or 1.0
+    tick_s = config.tick_s
     car = Car(*map(median, zip(*found.cars, strict=True))) if found.cars else Car()
 
     def text(config_path: str) -> str:
@@ -100,9 +108,10 @@ def import_sumo(
 def _warmup_s(config: SumoConfig, demand: Demand, begin_s: float | None, duration_s: float | None) -> int:
     """At most a third of the run. One without an end lasts about as long as its demand."""
     if duration_s is None:
-        end_s = config.seconds("end") or -1.0
+        schedule = demand.schedule
+        last_departure_s = math.inf if schedule.has_vehicles_under_way else schedule.last_departure_s
         begin_s = config.begin_s if begin_s is None else begin_s
-        duration_s = (end_s if end_s > 0 else demand.last_departure_s) - begin_s
+        duration_s = (last_departure_s if config.end_s is None else config.end_s) - begin_s
     return min(_WARMUP_S, int(duration_s / 3)) if 0 <= duration_s < math.inf else _WARMUP_S
 
 

@@ -1,5 +1,7 @@
 """A user's SUMO configuration, and the self-contained copy of it that a run uses."""
 
+import math
+import os
 import re
 import shutil
 from collections.abc import Iterator
@@ -12,26 +14,20 @@ from xml.etree.ElementTree import Element
 from defusedxml.ElementTree import iterparse
 
 from cosim.errors import InputError, concerning
-from cosim.sources.sumo.xml_file import check_xml, open_xml, read_xml
+from cosim.sources.sumo.options import (
+    INPUT_FILES,
+    INPUT_FOLDER,
+    TEXT_FILES,
+    is_true,
+    parse_number,
+    parse_seconds,
+    read_options,
+)
+from cosim.sources.sumo.xml_file import check_xml, local_name, open_xml, read_xml
 
 RUN_CONFIG = "run.sumocfg"
 
-_SYNONYMS = {
-    **dict.fromkeys(("n", "net"), "net-file"),
-    **dict.fromkeys(("r", "routes"), "route-files"),
-    **dict.fromkeys(("a", "additional"), "additional-files"),
-    **dict.fromkeys(("w", "weights"), "weight-files"),
-    "b": "begin",
-    "e": "end",
-    "srand": "seed",
-    "abs-rand": "random",
-}
-_INPUTS = ("net-file", "route-files", "additional-files", "weight-files", "load-state")
-# Options that write files, open ports or steer the GUI. None changes the traffic.
-_DROPPED = re.compile(
-    r"output|dump|^(summary|tripinfo|vehroute|statistic|save-|remote-port|num-clients|gui-|log$|verbose|start$|delay$)"
-    r"|-log$|^duration-log|^quit-on-end|\.file$|^edgedata-files|^selection-file"
-)
+_MAY_NAME_FILES = ("route-files", "additional-files")
 # Of the elements with a `file`, these read it; all others write it.
 _READS_ITS_FILE = ("rerouter", "variableSpeedSign", "calibrator")
 _OUTPUT_ATTRIBUTES = ("file", "dest", "output")
@@ -61,11 +57,31 @@ class SumoConfig:
             raise InputError(f"{file}: states no time; is it a state that SUMO saved?")
         return saved_s
 
+    @property
+    def end_s(self) -> float | None:
+        """When SUMO ends. None if it runs until its last vehicle has left."""
+        stated_s = self.seconds("end")
+        return None if stated_s is None or stated_s < 0 else stated_s
+
+    @property
+    def tick_s(self) -> float:
+        """SUMO's step length."""
+        if (tick_s := self.seconds("step-length")) is not None and tick_s <= 0:
+            raise InputError(f"{self.path}: step-length: must be at least 0.001 s")
+        return tick_s or 1.0
+
+    @property
+    def scale(self) -> float:
+        """The factor on all demand."""
+        if not 0 <= (scale := parse_number(stated := self.options.get("scale", "1"))) < math.inf:
+            raise InputError(f"{self.path}: scale: must be a number from 0 up, such as 1.5, not {stated!r}")
+        return scale
+
     def seconds(self, option: str) -> float | None:
         if option not in self.options:
             return None
         if (seconds := parse_seconds(self.options[option])) is None:
-            raise InputError(f"{self.path}: {option}: {self.options[option]!r} is not a time")
+            raise InputError(f"{self.path}: {option}: {self.options[option]!r} is not a time in seconds, or as H:MM:SS")
         return seconds
 
     def is_set(self, option: str) -> bool:
@@ -82,44 +98,36 @@ class SumoConfig:
             )
 
 
-def is_true(text: str) -> bool:
-    return text.strip().lower() in ("true", "t", "yes", "on", "x", "1")
-
-
-def parse_seconds(text: str) -> float | None:
-    """SUMO allows seconds or [days:]hours:minutes:seconds. None for anything else."""
-    try:
-        parts = [float(part) for part in reversed(text.split(":"))]
-    except ValueError:
-        return None
-    return sum(part * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
-
-
 def read_config(path: Path, routes: list[Path] | None = None) -> SumoConfig:
-    options = {}
-    for element in read_xml(path).iter():
-        if (value := element.get("value", element.get("v"))) is not None:
-            options[_SYNONYMS.get(element.tag, element.tag)] = value
-    inputs = {
-        option: [included_file(path, name) for name in re.split("[,;]", options.pop(option)) if name.strip()]
-        for option in _INPUTS
-        if option in options
-    }
+    """Reads a .sumocfg file, and checks that its inputs exist. `routes` replace its route files."""
+    options = read_options(path)
+    inputs = {option: _listed_files(path, options.pop(option)) for option in INPUT_FILES if option in options}
     if routes is not None:
         inputs["route-files"] = routes
     if not inputs.get("net-file"):
         raise InputError(f"{path}: names no net-file; is it a SUMO configuration?")
     for option, files in inputs.items():
         for file in files:
-            if not file.is_file():
+            if not os.path.isfile(file):  # noqa: PTH113 (pathlib raises on a name that the system refuses)
                 raise InputError(f"{path}: {option}: {file} does not exist")
-    return SumoConfig(path, {key: value for key, value in options.items() if not _DROPPED.search(key)}, inputs)
+    if INPUT_FOLDER in options:
+        options[INPUT_FOLDER] = f"{included_file(path, options[INPUT_FOLDER]).resolve()}/"
+    return SumoConfig(path, options, inputs)
+
+
+def _listed_files(config: Path, names: str) -> list[Path]:
+    """Older configurations part their files by semicolons."""
+    files = []
+    for name in names.split(","):
+        is_one_file = os.path.isfile(included_file(config, name))  # noqa: PTH113
+        files += [included_file(config, each) for each in ([name] if is_one_file else name.split(";")) if each.strip()]
+    return files
 
 
 def included_file(origin: Path, name: str) -> Path:
     name = name.strip().replace("\\", "/")
     # SUMO escapes spaces when it saves a configuration.
-    return origin.parent / (name if (origin.parent / name).exists() else unquote(name))
+    return origin.parent / (name if os.path.exists(origin.parent / name) else unquote(name))  # noqa: PTH110
 
 
 def top_elements(files: list[Path]) -> Iterator[tuple[Path, Element]]:
@@ -134,6 +142,7 @@ def top_elements(files: list[Path]) -> Iterator[tuple[Path, Element]]:
             parents: list[Element] = []
             for event, element in iterparse(stream, events=("start", "end")):
                 if event == "start":
+                    element.tag = local_name(element.tag)
                     parents.append(element)
                     continue
                 parents.pop()
@@ -148,10 +157,10 @@ def write_run_config(config: SumoConfig, folder: Path, options: dict[str, str], 
     """Copies the inputs into `folder` and turns every output there, so SUMO never writes beside the user's files."""
     folder.mkdir(parents=True, exist_ok=True)
     copier = _Copier(folder)
-    names = {
-        option: [copier.copy(file, rewrite=option in ("route-files", "additional-files")) for file in files]
-        for option, files in config.inputs.items()
-    }
+    names = {}
+    for option, files in config.inputs.items():
+        rewrite, is_xml = option in _MAY_NAME_FILES, option not in TEXT_FILES
+        names[option] = [copier.copy(file, rewrite, is_xml=is_xml) for file in files]
     write_xml(loops, folder / (loops_name := copier.free_name("loops.add.xml")))
     names.setdefault("additional-files", []).append(loops_name)
     root = Element("configuration")
@@ -181,13 +190,14 @@ class _Copier:
         self._taken.add(name)
         return name
 
-    def copy(self, file: Path, rewrite: bool, depth: int = 0) -> str:
+    def copy(self, file: Path, rewrite: bool, depth: int = 0, is_xml: bool = True) -> str:
         if depth > _MAX_INCLUDE_DEPTH:
             raise InputError(f"{file}: the files include each other in a circle")
         if rewrite and self._redirect(root := read_xml(file), file, depth):
             write_xml(root, self._folder / (name := self.free_name(file.name.removesuffix(".gz"))))
         else:
-            check_xml(file)
+            if is_xml:
+                check_xml(file)
             with concerning(copy := self._folder / (name := self.free_name(file.name))):
                 shutil.copyfile(file, copy)
         return name

@@ -14,7 +14,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from cosim.sources.sumo.config import SumoConfig, is_true, parse_seconds, top_elements
+from cosim.sources.sumo.config import SumoConfig, top_elements
+from cosim.sources.sumo.options import is_true, parse_number, parse_seconds
+from cosim.sources.sumo.schedule import NEVER_S, Schedule
 from estimators.arrays import Floats
 
 Edges = tuple[str, ...]
@@ -37,8 +39,11 @@ class Demand:
     route_edges: set[str] = field(default_factory=set)  # of the routes that the files spell out
     legs: set[tuple[Edges, Edges]] = field(default_factory=set)  # that SUMO routes, from one of these edges to those
     vehicle_classes: set[str] = field(default_factory=set)
-    first_departure_s: float = math.inf
-    last_departure_s: float = -math.inf
+    schedule: Schedule = field(default_factory=Schedule)
+    # The edges that a spelled-out route drives onto from another, and those that it leaves for another.
+    entered_edges: set[str] = field(default_factory=set)
+    left_edges: set[str] = field(default_factory=set)
+    usual_starts_m: dict[str, float] = field(default_factory=dict)  # by edge: where trips begin, at the earliest
 
 
 class _Place(NamedTuple):
@@ -66,7 +71,7 @@ class _Break(NamedTuple):
 
 
 def read_demand(config: SumoConfig, network: Any) -> Demand:
-    reader = _Reader(network, config.is_set("device.rerouting.with-taz") or config.is_set("with-taz"))
+    reader = _Reader(network, config)
     for _, element in top_elements(config.files("additional-files", "route-files")):
         reader.take_in(element, under_way=False)
     for _, element in top_elements(config.files("load-state")):
@@ -75,9 +80,12 @@ def read_demand(config: SumoConfig, network: Any) -> Demand:
 
 
 class _Reader:
-    def __init__(self, network: Any, zones_first: bool) -> None:
-        self._network, self._zones_first = network, zones_first
-        self._demand = Demand()
+    def __init__(self, network: Any, config: SumoConfig) -> None:
+        self._network, self._zones_first = network, config.is_set("device.rerouting.with-taz")
+        self._demand = Demand(schedule=Schedule(config.begin_s))
+        self._end_s = config.end_s
+        self._reroutes: list[tuple[Edges, Edges]] = []  # a rerouter's edges, and where it may send vehicles
+        self._diverting: list[tuple[Edges, float]] = []  # the rerouters that send all onwards, and from when
         self._trips: set[_Trip] = set()
         self._breaks: set[_Break] = set()
         self._facilities: dict[tuple[str, str], tuple[str, str]] = {}  # the edge and the end of each
@@ -90,6 +98,8 @@ class _Reader:
         self._zones: defaultdict[tuple[str, bool], list[str]] = defaultdict(list)  # by name, and whether as origin
 
     def take_in(self, top: Element, under_way: bool) -> None:
+        if not under_way:
+            self._demand.schedule.take_in(top)
         for element in top.iter():
             name = element.get("id", "")
             match element.tag:
@@ -98,7 +108,7 @@ class _Reader:
                 case "vTypeDistribution":
                     self._type_groups[name] = element.get("vTypes", "").split() + [e.get("id", "") for e in element]
                 case "route":
-                    self._routes[name] = tuple(element.get("edges", "").split())
+                    self._routes[name] = _route_edges(element)
                 case "routeDistribution":
                     self._route_groups[name] = [*element.get("routes", "").split(), *map(_route_of, element)]
                 case "taz":
@@ -118,19 +128,27 @@ class _Reader:
                 case "vaporizer":
                     self._demand.destinations.update(self._stretches([name], "0"))
                 case "destProbReroute":
-                    edges = top.get("edges", "").replace(";", " ").split() if name == "terminateRoute" else [name]
-                    self._demand.destinations.update(self._stretches(edges, "max"))
-                    self._demand.legs.add((tuple(top.get("edges", "").split()), tuple(edges)))
+                    self._reroutes.append((_edges_of(top), _edges_of(top) if name == "terminateRoute" else (name,)))
+                case "rerouter" if (since_s := _diverts_all_from_s(element, self._end_s)) is not None:
+                    self._diverting.append((_edges_of(element), since_s))
                 case "routeProbReroute":
                     self._trips.add(_Trip(name, (), "", None, "", "max"))
 
     def finish(self) -> Demand:
         demand = self._demand
+        start_s = max(demand.schedule.begin_s, demand.schedule.first_departure_s)
+        diverting = {edge for edges, since_s in self._diverting if since_s <= start_s for edge in edges}
         for trip in self._trips:
-            for firsts, lasts in self._ends(trip):
+            for firsts, passed, lasts in self._ends(trip):
                 if trip.depart_pos is not None:
-                    demand.origins.update(self._stretches(firsts, trip.depart_pos))
-                demand.destinations.update(self._stretches(lasts, trip.arrival_pos))
+                    self._add_origins(firsts, trip.depart_pos)
+                # A route that a rerouter hands out begins on the rerouter's own edge.
+                if diverting.isdisjoint(passed if trip.depart_pos is not None else passed[1:]):
+                    ends = tuple(edge for edge in lasts if edge not in diverting)
+                    demand.destinations.update(self._stretches(ends, trip.arrival_pos))
+        for edges, ends in self._reroutes:
+            demand.legs.add((edges, ends))
+            demand.destinations.update(self._stretches([edge for edge in ends if edge not in diverting], "max"))
         for facility, *place in self._breaks:
             edge, position = self._facilities.get(facility, ("", "")) if facility else place
             demand.destinations.update(self._stretches([edge], position))
@@ -139,11 +157,17 @@ class _Reader:
         demand.vehicle_classes = {self._classes.get(name, "passenger") for name in types}
         return demand
 
+    def _add_origins(self, edges: Edges, position: str) -> None:
+        starts_m = self._demand.usual_starts_m
+        for origin in self._stretches(edges, position):
+            self._demand.origins.add(origin)
+            # "last" is behind the lane's last vehicle, which outside a queue is at its far end.
+            start_m = origin.last_m if position == "last" else origin.first_m
+            starts_m[origin.edge] = min(start_m, starts_m.get(origin.edge, math.inf))
+
     def _add_vehicles(self, element: Element, under_way: bool) -> None:
         self._used_types.add(element.get("type", "DEFAULT_VEHTYPE"))
-        first_s, last_s = (-math.inf, math.inf) if under_way else _departures_s(element)
-        self._demand.first_departure_s = min(self._demand.first_departure_s, first_s)
-        self._demand.last_departure_s = max(self._demand.last_departure_s, last_s)
+        self._demand.schedule.has_vehicles_under_way |= under_way
         routes = [element.get("route")] if "route" in element.attrib else list(map(_route_of, element.iter("route")))
         stops = [_Place("", edge) for stop in element.iter("stop") if (edge := _edge_of(stop))]
         vias = [_Place("", edge) for edge in element.get("via", "").split()]
@@ -178,18 +202,20 @@ class _Reader:
         )
         return [_Place(kind, element.attrib[end + kind]) for kind in kinds if end + kind in element.attrib][:1]
 
-    def _ends(self, trip: _Trip) -> Iterator[tuple[Edges, Edges]]:
-        """For each way that the trip may take, the edges on which it may begin, and those on which it may end."""
+    def _ends(self, trip: _Trip) -> Iterator[tuple[Edges, Edges, Edges]]:
+        """For each way that the trip may take: the edges on which it may begin, surely drives, and may end."""
         if trip.route is None and trip.places:
             stages = [self._edges_at(place, is_origin=number == 0) for number, place in enumerate(trip.places)]
             self._demand.legs.update(pairwise(stages))
-            yield stages[0], stages[-1]
+            yield stages[0], tuple(stage[0] for stage in stages if len(stage) == 1), stages[-1]
         elif trip.route is not None:
             members = self._route_groups.get(trip.route, [trip.route]) if isinstance(trip.route, str) else [trip.route]
             for member in members:
                 if edges := self._routes.get(member, ()) if isinstance(member, str) else member:
                     self._demand.route_edges.update(edges)
-                    yield _chosen(edges, trip.depart_edge, 0), _chosen(edges, trip.arrival_edge, -1)
+                    self._demand.entered_edges.update(edges[1:])
+                    self._demand.left_edges.update(edges[:-1])
+                    yield _chosen(edges, trip.depart_edge, 0), edges, _chosen(edges, trip.arrival_edge, -1)
 
     def _edges_at(self, place: _Place, is_origin: bool) -> Edges:
         if place.kind == "":
@@ -230,7 +256,7 @@ class _Reader:
     def _stretches(self, edges: Edges | list[str], position: str) -> Iterator[Stretch]:
         for edge in filter(self._network.hasEdge, edges):
             length_m = self._network.getEdge(edge).getLength()
-            at_m = {"base": 0.0, "center": length_m / 2, "max": length_m}.get(position, _number(position))
+            at_m = {"base": 0.0, "center": length_m / 2, "max": length_m}.get(position, parse_number(position))
             if math.isnan(at_m):  # such as random, free or last
                 yield Stretch(edge, 0.0, length_m)
             else:
@@ -239,7 +265,16 @@ class _Reader:
 
 
 def _route_of(element: Element) -> str | Edges:
-    return element.get("refId") or tuple(element.get("edges", "").split())
+    return element.get("refId") or _route_edges(element)
+
+
+def _route_edges(route: Element) -> Edges:
+    """A route that repeats is given twice, which holds every pair of edges that it drives."""
+    return _edges_of(route) * (2 if parse_number(route.get("repeat", "0")) > 0 else 1)
+
+
+def _edges_of(element: Element) -> Edges:
+    return tuple(element.get("edges", "").replace(";", " ").split())
 
 
 def _edge_of(element: Element) -> str:
@@ -253,15 +288,20 @@ def _chosen(route: Edges, index: str, default: int) -> Edges:
     return (route[int(index) if index.isdecimal() and int(index) < len(route) else default],)
 
 
-def _departures_s(element: Element) -> tuple[float, float]:
-    """The earliest and the latest that these vehicles may depart."""
-    first, last = ("begin", "end") if element.tag == "flow" else ("depart", "depart")
-    first_s, last_s = parse_seconds(element.get(first, "")), parse_seconds(element.get(last, ""))
-    return -math.inf if first_s is None else first_s, math.inf if last_s is None else last_s
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
+def _diverts_all_from_s(rerouter: Element, end_s: float | None) -> float | None:
+    """From when on a rerouter gives every vehicle another way, up to the run's end. None if some keep their own."""
+    is_for_all = parse_number(rerouter.get("probability", "1")) >= 1 and not rerouter.get("vTypes")
+    if not is_for_all or is_true(rerouter.get("off", "")) or is_true(rerouter.get("optional", "")):
+        return None
+    staying = {"keepDestination", "terminateRoute", *_edges_of(rerouter)}
+    spans_s = []
+    for interval in rerouter.iter("interval"):
+        ways = {each.get("id") for each in interval if each.tag in ("destProbReroute", "routeProbReroute")}
+        if ways and ways.isdisjoint(staying):
+            begin_s, until_s = (parse_seconds(interval.get(key, "")) for key in ("begin", "end"))
+            spans_s.append((begin_s or 0.0, math.inf if until_s is None else until_s))
+    since_s = run_end_s = NEVER_S if end_s is None else end_s
+    for begin_s, until_s in sorted(spans_s, reverse=True):
+        if until_s >= since_s:
+            since_s = min(since_s, begin_s)
+    return since_s if since_s < run_end_s else None

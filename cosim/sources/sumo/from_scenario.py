@@ -12,16 +12,19 @@ from cosim.scenario import Scenario
 from cosim.scenario.sumo import SumoSection
 from cosim.sources.road import build_frame, build_road, segment_boundaries, stated_lanes, whole_multiple
 from cosim.sources.sumo.access import Access, find_access
-from cosim.sources.sumo.config import read_config
+from cosim.sources.sumo.config import SumoConfig, read_config
 from cosim.sources.sumo.demand import Demand, read_demand
 from cosim.sources.sumo.generated import files_to_take, with_files
 from cosim.sources.sumo.incidents import Blockage
-from cosim.sources.sumo.mainline import Mainline, read_network, trace_mainline
+from cosim.sources.sumo.mainline import Mainline, read_class_limits, read_network, trace_mainline
 from cosim.sources.sumo.process import check_backend
 from cosim.sources.sumo.routing import has_traffic
+from cosim.sources.sumo.schedule import Schedule
 from cosim.sources.sumo.signs import SpeedLimits
 from cosim.sources.sumo.traffic import SumoTraffic
 from estimators.corridor import Corridor
+
+_NOTABLE_JUNCTIONS_M = 10.0
 
 
 def sumo_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: bool = False) -> SumoTraffic:
@@ -36,32 +39,33 @@ def sumo_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: b
     network = read_network(config.net_file)
     demand = read_demand(config, network)
     try:
-        mainline = trace_mainline(network, section.mainline, demand.vehicle_classes)
+        mainline = trace_mainline(network, section.mainline, demand.vehicle_classes, read_class_limits(config))
     except ValueError as error:
         raise scenario.error("sumo.mainline", str(error)) from None
     boundaries = _boundaries(scenario, mainline)
     access = find_access(network, mainline, demand, boundaries[0], boundaries[-1])
     road = _road(scenario, mainline, boundaries, access)
     _check_incidents(scenario, section, mainline)
-    end_s = config.seconds("end") or -1.0
-    frame = build_frame(scenario, road, config.begin_s, end_s if end_s > 0 else None)
+    frame = build_frame(scenario, road, config.begin_s, config.end_s)
     if config.files("load-state") and "load-state.offset" not in config.options and frame.begin_s != config.begin_s:
         cause = f"the configuration's load-state was saved at {config.begin_s:g} s, so runs must begin then"
         raise scenario.error("begin_s", cause)
-    tick_s = config.seconds("step-length") or 1.0
+    tick_s = config.tick_s
     if whole_multiple(scenario.step_s, tick_s) is None:
         raise scenario.error("step_s", f"must be a whole multiple of SUMO's step length, {tick_s:g} s")
     _warn_if_empty(scenario, section, network, demand, frame)
-    _warn_if_demand_ends_early(demand, frame)
+    _warn_of_an_open_end(demand.schedule, frame)
+    _warn_if_junctions_are_skipped(config, mainline)
     return SumoTraffic(
         config=config,
         mainline=mainline,
         access=access,
+        schedule=demand.schedule,
         road=road,
         frame=frame,
         tick_s=tick_s,
         seed=scenario.seed,
-        demand_scale=section.demand_scale,
+        demand_scale=section.demand_scale * config.scale,
         blockages=[Blockage(**incident.model_dump()) for incident in section.incidents],
         folder=folder,
         backend=backend,
@@ -94,26 +98,46 @@ def _warn_if_empty(scenario: Scenario, section: SumoSection, network: Any, deman
     """No error, since a program may add vehicles through TraCI."""
     assert section.config is not None
     end_s = frame.begin_s + (frame.step_count or math.inf) * scenario.step_s
+    schedule = demand.schedule
     if has_traffic(network, demand, [section.mainline]) == [False]:
         cause = (
             f"no trip uses the mainline from {section.mainline[0]} to {section.mainline[-1]}; "
             f"`cosim import sumo {section.config.name}` lists the carriageways that have traffic"
         )
-    elif end_s <= demand.first_departure_s < math.inf:
-        cause = f"the run ends at {end_s:g} s, before the first trip; use --set begin_s={demand.first_departure_s:g}"
-    elif -math.inf < demand.last_departure_s < frame.begin_s:
-        cause = f"the run begins after the last trip, at {demand.last_departure_s:g} s; use an earlier --set begin_s="
+    elif schedule.has_vehicles_under_way:
+        return
+    elif end_s <= schedule.first_departure_s < math.inf:
+        cause = f"the run ends at {end_s:g} s, before the first trip; use --set begin_s={schedule.first_departure_s:g}"
+    elif -math.inf < schedule.last_departure_s < frame.begin_s:
+        cause = f"the run begins after the last trip, at {schedule.last_departure_s:g} s; use an earlier --set begin_s="
     else:
         return
     warnings.warn(f"the road will be empty: {cause}", InputWarning, stacklevel=1)
 
 
-def _warn_if_demand_ends_early(demand: Demand, frame: Frame) -> None:
-    """A run without an end lasts until its last vehicle has left."""
-    if frame.step_count is None and frame.begin_s < demand.last_departure_s <= frame.warmup_end_s:
+def _warn_of_an_open_end(schedule: Schedule, frame: Frame) -> None:
+    """A run without an end lasts until its last vehicle has left, which may be too soon or never."""
+    last_s = schedule.last_departure_s
+    if frame.step_count is not None:
+        return
+    if schedule.is_endless:
+        message = f"the run has no end, and its demand lasts until {last_s:g} s: it stops after a day, or at --duration"
+    elif frame.begin_s < last_s <= frame.warmup_end_s and not schedule.has_vehicles_under_way:
+        message = (
+            f"little or nothing will be scored: the last trip begins at {last_s:g} s, within the warm-up; "
+            f"use --set warmup_s={(last_s - frame.begin_s) // 3:g}"
+        )
+    else:
+        return
+    warnings.warn(message, InputWarning, stacklevel=1)
+
+
+def _warn_if_junctions_are_skipped(config: SumoConfig, mainline: Mainline) -> None:
+    junctions_m = mainline.length_m - sum(edge.length_m for edge in mainline.edges)
+    if config.is_set("no-internal-links") and junctions_m > _NOTABLE_JUNCTIONS_M:
         warnings.warn(
-            f"little or nothing will be scored: the last trip begins at {demand.last_departure_s:g} s, within the "
-            f"warm-up; use --set warmup_s={(demand.last_departure_s - frame.begin_s) // 3:g}",
+            f"{config.path}: no-internal-links makes vehicles skip the mainline's {junctions_m:.0f} m of junctions, "
+            "which lowers the true density there; give that option to netconvert instead",
             InputWarning,
             stacklevel=1,
         )

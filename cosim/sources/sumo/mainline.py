@@ -1,10 +1,10 @@
 """Lays the corridor's coordinate over a compiled SUMO network, the lanes inside junctions included."""
 
 from bisect import bisect_right
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise, repeat
+from functools import cached_property, partial
+from itertools import chain, pairwise, repeat, takewhile
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -14,6 +14,8 @@ import numpy as np
 import sumolib
 
 from cosim.errors import InputError, suggestion
+from cosim.sources.sumo.config import SumoConfig, top_elements
+from cosim.sources.sumo.options import parse_number
 from cosim.sources.sumo.xml_file import check_xml
 from cosim.sources.traffic import Site
 from estimators.arrays import Floats, Ints
@@ -21,6 +23,22 @@ from estimators.corridor import Ramp
 
 LANE_END_MARGIN_M = 0.1
 _UNMOTORISED = {"pedestrian", "wheelchair", "bicycle", "scooter"}
+
+ClassLimits = Mapping[str, Mapping[str, float]]  # in m/s, by the type of edge and then by the vehicle class
+
+
+class LaneLimit(NamedTuple):
+    """What limits the speed of the road's main traffic on a lane."""
+
+    lane: str
+    lane_m_s: float  # as the network has it
+    class_m_s: float | None  # a <restriction> for that traffic's class, which takes its place
+
+    def in_force_m_s(self, lane_now_m_s: float) -> float:
+        """The limit while the lane's own is `lane_now_m_s`. Under a sign, SUMO takes the lower of the two."""
+        if self.class_m_s is None:
+            return lane_now_m_s
+        return self.class_m_s if lane_now_m_s == self.lane_m_s else min(self.class_m_s, lane_now_m_s)
 
 
 class LanePlace(NamedTuple):
@@ -37,7 +55,12 @@ class Edge:
     start_m: float
     length_m: float
     lanes: tuple[str, ...]  # those open to cars or to other motor vehicles of the demand, from the right
-    speed_limit_km_h: float
+    limits: tuple[LaneLimit, ...]
+
+    @property
+    def speed_limit_km_h(self) -> float:
+        """That of its fastest lane."""
+        return 3.6 * max(limit.in_force_m_s(limit.lane_m_s) for limit in self.limits)
 
     @property
     def end_m(self) -> float:
@@ -102,12 +125,26 @@ def read_network(path: Path) -> Any:
         raise InputError(f"{path}: is not a readable SUMO network: {error}") from None
 
 
-def trace_mainline(network: Any, names: list[str], vehicle_classes: Collection[str] = ()) -> Mainline:
-    """Lanes and ramps count if they are open to cars, or to motor vehicles of the `vehicle_classes`.
+def read_class_limits(config: SumoConfig) -> ClassLimits:
+    """Reads the speed limits by vehicle class, from the network's types of edge and from the additional files."""
+    in_network = takewhile(lambda found: found[1].tag != "edge", top_elements([config.net_file]))  # types come first
+    limits: dict[str, dict[str, float]] = {}
+    for _, top in chain(in_network, top_elements(config.files("additional-files"))):
+        for restriction in top.iter("restriction"):
+            if (speed_m_s := parse_number(restriction.get("speed", ""))) >= 0:
+                limits.setdefault(top.get("id", ""), {})[restriction.get("vClass", "")] = speed_m_s
+    return limits
 
-    Raises ValueError, with the cause, if the edges do not form a road.
+
+def trace_mainline(
+    network: Any, names: list[str], vehicle_classes: Collection[str] = (), class_limits: ClassLimits | None = None
+) -> Mainline:
+    """Lays the corridor over the named edges. Raises ValueError, with the cause, if they do not form a road.
+
+    Lanes and ramps count if they are open to cars, or to motor vehicles of the `vehicle_classes`.
     """
     classes = {"passenger", *vehicle_classes}
+    edge_from = partial(_edge, classes=classes, main_classes=main_classes(vehicle_classes), limits=class_limits or {})
     for name in names:
         if not network.hasEdge(name):
             known = [edge.getID() for edge in network.getEdges(withInternal=False)]
@@ -115,21 +152,21 @@ def trace_mainline(network: Any, names: list[str], vehicle_classes: Collection[s
     if len(set(names)) < len(names):
         raise ValueError(f"the edge {max(names, key=names.count)!r} is listed twice")
     path = [network.getEdge(name) for name in names]
-    edges, places = [_edge(path[0], 0.0, classes)], {}
+    edges, places = [edge_from(path[0], 0.0)], {}
     ramps: dict[str, tuple[Ramp, Edge]] = {}
     for before, after in pairwise(path):
         if not (connections := before.getConnections(after)):
             raise ValueError(f"the edge {before.getID()!r} does not lead to {after.getID()!r}")
         junction_start_m = edges[-1].end_m
         chains = [_internal_lanes(network, connection) for connection in connections]
-        junction_m = fmean(sum(lane.getLength() for lane in chain) for chain in chains)
-        edges.append(_edge(after, junction_start_m + junction_m, classes))
-        for connection, chain in zip(connections, chains, strict=True):
+        junction_m = fmean(sum(lane.getLength() for lane in lanes) for lanes in chains)
+        edges.append(edge_from(after, junction_start_m + junction_m))
+        for connection, lanes in zip(connections, chains, strict=True):
             start_m, index = junction_start_m, _car_index(edges[-1], connection.getToLane())
             if _is_beside(edges[-2], connection.getFromLane()) or _is_beside(edges[-1], connection.getToLane()):
                 continue
-            for lane in chain:
-                scale = junction_m / sum(part.getLength() for part in chain)
+            for lane in lanes:
+                scale = junction_m / sum(part.getLength() for part in lanes)
                 places[lane.getID()] = LanePlace(start_m, scale, index)
                 start_m += scale * lane.getLength()
         for links, kind, position_m in (
@@ -137,7 +174,7 @@ def trace_mainline(network: Any, names: list[str], vehicle_classes: Collection[s
             (after.getIncoming(), "on", edges[-1].start_m),
         ):
             for other in _side_roads(links, names, classes):
-                edge = _edge(other, 0.0, classes)
+                edge = edge_from(other, 0.0)
                 # A road that leaves and rejoins in one edge is both kinds of ramp.
                 name = edge.name if edge.name not in ramps else f"{edge.name} ({kind})"
                 ramp = Ramp(name, "on" if kind == "on" else "off", round(position_m, 2), len(edge.lanes))
@@ -154,6 +191,12 @@ def trace_mainline(network: Any, names: list[str], vehicle_classes: Collection[s
     )
 
 
+def main_classes(vehicle_classes: Collection[str]) -> list[str]:
+    """Returns the classes whose speed limit is the road's: cars, or in a demand without any, all motor vehicles."""
+    others = sorted(set(vehicle_classes) - _UNMOTORISED)
+    return ["passenger"] if "passenger" in others or not others else others
+
+
 def _is_open(lane: Any, classes: set[str]) -> bool:
     return not _is_path(lane) and ("ignoring" in classes or any(map(lane.allows, classes)))
 
@@ -163,10 +206,15 @@ def _is_path(lane: Any) -> bool:
     return bool(set() < lane.getPermissions() <= _UNMOTORISED)
 
 
-def _edge(edge: Any, start_m: float, classes: set[str]) -> Edge:
+def _edge(edge: Any, start_m: float, classes: set[str], main_classes: list[str], limits: ClassLimits) -> Edge:
     lanes = [lane for lane in edge.getLanes() if _is_open(lane, classes)] or edge.getLanes()
-    limit_km_h = 3.6 * max(lane.getSpeed() for lane in lanes)
-    return Edge(edge.getID(), start_m, edge.getLength(), tuple(lane.getID() for lane in lanes), limit_km_h)
+    uses = [(lane, name) for lane in lanes for name in main_classes]
+    of_type = limits.get(edge.getType(), {})
+    lane_limits = tuple(
+        LaneLimit(lane.getID(), lane.getSpeed(), of_type.get(name))
+        for lane, name in [(lane, name) for lane, name in uses if lane.allows(name)] or uses
+    )
+    return Edge(edge.getID(), start_m, edge.getLength(), tuple(lane.getID() for lane in lanes), lane_limits)
 
 
 def _is_beside(edge: Edge, lane: Any) -> bool:
@@ -178,11 +226,11 @@ def _car_index(edge: Edge, lane: Any) -> int:
 
 
 def _internal_lanes(network: Any, connection: Any) -> list[Any]:
-    chain = []
+    lanes = []
     while connection is not None and connection.getViaLaneID():
-        chain.append(network.getLane(connection.getViaLaneID()))
-        connection = next(iter(chain[-1].getOutgoing()), None)
-    return chain
+        lanes.append(network.getLane(connection.getViaLaneID()))
+        connection = next(iter(lanes[-1].getOutgoing()), None)
+    return lanes
 
 
 def _side_roads(links: dict[Any, list[Any]], mainline: list[str], classes: set[str]) -> list[Any]:

@@ -28,6 +28,11 @@ class Tracks:
                 self._keys[name] = key
                 self._reader.follow(name)
 
+    def follow_again(self, name: str) -> None:
+        """Renews the subscription to a vehicle, if it is a probe."""
+        if name in self._keys:
+            self._reader.follow(name)
+
     def remove(self, vehicles: Iterable[str]) -> None:
         """For vehicles that were removed between two ticks."""
         for name in vehicles:

@@ -81,6 +81,12 @@ class Reader(Protocol):
     def progress(self, vehicles: Sequence[str]) -> list[tuple[str, int]]:
         """The name of each vehicle's route, and its index on it."""
 
+    def odometers_m(self, vehicles: Sequence[str]) -> list[float]:
+        """How far each vehicle has driven."""
+
+    def waiting_s(self, vehicles: Sequence[str]) -> list[float]:
+        """How long each vehicle has been standing, other than at a planned stop."""
+
     def follow(self, vehicle: str) -> None:
         """Announces a vehicle that `states` will be asked about."""
 
@@ -115,6 +121,12 @@ class _Getters:
 
     def progress(self, vehicles: Sequence[str]) -> list[tuple[str, int]]:
         return [(self._sumo.vehicle_getRouteID(name), self._sumo.vehicle_getRouteIndex(name)) for name in vehicles]
+
+    def odometers_m(self, vehicles: Sequence[str]) -> list[float]:
+        return list(map(self._sumo.vehicle_getDistance, vehicles))
+
+    def waiting_s(self, vehicles: Sequence[str]) -> list[float]:
+        return list(map(self._sumo.vehicle_getWaitingTime, vehicles))
 
     def follow(self, vehicle: str) -> None:
         pass
@@ -158,6 +170,12 @@ class _Subscriptions:
 
     def progress(self, vehicles: Sequence[str]) -> list[tuple[str, int]]:
         return self._connection.ask(vehicles, (tc.VAR_ROUTE_ID, tc.VAR_ROUTE_INDEX))
+
+    def odometers_m(self, vehicles: Sequence[str]) -> list[float]:
+        return [value for (value,) in self._connection.ask(vehicles, (tc.VAR_DISTANCE,))]
+
+    def waiting_s(self, vehicles: Sequence[str]) -> list[float]:
+        return [value for (value,) in self._connection.ask(vehicles, (tc.VAR_WAITING_TIME,))]
 
     def follow(self, vehicle: str) -> None:
         self._connection.vehicle.subscribe(vehicle, VEHICLE_STATE)

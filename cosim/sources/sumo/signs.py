@@ -24,7 +24,10 @@ class SpeedLimits:
 
     def changed(self, api: Any) -> Floats | None:
         """The limits now in force, if they differ from those last seen."""
-        now_km_h = [3.6 * max(map(api.lane.getMaxSpeed, edge.lanes)) for edge in self._edges]
+        now_km_h = [
+            3.6 * max(limit.in_force_m_s(api.lane.getMaxSpeed(limit.lane)) for limit in edge.limits)
+            for edge in self._edges
+        ]
         if now_km_h == self._edge_limits_km_h:
             return None
         self._edge_limits_km_h = now_km_h

@@ -1,6 +1,7 @@
 """Steps SUMO one tick at a time: loops and probes are read on every tick, all vehicles only every few seconds."""
 
-from collections.abc import Callable, Generator
+import math
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,17 +17,21 @@ from cosim.sources.sumo.mainline import Mainline
 from cosim.sources.sumo.probes import Tracks
 from cosim.sources.sumo.process import running_sumo
 from cosim.sources.sumo.readers import reader_for
+from cosim.sources.sumo.schedule import Schedule
 from cosim.sources.sumo.signs import SpeedLimits
+from cosim.sources.sumo.standstill import OpenEnd, Standstills
 from cosim.sources.sumo.steering import SteeredApi
 from cosim.sources.sumo.trips import TRIP_OPTIONS, TripLog, trip_log
 from cosim.sources.sumo.truth import TruthLog
-from cosim.sources.traffic import SensorPlan, Site, TrafficStep
+from cosim.sources.traffic import COUNT, SensorPlan, Site, TrafficStep
+from estimators.arrays import Floats
 from estimators.corridor import Corridor
 
 # A few vehicles wait for a moment at any busy entry.
 _NOTABLE_BACKLOG = 10
 # A vehicle's route is lost when it ends, so in long steps the vehicles are also looked at in between.
 _LONGEST_UNSEEN_S = 10.0
+_SUMO_TELEPORT_S = "300"  # its default
 
 
 @dataclass
@@ -36,11 +41,12 @@ class SumoTraffic:
     config: SumoConfig
     mainline: Mainline
     access: Access
+    schedule: Schedule
     road: Corridor
     frame: Frame
     tick_s: float
     seed: int
-    demand_scale: float
+    demand_scale: float  # the scenario's times the configuration's
     blockages: list[Blockage]
     folder: Path  # for SUMO's files
     backend: str
@@ -48,6 +54,7 @@ class SumoTraffic:
     more_files: dict[str, bytes] = field(default_factory=dict)  # by name, to write beside SUMO's own
     notes: list[str] = field(default_factory=list)
     api: Any = None  # TraCI, while SUMO runs
+    is_steered: bool = False  # a user's program has taken `api`
     on_start: Callable[[Any, SensorPlan], None] | None = None  # gets TraCI before the first tick
 
     def usable_site(self, site: Site) -> Site:
@@ -68,34 +75,45 @@ class SumoTraffic:
                     self.on_start(self.api, plan)
                 yield from self._drive(self.api, loops, trips, plan)
         finally:
+            if isinstance(self.api, SteeredApi):
+                self.api.is_running = False
             self.api = None
 
     def _options(self) -> dict[str, str]:
         frame = self.frame
         end_s = -1 if frame.step_count is None else frame.begin_s + frame.step_count * self.road.step_s
-        return {
+        options = {
             "begin": f"{frame.begin_s:.3f}",
             "end": f"{end_s:.3f}",
             "seed": str(self.seed),
             "random": "false",  # it would override the seed
             "time-to-teleport": "-1",  # a teleport breaks conservation
-            "scale": str(self.demand_scale * (self.config.seconds("scale") or 1.0)),
+            "scale": str(self.demand_scale),
             **TRIP_OPTIONS,
         }
+        if self.config.is_set("ignore-route-errors"):
+            # That lets in vehicles with a broken route, and only a teleport gets them off the road again.
+            stated = self.config.options
+            wait_s = stated.get("time-to-teleport.disconnected", stated.get("time-to-teleport", _SUMO_TELEPORT_S))
+            options["time-to-teleport.disconnected"] = wait_s if wait_s != "0" else "-1"
+        return options
 
     def _drive(self, api: Any, loops: Loops, trips: TripLog, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
         reader = reader_for(api, loops.names, list(self.mainline.lane_places))
         tracks = Tracks(reader, self.mainline, self.road, plan, self.seed, self.tick_s)
         truth = TruthLog(api, reader, self.mainline, self.road)
         tracks.add(api.vehicle.getIDList())  # from a saved state
-        self.api = SteeredApi(api, truth, tracks)
+        self.api = SteeredApi(api, truth, tracks, loops.names, self.mainline.lane_places)
+        standstills = Standstills(api, reader, self.mainline, self.frame.begin_s)
+        open_end = OpenEnd(api, reader, self.schedule, standstills, self.frame.begin_s)
+        unpassed = _UnpassedStations(plan, self.mainline)
         speed_limits = SpeedLimits(self.mainline, self.road.boundaries_m)
         incidents = [Incident(blockage, self.mainline) for blockage in self.blockages]
         tick, time_s, collided, backlog = 0, self.frame.begin_s, 0, (0, 0.0)
         begin_ms, tick_ms = round(1000 * self.frame.begin_s), round(1000 * self.tick_s)  # as SUMO counts time
         ticks_per_step = round(self.road.step_s / self.tick_s)
         ticks_per_snapshot = max(1, round(_LONGEST_UNSEEN_S / self.tick_s))
-        for _ in range(self.frame.step_count or limits.STEPS):
+        for step in range(1, (self.frame.step_count or limits.STEPS) + 1):
             removed = trips.take()  # by the user, since the last step
             truth.end_trips(removed)
             tracks.remove(end.vehicle for end in removed)
@@ -110,14 +128,45 @@ class SumoTraffic:
                 loops.observe(reader.loop_records(), before_s, time_s)
                 tracks.observe(events, trip_ends, tick, time_s)
                 truth.observe(events, trip_ends)
+                standstills.teleported(events.began_teleport, time_s)
                 for incident in incidents:
                     incident.observe(api, time_s)
             backlog = max(backlog, (len(api.simulation.getPendingVehicles()), time_s))
             true_state = truth.take(reader.snapshot(time_s), time_s)
-            self.notes = [*_warnings(collided, *backlog), *truth.notes, *(incident.note for incident in incidents)]
-            yield TrafficStep(time_s, true_state, loops.take(), *tracks.take(), speed_limits.changed(api))
-            if self.frame.step_count is None and api.simulation.getMinExpectedNumber() == 0:
+            tallies = loops.take()
+            unpassed.observe(tallies, bool(true_state.density_veh_km_lane.any()), time_s)
+            standstills.look(time_s, is_last=step == self.frame.step_count)
+            ending = open_end.note(time_s, self.is_steered) if self.frame.step_count is None else None
+            self.notes = [
+                *_warnings(collided, *backlog),
+                *standstills.notes,
+                *([ending] if ending else []),
+                *unpassed.notes,
+                *truth.notes,
+                *(incident.note for incident in incidents),
+            ]
+            yield TrafficStep(time_s, true_state, tallies, *tracks.take(), speed_limits.changed(api))
+            if ending or (self.frame.step_count is None and api.simulation.getMinExpectedNumber() == 0):
                 return
+
+
+class _UnpassedStations:
+    """Names the stations that no vehicle has passed, once the traffic has had the time to reach them all."""
+
+    def __init__(self, plan: SensorPlan, mainline: Mainline) -> None:
+        self._unpassed = dict(plan.sites)
+        self._drive_s = mainline.length_m / (mainline.speed_limit_km_h / 3.6 / 2 + 0.1)  # at half the limit
+        self._reached_s = math.inf
+        self.notes: list[str] = []
+
+    def observe(self, tallies: Mapping[Site, Floats], has_traffic: bool, time_s: float) -> None:
+        self._unpassed = {site: name for site, name in self._unpassed.items() if not tallies[site][COUNT].any()}
+        if has_traffic:
+            self._reached_s = min(self._reached_s, time_s + self._drive_s)
+        self.notes = []
+        if self._unpassed and time_s >= self._reached_s:
+            stations = f"station{'s' * (len(self._unpassed) > 1)} {', '.join(self._unpassed.values())}"
+            self.notes = [f"No vehicle passed the {stations}, whose readings are noise alone."]
 
 
 def _warnings(collided: int, backlog: int, backlog_time_s: float) -> list[str]:

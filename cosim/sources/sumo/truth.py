@@ -80,6 +80,9 @@ class TruthLog:
     def will_be_moved(self, name: str) -> None:
         self._moving.add(name)
 
+    def changed_type(self, name: str) -> None:
+        self._classes.pop(name, None)
+
     def follow(self, states: VehicleStates, time_s: float) -> tuple[Ints, Floats, Ints]:
         """Counts what all have driven. Returns the indices of those on the mainline, and all positions and lanes."""
         positions_m, lanes = self._mainline.locate(states.lanes, states.lane_positions_m)

@@ -41,4 +41,13 @@ def check_xml(path: Path) -> None:
 def read_xml(path: Path) -> Element:
     check_xml(path)
     with open_xml(path) as file:
-        return ElementTree.parse(file).getroot()
+        root = ElementTree.parse(file).getroot()
+    if root.tag != local_name(root.tag):
+        for element in root.iter():
+            element.tag = local_name(element.tag)
+    return root
+
+
+def local_name(tag: str) -> str:
+    """Returns a tag without its namespace, which SUMO ignores."""
+    return tag.rpartition("}")[2]

@@ -50,6 +50,8 @@ def horizons_s(minutes: str | None) -> list[float] | None:
         raise InputError(f"--forecast: expected minutes such as 5,15,30, not {minutes!r}") from None
     if not all(0 < horizon_s <= limits.HORIZON_S for horizon_s in horizons):
         raise InputError(f"--forecast: each must lie above 0 and up to {limits.HORIZON_S // 60} minutes, not {minutes}")
+    if len(horizons) > limits.HORIZONS:
+        raise InputError(f"--forecast: takes at most {limits.HORIZONS} horizons, not {len(horizons)}")
     return horizons
 
 

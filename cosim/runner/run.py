@@ -16,6 +16,7 @@ from cosim.runner.checks import is_empty, warn_if_unscored
 from cosim.runner.evaluate import Evaluation
 from cosim.runner.gui import GuiView
 from cosim.runner.plugins import Plugins
+from cosim.runner.provenance import FILES, estimator_files
 from cosim.scenario import Scenario
 from cosim.scoring.run_scores import RunScores
 from cosim.scoring.scoreboard import Score
@@ -69,6 +70,7 @@ class Run:
             raise
         ran = scenario.model_copy(update={"estimators": [*self.host.names, *self.host.skipped]})
         self.info = first_info(ran, source.corridor, source.frame, command)
+        self.info[FILES] = estimator_files(ran, plugins or {})
         self.scores: list[Score] = []
         self.finished_steps = 0
         self._empty_steps = 0

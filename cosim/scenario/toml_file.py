@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -10,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from cosim import limits
 from cosim.errors import InputError, suggestion
+from cosim.scenario.wording import cause_of
 from cosim.text import read_text
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -56,29 +58,27 @@ def in_declared_case(model: type[BaseModel], table: dict[str, Any], more_keys: I
 
 
 def validated(model: type[Model], table: dict[str, Any], origin: object) -> Model:
+    """Checks a table against its model. `origin` starts each line of the error."""
     try:
         return model.model_validate(table)
     except ValidationError as error:
-        # A value that may take several forms fails once for each; the first says enough.
-        causes: dict[str, str] = {}
+        faults, known = defaultdict(list), {}
         for fault in error.errors(include_url=False):
-            key, known = _locate(model, fault["loc"])
-            causes.setdefault(key, _cause(fault, known))
-        lines = [": ".join(filter(None, (str(origin), key, cause))) for key, cause in causes.items()]
+            key, keys_of_table = _locate(model, fault["loc"])
+            known[key] = keys_of_table
+            faults[key].append(fault)
+        lines = []
+        for key, own in faults.items():
+            # Where a list's entry is at fault, it is no news that the list is no single value.
+            if not (all(f["type"].endswith("_type") for f in own) and any(k.startswith(f"{key}.") for k in faults)):
+                lines.append(": ".join(filter(None, (str(origin), key, _cause(own, known[key])))))
         raise InputError("\n".join(lines[:10])) from None
 
 
-def _cause(fault: Any, known_keys: list[str]) -> str:
-    if fault["type"] == "extra_forbidden":
-        return "unknown key" + suggestion(str(fault["loc"][-1]), known_keys)
-    if fault["type"] == "missing":
-        return "is required"
-    if fault["type"] == "model_type":
-        return "must be a table"
-    if fault["type"] == "string_pattern_mismatch":
-        return "must not hold control characters"
-    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
-    return message if isinstance(fault["input"], dict) else f"{message}, not {repr(fault['input'])[:60]}"
+def _cause(faults: list[Any], known_keys: list[str]) -> str:
+    if faults[0]["type"] in ("extra_forbidden", "invalid_key"):
+        return "unknown key" + suggestion(str(faults[0]["loc"][-1]), known_keys)
+    return cause_of(faults)
 
 
 def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[str, list[str]]:
@@ -95,7 +95,7 @@ def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[st
             field = table.model_fields.get(part)
             table = next(_models_in(field.annotation), None) if field else None
         elif "[" in part or part in ("int", "float", "str", "bool") or part.startswith("constrained-"):
-            break  # pydantic's label for one form of a value
+            continue  # pydantic's label for one form of a value
         else:
             parts.append(part)
     return ".".join(parts), known

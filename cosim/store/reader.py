@@ -44,7 +44,9 @@ class RunFolder:
             self.frame = frame_from(self.info, self.corridor)
             self.scenario = validated(Scenario, self.info["scenario"], self.path / INFO_FILE)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise InputError(f"{self.path / INFO_FILE}: is damaged: {error!r}") from None
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else "an entry has the wrong form"
+            cause = str(error) if type(error) is ValueError and "convert" not in str(error) else cause
+            raise InputError(f"{self.path / INFO_FILE}: is damaged: {cause}") from None
 
     @cached_property
     def times_s(self) -> Floats:

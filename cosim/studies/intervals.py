@@ -1,11 +1,13 @@
-"""Means over seeds, with their uncertainty."""
+"""Confidence intervals: over seeds, and over the days and places of recorded data."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
+
+from estimators.arrays import Floats
 
 
 class Interval(NamedTuple):
@@ -43,3 +45,26 @@ def mean_interval(values: Iterable[float]) -> Interval:
         return Interval(float(sample[0]) if len(sample) else math.nan, math.nan)
     standard_error = sample.std(ddof=1) / math.sqrt(len(sample))
     return Interval(float(sample.mean()), float(stdtrit(len(sample) - 1, 0.975) * standard_error))
+
+
+def jackknife_half_width(statistic: Callable[[Floats], float], sums: Floats, confidence: float = 0.95) -> float:
+    """Returns the half width of an interval for `statistic(sums)`, or NaN where the data cannot tell it.
+
+    The last two axes of `sums` are the seeds or days, and the places. Errors in one day or at one place hang together,
+    so the variance is the sum of two jackknives (Efron and Stein 1981), which leave out each along one of those axes.
+    """
+    for axis in (-2, -1):  # an exact copy of a day or a place is no more evidence
+        sums = np.take(sums, np.sort(np.unique(sums, axis=axis, return_index=True)[1]), axis) if sums.size else sums
+    variances, degrees = [], []
+    for axis in (-2, -1):
+        if (count := sums.shape[axis]) > 1:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                values = np.array([statistic(np.delete(sums, left_out, axis)) for left_out in range(count)])
+                variances.append((count - 1) * values.var())
+            degrees.append(count - 1)
+    if not variances or not math.isfinite(variance := sum(variances)):
+        return math.nan
+    if variance == 0:
+        return 0.0
+    pooled_degrees = variance**2 / np.sum(np.square(variances) / degrees)  # Satterthwaite (1946)
+    return float(stdtrit(pooled_degrees, (1 + confidence) / 2) * math.sqrt(variance))

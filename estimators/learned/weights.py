@@ -2,10 +2,13 @@
 
 import io
 import json
+import lzma
+import math
 import zipfile
 import zlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -31,6 +34,7 @@ _UNNAMED_DESIGN = 2  # the same layers, in a file that does not name its inputs
 # The layers whose first rows weigh the inputs.
 _INPUT_LAYERS = ("online.cell", "online.point", "hindsight.cell", "hindsight.point")
 _LARGEST_FILE_BYTES = 50_000_000  # unpacked
+_MALFORMED = (KeyError, TypeError, ValueError, AttributeError, OverflowError)  # of a record that has the wrong form
 _PRECISION = 2.0**-10  # of a stored weight; finer ones do not lower the errors, and pack worse
 
 
@@ -76,14 +80,14 @@ def as_stored(layers: dict[str, Any]) -> Layers:
 
 
 def read_weights(file: str) -> TrainedWeights:
-    """Raises ValueError with the cause."""
+    """Reads and checks a weights file. Raises ValueError with the cause."""
     try:
         entries = _entries(file)
         record = json.loads(entries.pop("record").tobytes())
         is_ours = record["kind"] == _KIND
     except OSError as error:
         raise ValueError(f"{file} cannot be read: {error.strerror or error}") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, NotImplementedError):
+    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, OverflowError, RuntimeError):
         raise ValueError(f"{file} is damaged, or is no file that `cosim train` wrote") from None
     except (KeyError, TypeError):
         is_ours = False
@@ -101,10 +105,20 @@ def _entries(file: str) -> dict[str, np.ndarray]:
         members = [m for m in archive.infolist() if m.filename.startswith(("record", "usual_day", *NETWORKS))]
         if sum(member.file_size for member in members) > _LARGEST_FILE_BYTES:
             raise ValueError
-        return {
-            member.filename.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(member)))
-            for member in members
-        }
+        return {member.filename.removesuffix(".npy"): _array(archive.read(member)) for member in members}
+
+
+def _array(content: bytes) -> np.ndarray:
+    """NumPy would set aside all the memory that the header claims, so that is checked first."""
+    stream, npy = io.BytesIO(content), np.lib.format
+    try:
+        read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = read_header(stream)
+    except (SyntaxError, TokenError, TypeError, MemoryError):  # the header is Python's syntax
+        raise ValueError from None
+    if math.prod(shape) * dtype.itemsize != len(content) - stream.tell() or dtype.kind not in "fiu":
+        raise ValueError
+    return npy.read_array(io.BytesIO(content))
 
 
 def _input_names(file: str, record: dict[str, Any]) -> Sequence[str]:
@@ -132,7 +146,7 @@ def _layers(file: str, entries: dict[str, np.ndarray], part: str, input_names: S
             inputs += len(input_names) - INPUTS
         if matrix is None or matrix.shape != (inputs + 1, outputs) or matrix.dtype.kind != "f":
             raise ValueError(f"{file} is damaged: the layer '{part}.{name}' is missing or has the wrong shape")
-        if not np.isfinite(matrix).all():
+        if not (np.abs(matrix) <= np.finfo(np.float16).max).all():
             raise ValueError(f"{file} is damaged: the layer '{part}.{name}' holds values that are not finite")
         layers[name] = (_for_present_inputs(matrix, input_names) if takes_inputs else matrix).astype(np.float32)
     return layers
@@ -142,17 +156,23 @@ def _usual_days(file: str, entries: dict[str, np.ndarray], record: dict[str, Any
     try:
         days = tuple(
             UsualDay(
-                {name: float(at_m) for name, at_m in stated["stations"].items()},
+                {name: _finite(at_m) for name, at_m in stated["stations"].items()},
                 entries[f"usual_day.{number}"].astype(float).reshape(SLOTS, len(stated["stations"])),
-                max(float(stated["day_count"]), 0.0),
+                max(_finite(stated["day_count"]), 0.0),
             )
             for number, stated in enumerate(record["usual_days"])
         )
-        if not any(np.isinf(day.speed_km_h).any() or np.isnan(day.day_count) for day in days):
+        if not any(np.isinf(day.speed_km_h).any() for day in days):
             return days
-    except (KeyError, TypeError, ValueError, AttributeError):
+    except _MALFORMED:
         pass
     raise ValueError(f"{file} is damaged: its usual day is incomplete")
+
+
+def _finite(stated: Any) -> float:
+    if not math.isfinite(value := float(stated)):
+        raise ValueError
+    return value
 
 
 def _training(file: str, record: dict[str, Any]) -> Training:
@@ -160,9 +180,9 @@ def _training(file: str, record: dict[str, Any]) -> Training:
         stated = record["training"]
         ranges = {name: [float(low), float(high)] for name, (low, high) in stated["ranges"].items()}
         roads = tuple(
-            KnownRoad(str(road["title"]), {name: float(at_m) for name, at_m in road["landmarks"].items()})
+            KnownRoad(str(road["title"]), {name: _finite(at_m) for name, at_m in road["landmarks"].items()})
             for road in stated.get("roads", ())
         )
         return Training([str(source) for source in stated["sources"]], ranges, int(stated["steps"]), roads)
-    except (KeyError, TypeError, ValueError, AttributeError):
+    except _MALFORMED:
         raise ValueError(f"{file} is damaged: the record of its training is incomplete") from None

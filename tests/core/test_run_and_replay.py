@@ -117,7 +117,7 @@ class Brittle:
     ("options", "expected"),
     [
         (["--estimators", "pukff"], "did you mean 'pukf'"),
-        (["--probes", "5"], "probes.share: must be less than or equal to 1"),
+        (["--probes", "5"], "probes.share: must be at most 1"),
         (["--set", "probes.shar=0.1"], "did you mean 'share'"),
         (["--set", "settings.ekff.x=1"], "did you mean 'ekf'"),
         (["--set", "settings.ekf.nonsense=1", "--estimators", "ekf"], "settings.ekf.nonsense: unknown key"),

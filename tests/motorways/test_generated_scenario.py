@@ -148,12 +148,12 @@ def test_a_station_without_occupancy_reports_none(tmp_path):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ({"seed": -1}, "seed: must be greater than or equal to 0"),
-        ({"seed": "many"}, "seed: must be a valid integer"),
+        ({"seed": -1}, "seed: must be at least 0"),
+        ({"seed": "many"}, "seed: must be a whole number"),
         ({"sumo.config": "my.sumocfg"}, "sumo.config: must be left out for a generated road"),
         ({"sumo.routes": ["my.rou.xml"]}, "sumo.routes: must be left out for a generated road"),
         ({"sumo.generated": False}, "sumo.config: is required"),
-        ({"sumo.generated": "yes"}, "sumo.generated: must be a valid boolean"),
+        ({"sumo.generated": "yes"}, "sumo.generated: must be true or false"),
     ],
 )
 def test_bad_values_are_named(overrides, message):

@@ -20,7 +20,7 @@ from cosim.studies.compare.ratios import ErrorTable
 from cosim.studies.compare.report import warnings
 from cosim.studies.compare.run import Comparison
 from cosim.studies.compare.verdict import verdict
-from cosim.studies.compare.work import SUMS
+from cosim.studies.error_sums import SUMS
 from cosim.studies.packed import PackedPlugins
 from estimators.learned.known_roads import KnownRoad, landmarks_of
 from estimators.learned.weights import SHIPPED_FILE, read_weights

@@ -12,7 +12,7 @@ from cosim.studies.cases import Pool
 from cosim.studies.packed import PackedPlugins
 from cosim.studies.sweep import Sweep, load_study
 from cosim.studies.sweep.store import StudyFolder
-from cosim.studies.sweep.summary import Summary
+from cosim.studies.sweep.summary import StudySummary
 
 FORMAT_1 = Path(__file__).parent / "format1"
 
@@ -142,7 +142,7 @@ def test_means_and_paired_differences_match_scipy():
         for (level, name), values in errors.items()
         for seed, error in enumerate(values)
     ]
-    summary = Summary(rows, ["key"])
+    summary = StudySummary(rows, ["key"])
     for comparison, reference, seeds in (
         (summary.mean((0,), "a"), stats.ttest_1samp(errors[0, "a"], 0), 4),
         (next(summary.between_estimators())[-1], stats.ttest_rel(errors[0, "b"][:3], errors[0, "a"][:3]), 3),

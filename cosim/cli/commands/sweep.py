@@ -55,16 +55,15 @@ def _show(running: "Sweep") -> None:
     from cosim.cli.display import say, show_table
     from cosim.studies.sweep.report import label, warnings, write_report
     from cosim.studies.sweep.run import RESULTS_FILE
-    from cosim.studies.sweep.summary import Summary
 
-    summary = Summary(running.rows(), running.study.vary)
+    summary = running.summary()
     report = write_report(running, summary)
     if len(runs := list(product(summary.setups, summary.estimators))) <= _MOST_ROWS_SHOWN:
         rows = []
         for setup, name in runs:
             seeds, errors = summary.mean(setup, name)
             rows.append([name, *map(label, setup), str(seeds), str(errors["speed_rmse"]), str(errors["density_rmse"])])
-        say("\nRoot mean square errors, as means over seeds with 95% intervals:")
+        say(f"\nRoot mean square errors, with 95% intervals over {summary.evidence}:")
         show_table(["estimator", *summary.keys, "seeds", "speed\nkm/h", "density\nveh/km/lane"], rows)
         say()
     for line in warnings(running, summary):

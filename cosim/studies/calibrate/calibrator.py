@@ -81,7 +81,7 @@ class Calibrator:
         self._trials = [Task(prepare_trial, packed, *each) for each in zip(self._seeds, left_out, strict=True)]
 
         own = self._plugins.load()
-        wanted = [*DEFAULTS, *own] if scenario.estimators is None else scenario.estimators
+        wanted = [*(DEFAULTS if scenario.estimators is None else scenario.estimators), *own]
         self._classes = {name: estimator_class(name, own) for name in wanted}
         self.skipped = {name: reason for name in self._classes if (reason := self._obstacle(name, own))}
         self.names = [name for name in self._classes if name not in self.skipped]

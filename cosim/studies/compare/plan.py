@@ -12,11 +12,11 @@ from cosim.scenario import Scenario
 from cosim.scenario.load import on_seed, overridden
 from cosim.sources.choose import open_source
 from cosim.sources.recorded import RecordedSource
+from cosim.studies.error_sums import day_of
 from cosim.studies.folds import station_folds
 from estimators.corridor import Corridor
 from estimators.local_clock import LocalClock
 from estimators.registry import DEFAULTS
-from estimators.usual_day import DAY_S
 
 TRUTH, HIDDEN, FAILED = "truth", "hidden", "failed"
 BASELINE = "interp"
@@ -84,11 +84,6 @@ def plan_of(name: str, scenario: Scenario, estimators: Sequence[str] | None, plu
     else:
         plan.cases = [Case(TRUTH, on_seed(plan.scenario, seed)) for seed in SEEDS]
     return plan
-
-
-def day_of(clock: LocalClock, end_s: float, step_s: float) -> int:
-    """The local day of the step that ends then."""
-    return int(clock.local_s(end_s - step_s / 2) // DAY_S)
 
 
 def _defaults(plan: ScenarioPlan, step_count: int) -> Sequence[str]:

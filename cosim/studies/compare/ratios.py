@@ -1,17 +1,13 @@
-"""One test's errors, and the ratio of two estimators' errors with its confidence interval.
-
-Errors in one day or at one place hang together, so the cells are no independent evidence. The variance of a ratio's
-logarithm is the sum of two jackknives (Efron and Stein 1981): one leaves out each seed or day, and one each place.
-"""
+"""One test's errors, and the ratio of two estimators' errors with its confidence interval."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
-from cosim.studies.compare.work import SUMS
+from cosim.studies.error_sums import SUMS
+from cosim.studies.intervals import jackknife_half_width
 from estimators.arrays import Floats
 
 _CONFIDENCE = 0.95
@@ -34,6 +30,8 @@ class ErrorTable:
         places = _numbered([row["place"] for row in rows])
         self.time_count, self.place_count = len(times), len(places)
         self.repeated_seeds = len({row["seed"] for row in rows}) - len(times) if self.is_simulated else 0
+        traffics = {row.get("traffic") for row in rows}
+        self.has_one_traffic = len(times) > 1 and len(traffics) == 1 and None not in traffics
         self._sums: dict[str, Floats] = {}
         for row in rows:
             sums = self._sums.setdefault(row["estimator"], np.zeros((len(SUMS), len(times), len(places))))
@@ -54,19 +52,10 @@ class ErrorTable:
         sums = np.array([self._cells_and_squares(name, quantity) for name in (estimator, other)])
         sums = sums[:, :, sums[1, 0].any(axis=1)][..., sums[1, 0].any(axis=0)]
         value = self._ratio(sums)
-        variances, degrees = [], []
-        for axis in (2, 3):
-            if (count := sums.shape[axis]) > 1:
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    logs = np.log([self._ratio(np.delete(sums, left_out, axis)) for left_out in range(count)])
-                    variances.append((count - 1) * logs.var())
-                degrees.append(count - 1)
-        if not variances or not math.isfinite(variance := sum(variances)):
+        confidence = 1 - (1 - _CONFIDENCE) / max(comparisons, 1)
+        reach = jackknife_half_width(lambda kept: float(np.log(self._ratio(kept))), sums, confidence)
+        if math.isnan(reach):
             return Ratio(value)
-        if variance == 0:
-            return Ratio(value, value, value)
-        pooled_degrees = variance**2 / np.sum(np.square(variances) / degrees)  # Satterthwaite (1946)
-        reach = stdtrit(pooled_degrees, 1 - (1 - _CONFIDENCE) / (2 * max(comparisons, 1))) * math.sqrt(variance)
         factor = math.exp(min(reach, math.log(1e6)))
         return Ratio(value, value / factor, value * factor)
 

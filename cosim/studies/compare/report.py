@@ -18,7 +18,7 @@ from cosim.studies.compare.plan import BASELINE, FAILED, FOLDS
 from cosim.studies.compare.run import Comparison
 from cosim.studies.compare.summary import FAILED_TO_RUN, PARTIAL, RANKED, SKIPPED, Finding, Row
 from cosim.studies.compare.verdict import UNITS, scored_quantities, title, verdict
-from cosim.studies.compare.work import ERRORS
+from cosim.studies.error_sums import ERRORS, ONE_TRAFFIC
 from cosim.studies.sweep.store import CODE, STUDY_FILE
 
 SUMMARY_FILE, LATEX_FILE, PROVENANCE_FILE = "summary.csv", "summary.tex", "provenance.json"
@@ -58,6 +58,8 @@ def warnings(findings: Sequence[Finding]) -> list[str]:
             lines += [f"{row['estimator']} {_VERBS[row['status']]}: {row['cause']}" for row in unranked]
         if repeats := finding.errors.repeated_seeds:
             lines.append(f"{repeats} seeds only repeated another one's traffic and readings, and add no evidence.")
+        if finding.errors.has_one_traffic:
+            lines.append(ONE_TRAFFIC)
         if finding.test != FAILED:  # whose notes are those of `hidden`, and of the silence that it makes itself
             of_runs[finding.plan.name] += [note for result in finding.results for note in result.notes]
     for name, notes in of_runs.items():

@@ -8,7 +8,7 @@ from typing import Any
 
 from cosim.studies.compare.plan import BASELINE, ScenarioPlan
 from cosim.studies.compare.ratios import ErrorTable, Ratio
-from cosim.studies.compare.work import ERRORS, QUANTITIES
+from cosim.studies.error_sums import ERRORS, QUANTITIES
 from cosim.studies.sweep.store import CaseResult
 
 RANKED, PARTIAL, FAILED_TO_RUN, SKIPPED = "ok", "partial", "failed", "skipped"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from cosim.studies.compare.plan import BASELINE, HIDDEN, TRUTH
 from cosim.studies.compare.summary import Finding, Row
-from cosim.studies.compare.work import QUANTITIES
+from cosim.studies.error_sums import QUANTITIES
 
 UNITS = {"speed": "km/h", "density": "veh/km/lane", "flow": "veh/h"}
 _SLIGHT_ABOVE = 0.95  # a ratio that is hardly worth an estimator

@@ -1,5 +1,6 @@
 """A study's report: errors against each varied key, their means, and paired differences."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import islice, product
@@ -8,8 +9,9 @@ from typing import Any
 
 from cosim.report.colours import line_styles
 from cosim.report.page import Page, axes
+from cosim.studies.error_sums import ONE_TRAFFIC
 from cosim.studies.sweep.run import RESULTS_FILE, Sweep
-from cosim.studies.sweep.summary import MEASURES, Comparison, Summary, Values, tables_over_seeds
+from cosim.studies.sweep.summary import MEASURES, MeanErrors, StudySummary, Values, tables_over_seeds
 
 _MOST_ROWS = 2000
 _MOST_FIGURES = 12  # of each key and measure
@@ -21,12 +23,12 @@ _EARLIER_CODE_WARNING = (
 )
 
 
-def write_report(sweep: Sweep, summary: Summary) -> Path:
+def write_report(sweep: Sweep, summary: StudySummary) -> Path:
     study = sweep.study
     size = f"seeds: {len(study.seeds)}, set-ups: {len(study.setups)}"
     page = Page(study.description or study.file.stem, f"{study.setups[0].scenario.name}; {size}")
     page.warnings(warnings(sweep, summary))
-    page.text("Each figure is a root mean square error: its mean over the seeds, and that mean's 95% interval.")
+    page.text(f"Each figure is a root mean square error, with its 95% interval over {summary.evidence}.")
     if study.fixed:
         page.text("In every case: " + ", ".join(f"{key} = {value}" for key, value in study.fixed.items()) + ".")
     for key in summary.keys:
@@ -46,13 +48,13 @@ def write_report(sweep: Sweep, summary: Summary) -> Path:
             page.heading(f"Paired differences from {key} = {label(summary.levels[key][0])}")
             changes = ([*setup, name, change] for setup, name, change in summary.along(key))
             _table(page, [*summary.keys, "Estimator"], changes, paired=True)
-    for table in tables_over_seeds(sweep.tables(), summary.keys):
+    for table in tables_over_seeds(sweep.tables(), summary.keys, summary.repeated_seeds):
         page.heading(f"{table.title}, over all seeds")
         page.table(table.header, table.rows[:_MOST_ROWS], table.caption)
     return page.write(sweep.path / "report.html")
 
 
-def warnings(sweep: Sweep, summary: Summary) -> list[str]:
+def warnings(sweep: Sweep, summary: StudySummary) -> list[str]:
     """What a reader must know before the numbers. Cases with the same trouble share a line."""
     troubles: defaultdict[str, dict[str, None]] = defaultdict(dict)
     rows = sweep.rows()
@@ -75,6 +77,7 @@ def warnings(sweep: Sweep, summary: Summary) -> list[str]:
         lines.insert(0, _EARLIER_CODE_WARNING)
     if any(setup.scenario.smooth for setup in sweep.study.setups):
         lines.insert(0, "Cases with smooth = true also use later readings. Do not take their scores for online ones.")
+    lines += _repeat_warnings(summary)
     if summary.failures.total():
         lines.append(f"Failed runs: {summary.failures.total()}. The means leave them out, which flatters an estimator.")
     if any(row["status"] == "ok" for row in rows) and not any(row.get("covered", 0) > 0 for row in rows):
@@ -85,6 +88,24 @@ def warnings(sweep: Sweep, summary: Summary) -> list[str]:
     ]
 
 
+def _repeat_warnings(summary: StudySummary) -> list[str]:
+    repeats, lines = len(summary.repeated_seeds), []
+    if repeats and summary.is_recorded:
+        lines.append("Every seed repeats the same recorded data, so the seeds count as one.")
+    elif repeats:
+        lines.append(f"{repeats} of the seeds only repeated another one's data, and add no evidence.")
+    if summary.has_one_traffic:
+        lines.append(ONE_TRAFFIC)
+    means = (summary.mean(*run) for run in product(summary.setups, summary.estimators) if summary.is_recorded)
+    intervals = [each for mean in means for each in mean.intervals.values() if not math.isnan(each.mean)]
+    if intervals and all(math.isnan(each.half_width) for each in intervals):
+        lines.append(
+            "One day at one place cannot tell a difference from chance, so there are no intervals. "
+            "Hold out more stations or take more days, or use `cosim compare`, which hides stations in turn."
+        )
+    return lines
+
+
 def label(value: Any) -> str:
     text = str(value)
     half = _LONGEST_LABEL // 2
@@ -92,7 +113,7 @@ def label(value: Any) -> str:
 
 
 def _table(page: Page, header: list[str], rows: Iterable[list[Any]], paired: bool) -> None:
-    """Each row ends in its `Comparison`."""
+    """Each row ends in its `MeanErrors`."""
     shown = [[*map(str, row[:-1]), row[-1].seeds, *_cells(row[-1], paired)] for row in islice(rows, _MOST_ROWS)]
     caption = "Below 0 is a smaller error. A star marks an interval that leaves out 0." if paired else ""
     if len(shown) == _MOST_ROWS:
@@ -100,13 +121,13 @@ def _table(page: Page, header: list[str], rows: Iterable[list[Any]], paired: boo
     page.table([*header, "Seeds", *MEASURES.values()], shown, caption)
 
 
-def _cells(comparison: Comparison, paired: bool) -> list[str]:
+def _cells(comparison: MeanErrors, paired: bool) -> list[str]:
     if not paired:
         return [str(interval) for interval in comparison.intervals.values()]
     return [f"{each:+.2f}{' *' if each.low > 0 or each.high < 0 else ''}" for each in comparison.intervals.values()]
 
 
-def _figures(page: Page, summary: Summary, key: str) -> None:
+def _figures(page: Page, summary: StudySummary, key: str) -> None:
     """With one key, a line for each estimator. With more, a figure for each, with the other keys as its lines."""
     place = summary.keys.index(key)
     others = [other for other in summary.keys if other != key]
@@ -129,7 +150,7 @@ def _figures(page: Page, summary: Summary, key: str) -> None:
 
 
 def _line(
-    summary: Summary, runs: Sequence[tuple[Values, str]], place: int, measure: str, numeric: bool
+    summary: StudySummary, runs: Sequence[tuple[Values, str]], place: int, measure: str, numeric: bool
 ) -> dict[str, Any]:
     runs = sorted(runs, key=lambda run: run[0][place]) if numeric else runs
     intervals = [summary.mean(*run).intervals[measure] for run in runs]

@@ -15,10 +15,12 @@ from cosim.scoring.run_scores import Tables
 from cosim.scoring.scoreboard import SCORE_COLUMNS
 from cosim.store.cells import write_rows
 from cosim.studies.cases import Pool, Task
+from cosim.studies.error_sums import ERRORS
 from cosim.studies.fingerprint import code_fingerprint, users_fingerprint
 from cosim.studies.packed import PackedPlugins, PackedScenario, input_paths
 from cosim.studies.sweep.store import CODE, PLACES, CaseResult, StudyFolder
 from cosim.studies.sweep.study import Setup, Study, blamed, shown_value
+from cosim.studies.sweep.summary import StudySummary
 from cosim.studies.sweep.work import held, score_case, simulate_cases
 from cosim.studies.task import VERSION, Failure
 from cosim.studies.traffic import traffic_key
@@ -97,6 +99,14 @@ class Sweep:
 
     def tables(self) -> Tables:
         """The scores of forecasts, travel times and alarms, each row with its case's seed and varied keys."""
+        return {name: rows for name, rows in self._all_tables().items() if name != ERRORS}
+
+    def summary(self) -> StudySummary:
+        """The means and paired differences of the cases that have ended."""
+        is_recorded = self.study.setups[0].scenario.recorded is not None
+        return StudySummary(self.rows(), self.study.vary, self._all_tables().get(ERRORS, ()), is_recorded)
+
+    def _all_tables(self) -> Tables:
         tables: Tables = defaultdict(list)
         for number, (seed, setup) in self.study.cases():
             for name, rows in self.results.get(number, CaseResult()).tables.items():
@@ -113,14 +123,16 @@ class Sweep:
     def _tasks(self, groups: dict[tuple[int, str], list[tuple[int, Setup]]]) -> Iterator[Task]:
         files = {paths: Task(held, packed) for paths, packed in self._packed.items()}
         for (seed, _), group in groups.items():
-            scenarios = [setup.on_seed(seed) for _, setup in group]
+            scenarios = [
+                setup.on_seed(seed).model_copy(update={"estimators": self._estimators(setup)}) for _, setup in group
+            ]
             traffic = Task(simulate_cases, files[input_paths(scenarios[0])], scenarios)
             for scenario in scenarios:
                 yield Task(score_case, files[input_paths(scenario)], traffic, scenario, self._plugins)
 
     def _estimators(self, setup: Setup) -> list[str]:
         stated = setup.scenario.estimators
-        return list(dict.fromkeys([*DEFAULTS, *self._plugins.names] if stated is None else stated))
+        return list(dict.fromkeys([*(DEFAULTS if stated is None else stated), *self._plugins.names]))
 
     def _request(self, setup: Setup) -> Request:
         return Request(self._estimators(setup), setup.scenario.settings, setup.scenario.seed, self._plugins.load())

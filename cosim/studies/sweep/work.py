@@ -3,10 +3,12 @@
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.runner.evaluate import evaluate, scores_with_causes
+from cosim.runner.evaluate import Evaluation, scores_with_causes
 from cosim.scenario import Scenario
 from cosim.scoring.score_tables import TITLES
 from cosim.sources.choose import open_source
+from cosim.sources.recorded import RecordedSource
+from cosim.studies.error_sums import ERRORS, ErrorSums, places_of
 from cosim.studies.packed import PackedPlugins, PackedScenario
 from cosim.studies.sweep.store import CaseResult
 from cosim.studies.traffic import SharedTraffic, simulate
@@ -33,12 +35,19 @@ def _fits(scenario: Scenario) -> bool:
 
 
 def score_case(packed: PackedScenario, traffic: SharedTraffic, case: Scenario, plugins: PackedPlugins) -> CaseResult:
+    """Runs a case's estimators on the shared traffic, and returns their scores."""
     with packed.unpacked_for([case]) as (scenario,):
         if scenario.recorded is None:
-            served, notes = traffic.serve(scenario), traffic.notes
+            corridor, frame, steps = traffic.serve(scenario)
+            notes, places = traffic.notes, [""] * corridor.segment_count
         else:  # its notes are the case's own
-            source = open_source(scenario, Path())
-            served, notes = (source.corridor, source.frame, source.steps()), source.notes
-        evaluation = evaluate(scenario, *served, plugins.load(), keep_grids=False)
+            source = RecordedSource(scenario)
+            corridor, frame, steps = source.corridor, source.frame, source.steps()
+            notes, places = source.notes, places_of(source, scenario, source.has_field)
+        evaluation = Evaluation(scenario, corridor, frame, plugins.load(), keep_grids=False)
+        sums = ErrorSums(scenario, corridor, frame)
+        for moment in evaluation.through(steps):
+            sums.add(moment)
     tables = {name: rows for name, rows in evaluation.tables.items() if name in TITLES}
+    tables[ERRORS] = sums.rows(places)
     return CaseResult(scores_with_causes(evaluation), [*notes, *evaluation.host.notes], tables=tables)

@@ -3,7 +3,7 @@
 import subprocess
 from pathlib import Path
 
-from cosim.sources.sumo.process import sumo_binary
+from cosim.sources.sumo.running.process import sumo_binary
 
 FLOW_VEH_H = 2400
 SPACING_M = 90  # on each lane, at about that flow

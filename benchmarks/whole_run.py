@@ -13,7 +13,7 @@ from statistics import fmean, median
 from tempfile import TemporaryDirectory
 
 from benchmarks.commands import cosim_seconds, seconds
-from cosim.sources.sumo.process import sumo_binary
+from cosim.sources.sumo.running.process import sumo_binary
 
 ROUNDS = 3
 HARNESS = "--estimators", "none", "--no-report"

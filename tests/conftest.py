@@ -1,6 +1,7 @@
 import os
 import signal
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -13,3 +14,22 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def short_road(tmp_path_factory):
+    from core_roads import write_short_road  # not above: NumPy must load after its threads are limited
+
+    return write_short_road(tmp_path_factory.mktemp("short road é"))
+
+
+@pytest.fixture(scope="session")
+def queue_run(short_road, tmp_path_factory):
+    """A finished run with a queue. Tests copy it before they change it."""
+    from core_roads import QUEUE_DURATION_S
+    from support import cosim
+
+    out = tmp_path_factory.mktemp("runs") / "queue"
+    options = "--estimators", "interp,ekf,piukf", "--probes", 0.2, "--no-report", "--backend", "libsumo"
+    cosim("run", short_road, "--out", out, "--duration", QUEUE_DURATION_S, *options)
+    return out

@@ -2,7 +2,7 @@
 
 import subprocess
 
-from cosim.sources.sumo.process import sumo_binary
+from cosim.sources.sumo.running.process import sumo_binary
 
 QUEUE_DURATION_S = 600
 

@@ -8,7 +8,7 @@ from statistics import median
 from benchmarks.long_road import growth
 from benchmarks.results.recording import Recording
 from cosim.scenario import load_scenario
-from cosim.sources.sumo.process import sumo_binary
+from cosim.sources.sumo.running.process import sumo_binary
 from estimators.registry import built_in
 from estimators.streams import stream
 

@@ -11,8 +11,9 @@ from xml.etree.ElementTree import Element
 from cosim.errors import InputError, concerning
 from cosim.runner.plugins import Plugins, load_plugins
 from cosim.scenario import Scenario
-from cosim.sources.sumo.config import RUN_CONFIG, read_config, write_run_config
+from cosim.sources.sumo.files.config import read_config
 from cosim.sources.sumo.generated import with_files
+from cosim.sources.sumo.running.run_config import RUN_CONFIG, write_run_config
 
 _WEIGHTS_FILE = "learned/weights.npz"
 

@@ -12,7 +12,7 @@ from support import ROOT
 from support import cosim as command
 
 import cosim
-from cosim.sources.sumo.process import sumo_binary
+from cosim.sources.sumo.running.process import sumo_binary
 
 EXAMPLES = ROOT / "examples"
 CUSTOM = EXAMPLES / "custom_estimator.py"

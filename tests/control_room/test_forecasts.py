@@ -12,7 +12,7 @@ from support import cosim as command
 
 import cosim
 from cosim.scoring.driving import travel_time_s
-from cosim.sources.sumo.process import sumo_binary
+from cosim.sources.sumo.running.process import sumo_binary
 from estimators.registry import BUILT_IN
 
 FORECASTERS = ["ekf", "piukf", "pf", "ctm-ukf", "dekf", "fusion", "learned"]

@@ -9,8 +9,8 @@ from numba.core.errors import NumbaError
 from traci.connection import Connection
 from traci.storage import Storage
 
-from cosim.sources.sumo.process import running_sumo
-from cosim.sources.sumo.readers import reader_for
+from cosim.sources.sumo.measuring.readers import reader_for
+from cosim.sources.sumo.running.process import running_sumo
 from estimators.compiled import part
 
 

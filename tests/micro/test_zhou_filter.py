@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import cosim
 
-from cosim.studies.reproduce.zhou import CALIBRATED, CORRECTED, LEAST_RIGHT, RESET, Case, random_tests
+from cosim.studies.reproduce.zhou import CALIBRATED, CORRECTED, LEAST_RIGHT, RESET, ProbeCase, random_tests
 from cosim.studies.reproduce.zhou_world import example_world
 from estimators.micro.zhou_filter import ZhouSettings
 
@@ -13,7 +13,7 @@ NARROW = ZhouSettings(spread=0.1)
 
 
 def outcome(leader, spread, name, tests):
-    result = random_tests((Case(leader, spread, name), tests, 3))
+    result = random_tests((ProbeCase(leader, spread, name), tests, 3))
     return np.mean(result["count"] == result["true_count"]), result["confidence"].mean()
 
 

@@ -13,7 +13,7 @@ from cosim.errors import InputError
 from cosim.motorways import draw_motorway
 from cosim.scenario import load_scenario
 from cosim.scenario.load import on_seed
-from cosim.sources.sumo.process import sumo_binary
+from cosim.sources.sumo.running.process import sumo_binary
 from cosim.studies.calibrate.trials import prepare_trial
 from cosim.studies.packed import PackedScenario
 from cosim.studies.sweep.study import load_study

@@ -18,7 +18,7 @@ import cosim
 from cosim.sources.sumo.overlay import drawings
 from cosim.sources.sumo.overlay.geometry import VIEW
 from cosim.sources.sumo.overlay.scales import scales
-from cosim.sources.sumo.process import sumo_binary
+from cosim.sources.sumo.running.process import sumo_binary
 
 ABOVE_THE_LEGEND = slice(100, 460)  # rows of the screen
 

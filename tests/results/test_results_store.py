@@ -139,6 +139,10 @@ def test_the_key_of_code_follows_its_imports_and_data(tmp_path, file, text, coun
 def test_no_recording_or_score_depends_on_the_tables_the_report_or_a_rival():
     modules = ["benchmarks.results.scoring", "benchmarks.results.recording", "estimators.macro.metanet.kalman"]
     files = [file.relative_to(ROOT).as_posix() for file in sources_of(modules, keys._NEVER_USED)]
-    assert {"cosim/scoring/measures.py", "cosim/sources/sumo/truth.py", "estimators/models/metanet.py"} <= set(files)
+    assert {
+        "cosim/scoring/measures.py",
+        "cosim/sources/sumo/measuring/truth.py",
+        "estimators/models/metanet.py",
+    } <= set(files)
     unwanted = ("cosim/report", "cosim/cli", "benchmarks/results/tables", "estimators/fusion", "estimators/learned")
     assert [file for file in files if file.startswith(unwanted)] == []

@@ -25,7 +25,8 @@ estimators = ["interp", "gate"]
 "probes.share" = [0.0, 0.3]
 """
 COUNT_STARTS = """
-from cosim.sources.sumo import process, traffic
+from cosim.sources.sumo import traffic
+from cosim.sources.sumo.running import process
 def counted(*given):
     with open("../starts", "a") as file:
         file.write("x")

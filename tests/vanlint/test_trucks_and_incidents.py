@@ -9,7 +9,7 @@ from cosim.errors import InputError
 from cosim.scenario import load_scenario
 from cosim.sources.choose import open_traffic
 from cosim.sources.sensors import Sensors
-from cosim.sources.sumo.process import sumo_binary
+from cosim.sources.sumo.running.process import sumo_binary
 
 
 def simulate(folder, name, overrides, backend="auto"):

@@ -53,10 +53,10 @@ def _origin(adopted: bool) -> str:
 def _list_corridors(config: Path) -> None:
     from cosim.cli.display import say, show_table
     from cosim.importers.sumo.corridors import candidate_corridors
-    from cosim.sources.sumo.config import read_config
-    from cosim.sources.sumo.demand import read_demand
-    from cosim.sources.sumo.mainline import read_network
-    from cosim.sources.sumo.routing import has_traffic
+    from cosim.sources.sumo.files.config import read_config
+    from cosim.sources.sumo.files.demand import read_demand
+    from cosim.sources.sumo.files.mainline import read_network
+    from cosim.sources.sumo.files.routing import has_traffic
 
     configuration = read_config(config)
     configuration.require_microscopic()

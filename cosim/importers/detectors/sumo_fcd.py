@@ -12,7 +12,7 @@ from cosim.importers.detectors.summary import Summary
 from cosim.importers.detectors.sumo_output import attribute
 from cosim.importers.detectors.sumo_places import SumoPlaces
 from cosim.importers.detectors.units import M_S, METRES
-from cosim.sources.sumo.mainline import Mainline
+from cosim.sources.sumo.files.mainline import Mainline
 from cosim.tables.numbers import plain_numbers, read_numbers
 from cosim.tables.table import Column, Table
 from cosim.tables.times import read_times

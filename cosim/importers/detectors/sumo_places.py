@@ -19,8 +19,8 @@ from cosim.importers.detectors.units import COUNT, KM, M_S, METRES, PERCENT, VEH
 from cosim.importers.sumo.corridors import candidate_corridors, find_mainline
 from cosim.importers.sumo.layout import SAME_STATION_M, adopt_loops, loop_position_m
 from cosim.importers.sumo.survey import Loop, survey
-from cosim.sources.sumo.config import SumoConfig, included_file, read_config
-from cosim.sources.sumo.mainline import Mainline, read_network, trace_mainline
+from cosim.sources.sumo.files.config import SumoConfig, included_file, read_config
+from cosim.sources.sumo.files.mainline import Mainline, read_network, trace_mainline
 from cosim.tables.table import Column, Table
 
 _LANE_SUFFIX = re.compile(r"(.+?)(?:[_.#-]?(?:lane|l)[_-]?|[_#-])\d\d?", re.IGNORECASE)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cosim.errors import InputError, suggestion
-from cosim.sources.sumo.mainline import turns_round
+from cosim.sources.sumo.files.mainline import turns_round
 
 _MOTORWAY_M_S = 19.4  # 70 km/h
 _SHORTEST_M = 500.0

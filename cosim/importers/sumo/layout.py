@@ -10,11 +10,11 @@ import numpy as np
 from cosim import limits
 from cosim.errors import InputError
 from cosim.importers.sumo.survey import Loop
-from cosim.sources.sumo.access import Access, Span, spans_of
-from cosim.sources.sumo.demand import Demand
-from cosim.sources.sumo.mainline import Mainline
-from cosim.sources.sumo.paths import edge_of
-from cosim.sources.sumo.routing import DrivenParts
+from cosim.sources.sumo.files.access import Access, Span, spans_of
+from cosim.sources.sumo.files.demand import TripLayout
+from cosim.sources.sumo.files.mainline import Mainline
+from cosim.sources.sumo.files.routing import DrivenParts
+from cosim.sources.sumo.measuring.paths import edge_of
 from cosim.sources.traffic import Site
 from estimators.corridor import Ramp
 
@@ -36,7 +36,7 @@ class Adoption:
     dropped: dict[str, list[str]] = field(default_factory=dict)  # by cause
 
 
-def road_ends(network: Any, mainline: Mainline, demand: Demand, driven: DrivenParts | None) -> Span:
+def road_ends(network: Any, mainline: Mainline, demand: TripLayout, driven: DrivenParts | None) -> Span:
     """Returns the mainline without the ends at which its trips begin and end."""
     first, last, length_m = mainline.edges[0], mainline.edges[-1], mainline.length_m
     origins = spans_of(mainline, (each for each in demand.origins if each.edge == first.name))

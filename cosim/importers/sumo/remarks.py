@@ -5,9 +5,9 @@ from collections.abc import Collection
 from typing import Any
 
 from cosim.importers.sumo.layout import Adoption, StationTable
-from cosim.sources.sumo.access import Access
-from cosim.sources.sumo.mainline import ClassLimits, Mainline, main_classes
-from cosim.sources.sumo.routing import DrivenParts
+from cosim.sources.sumo.files.access import Access
+from cosim.sources.sumo.files.mainline import ClassLimits, Mainline, main_classes
+from cosim.sources.sumo.files.routing import DrivenParts
 from cosim.sources.traffic import Site
 
 

@@ -18,11 +18,11 @@ from cosim.scenario.load import SCENARIO_FILE, load_scenario
 from cosim.scenario.road import RoadSection
 from cosim.sources.base import Source
 from cosim.sources.choose import open_source
-from cosim.sources.sumo.access import find_access
-from cosim.sources.sumo.config import SumoConfig, read_config
-from cosim.sources.sumo.demand import Demand, read_demand
-from cosim.sources.sumo.mainline import read_class_limits, read_network, trace_mainline
-from cosim.sources.sumo.routing import driven_parts
+from cosim.sources.sumo.files.access import find_access
+from cosim.sources.sumo.files.config import SumoConfig, read_config
+from cosim.sources.sumo.files.demand import TripLayout, read_demand
+from cosim.sources.sumo.files.mainline import read_class_limits, read_network, trace_mainline
+from cosim.sources.sumo.files.routing import driven_parts
 from cosim.store.files import check_unused, replace_file
 
 _STEP_S = 10.0
@@ -105,7 +105,7 @@ def import_sumo(
     return Imported(edges, [station["name"] for station in adopted], source, remarks)
 
 
-def _warmup_s(config: SumoConfig, demand: Demand, begin_s: float | None, duration_s: float | None) -> int:
+def _warmup_s(config: SumoConfig, demand: TripLayout, begin_s: float | None, duration_s: float | None) -> int:
     """At most a third of the run. One without an end lasts about as long as its demand."""
     if duration_s is None:
         schedule = demand.schedule

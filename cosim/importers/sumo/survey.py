@@ -8,7 +8,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from cosim.errors import InputError
-from cosim.sources.sumo.config import SumoConfig, top_elements
+from cosim.sources.sumo.files.config import SumoConfig, top_elements
 
 
 class Loop(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from cosim.scenario.model import ModelSection
-from cosim.sources.model.dynamics import Demand, Layout, Moves, Parameter
+from cosim.sources.model.dynamics import Layout, Moves, Parameter, TickDemand
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.models.compositional import Boundary, CompositionalModel, Parameters
@@ -57,7 +57,7 @@ class CompositionalDynamics:
         )
         self._layout = layout
 
-    def tick(self, layout: Layout, demand: Demand) -> Moves:
+    def tick(self, layout: Layout, demand: TickDemand) -> Moves:
         if layout is not self._layout:
             self._adopt(layout)
         model, values, cells = self._model, layout.parameters, self._grid.cell_count

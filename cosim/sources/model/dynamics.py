@@ -29,7 +29,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Demand:
+class TickDemand:
     """What drives the road during a tick. Vehicles that find no room wait, and are offered again."""
 
     entering_veh: float
@@ -60,7 +60,7 @@ class Dynamics(Protocol):
     def parameters(road: Corridor) -> dict[str, Parameter]:
         """What [model.parameters] may hold. It must include free_speed_km_h."""
 
-    def tick(self, layout: Layout, demand: Demand) -> Moves: ...
+    def tick(self, layout: Layout, demand: TickDemand) -> Moves: ...
 
 
 def dynamics_of(kind: str) -> type[Dynamics]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.scenario.model import ModelSection
-from cosim.sources.model.dynamics import Demand, Layout, Moves, Parameter
+from cosim.sources.model.dynamics import Layout, Moves, Parameter, TickDemand
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.macro.fastlane.road import PARAMETER_NAMES
@@ -67,7 +67,7 @@ class FastlaneDynamics:
         names = [entry.name for entry in self._grid.corridor.classes]
         self.class_vehicles = dict(zip(names, vehicles.T, strict=True)) if len(names) > 1 else {}
 
-    def tick(self, layout: Layout, demand: Demand) -> Moves:
+    def tick(self, layout: Layout, demand: TickDemand) -> Moves:
         if layout is not self._layout:
             self._adopt(layout)
             self._hold(self._held)

@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from cosim.scenario.model import ModelSection
-from cosim.sources.model.dynamics import Demand, Layout, Moves, Parameter
+from cosim.sources.model.dynamics import Layout, Moves, Parameter, TickDemand
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.models import metanet
@@ -43,7 +43,7 @@ class MetanetDynamics:
             self.speed_km_h[:] = min(section.initial_speed_km_h, grid.top_speed_km_h)
         self.class_vehicles: dict[str, Floats] = {}
 
-    def tick(self, layout: Layout, demand: Demand) -> Moves:
+    def tick(self, layout: Layout, demand: TickDemand) -> Moves:
         road, parameters = metanet.Cells(self._grid.lengths_km, layout.open_lanes), _model_parameters(layout)
         tick_h = self._grid.tick_s / 3600.0
         density, speed = self.vehicles / road.lane_km, np.minimum(self.speed_km_h, layout.speed_limit_km_h)
@@ -65,7 +65,7 @@ class MetanetDynamics:
         self.speed_km_h = np.clip(noisy_speed, 0.0, np.minimum(fastest, self._grid.top_speed_km_h))
         return moves
 
-    def _moves(self, road: metanet.Cells, layout: Layout, demand: Demand, density: Floats, speed: Floats) -> Moves:
+    def _moves(self, road: metanet.Cells, layout: Layout, demand: TickDemand, density: Floats, speed: Floats) -> Moves:
         tick_h, values = self._grid.tick_s / 3600.0, layout.parameters
         critical, fullest = values["critical_density_veh_km_lane"], values["max_density_veh_km_lane"]
         room = np.maximum(fullest * road.lane_km - self.vehicles, 0.0)

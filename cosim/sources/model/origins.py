@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cosim.scenario.model import ModelSection
-from cosim.sources.model.dynamics import Demand, Moves
+from cosim.sources.model.dynamics import Moves, TickDemand
 from cosim.sources.model.schedule import Profile
 from estimators.arrays import Floats
 from estimators.sensing.grid import ModelGrid
@@ -27,7 +27,7 @@ class Origins:
     def waiting_veh(self) -> float:
         return self._entry_queue + float(self._ramp_queues.sum())
 
-    def demand(self, time_s: float, first_density_veh_km_lane: float) -> Demand:
+    def demand(self, time_s: float, first_density_veh_km_lane: float) -> TickDemand:
         section, tick_h = self._section, self._grid.tick_s / 3600.0
         arriving_veh_h = max(self._demand.at(time_s) + self._demand_sd.at(time_s) * self._rng.standard_normal(), 0.0)
         if section.demand_decay_veh_km_lane is not None:
@@ -37,7 +37,7 @@ class Origins:
         self._ramp_queues += self._joins * section.demand_scale * stated * tick_h
         self._claims = np.where(self._joins, np.minimum(self._ramp_queues, self._ramp_capacity_veh_h * tick_h), stated)
         exit_share = np.minimum(self._by_cell(~self._joins), 1.0)
-        return Demand(self._entry_queue, self._by_cell(self._joins), exit_share, self._exit_density.at(time_s))
+        return TickDemand(self._entry_queue, self._by_cell(self._joins), exit_share, self._exit_density.at(time_s))
 
     def settle(self, moves: Moves) -> Floats:
         """Takes those that entered off the queues, and returns how many vehicles used each ramp."""

@@ -11,16 +11,16 @@ from cosim.records import Frame
 from cosim.scenario import Scenario
 from cosim.scenario.sumo import SumoSection
 from cosim.sources.road import build_frame, build_road, segment_boundaries, stated_lanes, whole_multiple
-from cosim.sources.sumo.access import Access, find_access
-from cosim.sources.sumo.config import SumoConfig, read_config
-from cosim.sources.sumo.demand import Demand, read_demand
+from cosim.sources.sumo.files.access import Access, find_access
+from cosim.sources.sumo.files.config import SumoConfig, read_config
+from cosim.sources.sumo.files.demand import TripLayout, read_demand
+from cosim.sources.sumo.files.mainline import Mainline, read_class_limits, read_network, trace_mainline
+from cosim.sources.sumo.files.routing import has_traffic
+from cosim.sources.sumo.files.schedule import Schedule
 from cosim.sources.sumo.generated import files_to_take, with_files
-from cosim.sources.sumo.incidents import Blockage
-from cosim.sources.sumo.mainline import Mainline, read_class_limits, read_network, trace_mainline
-from cosim.sources.sumo.process import check_backend
-from cosim.sources.sumo.routing import has_traffic
-from cosim.sources.sumo.schedule import Schedule
-from cosim.sources.sumo.signs import SpeedLimits
+from cosim.sources.sumo.measuring.signs import SpeedLimits
+from cosim.sources.sumo.running.incidents import Blockage
+from cosim.sources.sumo.running.process import check_backend
 from cosim.sources.sumo.traffic import SumoTraffic
 from estimators.corridor import Corridor
 
@@ -94,7 +94,7 @@ def _road(scenario: Scenario, mainline: Mainline, boundaries: tuple[float, ...],
     return build_road(scenario, boundaries, lanes, access.ramps, limits_km_h)
 
 
-def _warn_if_empty(scenario: Scenario, section: SumoSection, network: Any, demand: Demand, frame: Frame) -> None:
+def _warn_if_empty(scenario: Scenario, section: SumoSection, network: Any, demand: TripLayout, frame: Frame) -> None:
     """No error, since a program may add vehicles through TraCI."""
     assert section.config is not None
     end_s = frame.begin_s + (frame.step_count or math.inf) * scenario.step_s

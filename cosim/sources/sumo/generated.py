@@ -20,8 +20,8 @@ from cosim.motorways.draw import DURATION_S
 from cosim.motorways.layout import SlipRoad, Stretch
 from cosim.scenario import Scenario
 from cosim.scenario.load import SCENARIO_FILE
-from cosim.sources.sumo.config import write_xml
-from cosim.sources.sumo.process import library_hint, sumo_binary
+from cosim.sources.sumo.files.xml_file import write_xml
+from cosim.sources.sumo.running.process import library_hint, sumo_binary
 
 _LANE_WIDTH_M = 3.2
 _RAMP_ASIDE_M = 40.0  # of a ramp's far end from the carriageway

@@ -6,9 +6,9 @@ from typing import Any, NoReturn
 from traci import constants as tc
 
 from cosim.errors import CosimError, InputError
-from cosim.sources.sumo.connection import VEHICLE_STATE, QuickConnection
-from cosim.sources.sumo.probes import Tracks
-from cosim.sources.sumo.truth import TruthLog
+from cosim.sources.sumo.measuring.probes import ProbeTracker
+from cosim.sources.sumo.measuring.truth import TruthLog
+from cosim.sources.sumo.running.connection import VEHICLE_STATE, QuickConnection
 
 _NOT_RUNNING = "SUMO is not running any more: use `traci` inside the loop over the session's steps"
 _STEPS = "cosim steps SUMO itself; take the session's next step"
@@ -68,7 +68,7 @@ class _Guarded:
 class SteeredApi(_Guarded):
     """What `session.traci` is. `loops` are cosim's own, and `lanes` those of the mainline."""
 
-    def __init__(self, api: Any, truth: TruthLog, tracks: Tracks, loops: Collection[str], lanes: Collection[str]):
+    def __init__(self, api: Any, truth: TruthLog, tracks: ProbeTracker, loops: Collection[str], lanes: Collection[str]):
         self.is_running = True
         super().__init__(api, "traci", lambda: self.is_running, _ON_THE_CONNECTION)
         over_socket = isinstance(api, QuickConnection)
@@ -85,7 +85,7 @@ class SteeredApi(_Guarded):
 class _SteeredVehicles(_Guarded):
     """SUMO raises no event for a vehicle that is moved or changes its type, so these calls report it."""
 
-    def __init__(self, vehicles: Any, is_running: Callable[[], bool], truth: TruthLog, tracks: Tracks) -> None:
+    def __init__(self, vehicles: Any, is_running: Callable[[], bool], truth: TruthLog, tracks: ProbeTracker) -> None:
         super().__init__(vehicles, "traci.vehicle", is_running, {})
         self._truth, self._tracks = truth, tracks
 

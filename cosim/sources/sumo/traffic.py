@@ -9,20 +9,21 @@ from typing import Any
 from cosim import limits
 from cosim.errors import concerning
 from cosim.records import Frame
-from cosim.sources.sumo.access import Access
-from cosim.sources.sumo.config import SumoConfig, write_run_config
-from cosim.sources.sumo.incidents import Blockage, Incident
-from cosim.sources.sumo.loops import Loops
-from cosim.sources.sumo.mainline import Mainline
-from cosim.sources.sumo.probes import Tracks
-from cosim.sources.sumo.process import running_sumo
-from cosim.sources.sumo.readers import reader_for
-from cosim.sources.sumo.schedule import Schedule
-from cosim.sources.sumo.signs import SpeedLimits
-from cosim.sources.sumo.standstill import OpenEnd, Standstills
+from cosim.sources.sumo.files.access import Access
+from cosim.sources.sumo.files.config import SumoConfig
+from cosim.sources.sumo.files.mainline import Mainline
+from cosim.sources.sumo.files.schedule import Schedule
+from cosim.sources.sumo.measuring.loops import LoopCounter
+from cosim.sources.sumo.measuring.probes import ProbeTracker
+from cosim.sources.sumo.measuring.readers import reader_for
+from cosim.sources.sumo.measuring.signs import SpeedLimits
+from cosim.sources.sumo.measuring.standstill import OpenEnd, Standstills
+from cosim.sources.sumo.measuring.trips import TRIP_OPTIONS, TripLog, trip_log
+from cosim.sources.sumo.measuring.truth import TruthLog
+from cosim.sources.sumo.running.incidents import Blockage, Incident
+from cosim.sources.sumo.running.process import running_sumo
+from cosim.sources.sumo.running.run_config import write_run_config
 from cosim.sources.sumo.steering import SteeredApi
-from cosim.sources.sumo.trips import TRIP_OPTIONS, TripLog, trip_log
-from cosim.sources.sumo.truth import TruthLog
 from cosim.sources.traffic import COUNT, SensorPlan, Site, TrafficStep
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
@@ -64,7 +65,7 @@ class SumoTraffic:
         return len(self.mainline.place_of(site)[0].lanes)
 
     def steps(self, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
-        loops = Loops(self.mainline, plan.sites, self.road.step_s)
+        loops = LoopCounter(self.mainline, plan.sites, self.road.step_s)
         config = write_run_config(self.config, self.folder, self._options(), loops.definition)
         for name, content in self.more_files.items():
             with concerning(path := self.folder / name):
@@ -98,9 +99,11 @@ class SumoTraffic:
             options["time-to-teleport.disconnected"] = wait_s if wait_s != "0" else "-1"
         return options
 
-    def _drive(self, api: Any, loops: Loops, trips: TripLog, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
+    def _drive(
+        self, api: Any, loops: LoopCounter, trips: TripLog, plan: SensorPlan
+    ) -> Generator[TrafficStep, None, None]:
         reader = reader_for(api, loops.names, list(self.mainline.lane_places))
-        tracks = Tracks(reader, self.mainline, self.road, plan, self.seed, self.tick_s)
+        tracks = ProbeTracker(reader, self.mainline, self.road, plan, self.seed, self.tick_s)
         truth = TruthLog(api, reader, self.mainline, self.road)
         tracks.add(api.vehicle.getIDList())  # from a saved state
         self.api = SteeredApi(api, truth, tracks, loops.names, self.mainline.lane_places)

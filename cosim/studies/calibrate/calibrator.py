@@ -19,7 +19,7 @@ from cosim.scenario.toml_file import read_toml
 from cosim.sources.choose import open_source
 from cosim.studies.calibrate.file import read_calibration, update_calibration, writable_file
 from cosim.studies.calibrate.search import Range, Settings, search
-from cosim.studies.calibrate.trials import Outcome, failure, prepare_trial, try_settings
+from cosim.studies.calibrate.trials import TrialScore, failure, prepare_trial, try_settings
 from cosim.studies.cases import Pool, Task
 from cosim.studies.folds import station_folds
 from cosim.studies.packed import PackedPlugins, PackedScenario
@@ -34,7 +34,7 @@ LEAST_BUDGET = 16  # one generation and one comparison, with probes and without
 _COMPARISON_SHARE = 0.16
 _SETUP_NAMES = {True: "with_probes", False: "loops_only"}
 
-Outcomes = dict[bool, list[Outcome]]  # with probes and without, on each trial
+TrialScores = dict[bool, list[TrialScore]]  # with probes and without, on each trial
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Calibrator:
         ) & recorded.scored_stations:
             earlier = None  # it has seen a station that is now held out, and must not stay
 
-        def run(candidates: Sequence[Settings], trials: Sequence[Task]) -> list[Outcomes]:
+        def run(candidates: Sequence[Settings], trials: Sequence[Task]) -> list[TrialScores]:
             outcomes = self._run(name, candidates, trials, pool)
             on_runs(len(candidates) * len(trials) * len(setups))
             return outcomes
@@ -125,7 +125,7 @@ class Calibrator:
             update_calibration(self.file, name, result.settings, self._record(result, compared))
         return result
 
-    def _run(self, name: str, candidates: Sequence[Settings], trials: Sequence[Task], pool: Pool) -> list[Outcomes]:
+    def _run(self, name: str, candidates: Sequence[Settings], trials: Sequence[Task], pool: Pool) -> list[TrialScores]:
         """Settings that the estimator refuses in combination count as a failure at the first step."""
         setups = self._setups(name)
         valid = [self._is_valid(name, settings) for settings in candidates]
@@ -211,11 +211,11 @@ def _check_effort(budget: int, seeds: Sequence[int]) -> None:
         raise InputError("--seeds: calibration uses seeds 1 to 10 only, or from 1000; those between are for reporting")
 
 
-def _cost(outcomes: Outcomes) -> float:
+def _cost(outcomes: TrialScores) -> float:
     return fmean(outcome.cost for runs in outcomes.values() for outcome in runs)
 
 
-def _scores(outcomes: Outcomes) -> dict[str, dict[str, float]]:
+def _scores(outcomes: TrialScores) -> dict[str, dict[str, float]]:
     """Mean errors for each set-up; where any run failed, how many did instead."""
     scores: dict[str, dict[str, float]] = {}
     for probes, runs in outcomes.items():

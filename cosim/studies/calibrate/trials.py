@@ -22,14 +22,14 @@ _LEAST_ERROR = 1e-6
 
 
 @dataclass(frozen=True)
-class Trial:
+class TuningData:
     seed: int
     corridor: Corridor
     frame: Frame
     steps: list[Step]
 
 
-class Outcome(NamedTuple):
+class TrialScore(NamedTuple):
     cost: float
     density_rmse: float = math.nan
     speed_rmse: float = math.nan
@@ -39,15 +39,15 @@ class Outcome(NamedTuple):
         return self.cost >= _FAILURE_COST
 
 
-def prepare_trial(packed: PackedScenario, seed: int, left_out: tuple[str, ...]) -> Trial:
+def prepare_trial(packed: PackedScenario, seed: int, left_out: tuple[str, ...]) -> TuningData:
     """With stations `left_out`, their readings become the only truth."""
     with packed.unpacked_for([on_seed(packed.scenario, seed)]) as (scenario,):
         corridor, frame, served = simulate([scenario], keep_vehicles=False).serve(scenario)
-        trial = Trial(seed, corridor, frame, list(served))
+        trial = TuningData(seed, corridor, frame, list(served))
     return _judged_by(trial, left_out) if left_out else trial
 
 
-def _judged_by(trial: Trial, names: tuple[str, ...]) -> Trial:
+def _judged_by(trial: TuningData, names: tuple[str, ...]) -> TuningData:
     """The source's own truth is thrown away unread, as it comes from the held-out stations."""
     corridor = trial.corridor
     times_s = np.array([step.time_s for step in trial.steps])
@@ -70,10 +70,10 @@ def _judged_by(trial: Trial, names: tuple[str, ...]) -> Trial:
         steps.append(Step(observations, Truth(density[index], speed[index], flow[index])))
     fed = tuple(station for station in corridor.stations if station.name not in segment)
     frame = replace(trial.frame, scored=np.isin(np.arange(corridor.segment_count), list(segment.values())))
-    return Trial(trial.seed, replace(corridor, stations=fed), frame, steps)
+    return TuningData(trial.seed, replace(corridor, stations=fed), frame, steps)
 
 
-def try_settings(trial: Trial, scenario: Scenario, with_probes: bool, plugins: PackedPlugins) -> Outcome:
+def try_settings(trial: TuningData, scenario: Scenario, with_probes: bool, plugins: PackedPlugins) -> TrialScore:
     """Runs the scenario's one estimator. The cost, the log of its errors' geometric mean, favours no unit."""
     corridor = trial.corridor if with_probes else replace(trial.corridor, has_probes=False)
     scenario = scenario.model_copy(update={"seed": trial.seed})
@@ -88,9 +88,9 @@ def try_settings(trial: Trial, scenario: Scenario, with_probes: bool, plugins: P
     if not logarithms or not scores[0]["covered"] > 0:
         return failure(1.0)
     # An estimator that covers part of the road must not gain by covering less.
-    return Outcome(min(float(np.mean(logarithms)) - math.log(scores[0]["covered"]), _FAILURE_COST), *errors)
+    return TrialScore(min(float(np.mean(logarithms)) - math.log(scores[0]["covered"]), _FAILURE_COST), *errors)
 
 
-def failure(share_done: float) -> Outcome:
+def failure(share_done: float) -> TrialScore:
     """A late failure costs less than an early one, which leads the search out of a region where all fail."""
-    return Outcome(_FAILURE_COST * (2 - share_done))
+    return TrialScore(_FAILURE_COST * (2 - share_done))

@@ -45,7 +45,7 @@ class Claim(NamedTuple):
     likely_cause: str
 
 
-class Table(NamedTuple):
+class FindingsTable(NamedTuple):
     name: str
     title: str
     header: list[str]
@@ -80,8 +80,8 @@ class Findings:
         self.title, self.subtitle = title, subtitle
         self.claims: list[Claim] = []
         self.notes: list[str] = []
-        self.tables: dict[str, Table] = {}
-        self._parts: list[Table | Figure] = []
+        self.tables: dict[str, FindingsTable] = {}
+        self._parts: list[FindingsTable | Figure] = []
 
     def claim(self, claim: str, paper: str, ours: str, holds: bool | np.bool_ | None, cause: str = "") -> None:
         """`holds` is None for a claim that could not be tested. `cause` shows only beside one that does not hold."""
@@ -98,7 +98,9 @@ class Findings:
             raise ValueError(f"there is a table called {name!r} already")
         rows = list(rows)
         header = list(dict.fromkeys(key for row in rows for key in row))
-        self.tables[name] = Table(name, title, header, [[row.get(key) for key in header] for row in rows], caption)
+        self.tables[name] = FindingsTable(
+            name, title, header, [[row.get(key) for key in header] for row in rows], caption
+        )
         if title:
             self._parts.append(self.tables[name])
 
@@ -116,7 +118,7 @@ class Findings:
         page.table(["Claim", "Paper", "Here", "Verdict", "Likely cause"], self.claims)
         for part in self._parts:
             page.heading(part.title)
-            if isinstance(part, Table):
+            if isinstance(part, FindingsTable):
                 page.table(part.header, part.shown_rows(), part.caption)
             else:
                 page.figure(part.figure, part.caption)

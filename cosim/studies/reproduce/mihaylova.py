@@ -9,12 +9,12 @@ from cosim.report.colours import TRUTH, line_styles
 from cosim.report.page import axes
 from cosim.studies.reproduce import mihaylova_cases as cases
 from cosim.studies.reproduce.findings import Findings, Options, mean_interval
-from cosim.studies.reproduce.mihaylova_cases import FIRST_SEGMENT, Outcome, RealCase, Setup, SyntheticCase
+from cosim.studies.reproduce.mihaylova_cases import FIRST_SEGMENT, FilterChoice, FilterRun, RealCase, SyntheticCase
 from cosim.studies.reproduce.real_data import NO_DATA, RealData, find_real_data
 from estimators.arrays import Floats
 
-PF, UKF = Setup("pf", as_in_paper=True), Setup("ctm-ukf", as_in_paper=True)
-DEFAULT_PF, DEFAULT_UKF = Setup("pf", as_in_paper=False), Setup("ctm-ukf", as_in_paper=False)
+PF, UKF = FilterChoice("pf", as_in_paper=True), FilterChoice("ctm-ukf", as_in_paper=True)
+DEFAULT_PF, DEFAULT_UKF = FilterChoice("pf", as_in_paper=False), FilterChoice("ctm-ukf", as_in_paper=False)
 LONG_PF = PF._replace(particles=350)
 
 _QUANTITIES = {"density": "veh/km/lane", "speed": "km/h", "flow": "veh/h"}
@@ -55,7 +55,7 @@ def reproduce(options: Options) -> Findings:
     return findings
 
 
-def _errors(outcomes: Sequence[Outcome], setup: Setup) -> Floats:
+def _errors(outcomes: Sequence[FilterRun], setup: FilterChoice) -> Floats:
     """(runs, minutes, quantities, segments), for the runs that have this set-up."""
     return np.array([each.estimates[setup] - each.truth for each in outcomes if setup in each.estimates])
 
@@ -70,7 +70,7 @@ def _row(per_run: Floats) -> dict[str, Any]:
     return {f"{name}_rmse": mean_interval(values) for name, values in zip(_QUANTITIES, per_run.T, strict=True)}
 
 
-def _accuracy(findings: Findings, outcomes: Sequence[Outcome], hours: Floats) -> None:
+def _accuracy(findings: Findings, outcomes: Sequence[FilterRun], hours: Floats) -> None:
     shown = [segment - FIRST_SEGMENT for segment in _SHOWN_SEGMENTS]
     errors = {setup: _errors(outcomes, setup)[..., shown] for setup in (PF, UKF, DEFAULT_PF, DEFAULT_UKF)}
     rows = [
@@ -109,7 +109,7 @@ def _accuracy(findings: Findings, outcomes: Sequence[Outcome], hours: Floats) ->
         findings.figure(f"Error in {name} over time", _lines(hours, curves, f"RMSE ({unit})"), caption)
 
 
-def _backward_wave(findings: Findings, outcomes: Sequence[Outcome], hours: Floats) -> None:
+def _backward_wave(findings: Findings, outcomes: Sequence[FilterRun], hours: Floats) -> None:
     slowed = (cases.SLOWDOWN_H[0] < hours) & (hours <= cases.SLOWDOWN_H[1] + 0.1)
 
     def reach(states: Sequence[Floats]) -> int:
@@ -145,7 +145,7 @@ def _times(findings: Findings, options: Options, repeats: Sequence[SyntheticCase
     findings.table("times", "PF's CPU time over UKF's", rows, "Measured side by side in one process, on each seed.")
 
 
-def _long_road(findings: Findings, short: Sequence[Outcome], long: Sequence[Outcome]) -> None:
+def _long_road(findings: Findings, short: Sequence[FilterRun], long: Sequence[FilterRun]) -> None:
     of_short, of_long = _rms(_errors(short, PF), (1, 3)), _rms(_errors(long, LONG_PF), (1, 3))
     rows = [
         {"segments": 8, "particles": PF.particles, "runs": len(short), **_row(of_short)},
@@ -179,7 +179,7 @@ def _real_data(findings: Findings, options: Options, data: RealData | None) -> N
     pf = PF._replace(particles=100)
     seeds = range(_FIRST_SEED, _FIRST_SEED + (2 if options.quick else 5))
     chosen = [RealCase(data, setup, seed) for setup in (pf, DEFAULT_PF) for seed in seeds]
-    chosen += [RealCase(data, setup, _FIRST_SEED) for setup in (UKF, DEFAULT_UKF, Setup("interp", False))]
+    chosen += [RealCase(data, setup, _FIRST_SEED) for setup in (UKF, DEFAULT_UKF, FilterChoice("interp", False))]
     results = options.run_cases(cases.real_run, chosen)
     times_s, outcomes = results[0][0], [outcome for _, outcome in results]
     errors = {case.setup: _rms(_errors(outcomes, case.setup)[:, :, 1:], (1, 3)) for case in chosen}

@@ -51,7 +51,7 @@ _ALGORITHM = {"pf": ALGORITHM_2, "ctm-ukf": ALGORITHM_3}
 _TABLE_2 = {"time_gap_share": 1.5 * _CAPACITY_VEH_H_LANE / 3600, "inertia_at_fronts": 0.3, "inertia": 0.7}
 
 
-class Setup(NamedTuple):
+class FilterChoice(NamedTuple):
     estimator: str
     as_in_paper: bool  # otherwise with this project's default noise and algorithm
     particles: int = 200
@@ -68,16 +68,16 @@ class Setup(NamedTuple):
 
 class SyntheticCase(NamedTuple):
     seed: int
-    setups: tuple[Setup, ...]
+    setups: tuple[FilterChoice, ...]
     segments: int = 8
     begin_h: float = 0.0
 
 
-class Outcome(NamedTuple):
+class FilterRun(NamedTuple):
     """Each array is (minutes, quantities, segments), the quantities being density, speed and flow."""
 
     truth: Floats
-    estimates: dict[Setup, Floats]
+    estimates: dict[FilterChoice, Floats]
 
 
 def synthetic_scenario(case: SyntheticCase) -> Scenario:
@@ -126,10 +126,10 @@ def synthetic_scenario(case: SyntheticCase) -> Scenario:
     )
 
 
-def synthetic_run(case: SyntheticCase) -> Outcome:
+def synthetic_run(case: SyntheticCase) -> FilterRun:
     corridor, steps = _estimated_stretch(case)
     estimates = {s: _estimates(s.estimator, s.settings, corridor, steps, case.seed) for s in case.setups}
-    return Outcome(_truth(steps)[..., FIRST_SEGMENT - 1 :][..., : case.segments], estimates)
+    return FilterRun(_truth(steps)[..., FIRST_SEGMENT - 1 :][..., : case.segments], estimates)
 
 
 def time_ratios(case: SyntheticCase) -> list[float]:
@@ -146,11 +146,11 @@ def time_ratios(case: SyntheticCase) -> list[float]:
 
 class RealCase(NamedTuple):
     data: RealData
-    setup: Setup
+    setup: FilterChoice
     seed: int
 
 
-def real_run(case: RealCase) -> tuple[Floats, Outcome]:
+def real_run(case: RealCase) -> tuple[Floats, FilterRun]:
     """The times, and the outcome on the segments of the held-out stations."""
     (corridor, frame, steps), setup = case.data.read(), case.setup
     settings: dict[str, Any] = {}
@@ -161,7 +161,7 @@ def real_run(case: RealCase) -> tuple[Floats, Outcome]:
     estimates = _estimates(setup.estimator, settings, corridor, steps, case.seed)
     times_s, scored = np.array([step.time_s for step in steps]), frame.scored
     kept = times_s > frame.warmup_end_s
-    return times_s[kept], Outcome(_truth(steps)[kept][..., scored], {setup: estimates[kept][..., scored]})
+    return times_s[kept], FilterRun(_truth(steps)[kept][..., scored], {setup: estimates[kept][..., scored]})
 
 
 def _estimated_stretch(case: SyntheticCase) -> tuple[Corridor, list[Step]]:

@@ -78,7 +78,7 @@ _SUMO_FILTER = replace(
 )
 
 
-class Errors(NamedTuple):
+class FilterErrors(NamedTuple):
     """Of one run after its warm-up. All are NaN if the filter failed. The last axis is density, then speed."""
 
     overall: Floats  # eq. 44
@@ -88,7 +88,7 @@ class Errors(NamedTuple):
     failure: str
 
 
-Outcomes = dict[tuple[str, str, str], Errors]  # by case, settings and filter
+Outcomes = dict[tuple[str, str, str], FilterErrors]  # by case, settings and filter
 
 
 def metanet_scenario(seed: int, duration_s: float) -> Scenario:
@@ -133,7 +133,7 @@ def studied_stretch(corridor: Corridor) -> Corridor:
 def run_metanet_cases(case: tuple[int, float]) -> Outcomes:
     scenario = metanet_scenario(*case)
     source = open_source(scenario, Path())
-    road = _Traffic(studied_stretch(source.corridor), list(source.steps()), scenario.warmup_s)
+    road = _ObservedRoad(studied_stretch(source.corridor), list(source.steps()), scenario.warmup_s)
     outcomes: Outcomes = {}
     for label, changes in METANET_CASES.items():
         settings = replace(_METANET_FILTER, **changes)
@@ -149,7 +149,7 @@ def run_sumo_cases(case: tuple[int, float]) -> Outcomes:
     seed, duration_s = case
     scenario = load_scenario("freeway14", {"seed": seed, "duration_s": duration_s, "probes.share": 0})
     corridor, _, steps = simulate([scenario], keep_vehicles=False).serve(scenario)
-    road = _Traffic(corridor, list(steps), scenario.warmup_s)
+    road = _ObservedRoad(corridor, list(steps), scenario.warmup_s)
     outcomes: Outcomes = {}
     for name in FILTERS:
         calibrated = MetanetSettings(**scenario.settings.get(name, {}))
@@ -164,13 +164,13 @@ def run_sumo_cases(case: tuple[int, float]) -> Outcomes:
     return outcomes
 
 
-class _Traffic:
+class _ObservedRoad:
     def __init__(self, corridor: Corridor, steps: Sequence[Step], warmup_s: float) -> None:
         self._corridor, self._steps = corridor, steps
         self._truth = _states([step.truth for step in steps])
         self._scored = np.array([step.time_s > warmup_s for step in steps])
 
-    def errors(self, name: str, settings: MetanetSettings) -> Errors:
+    def errors(self, name: str, settings: MetanetSettings) -> FilterErrors:
         estimator = built_in(name)(self._corridor, settings, np.random.default_rng(0))
         states, exponent, failure = np.full_like(self._truth, np.nan), np.full(len(self._steps), np.nan), ""
         try:
@@ -184,7 +184,7 @@ class _Traffic:
         overall, by_segment, by_step = (
             np.sqrt(squares.sum(axis) / np.maximum(known.sum(axis), 1)) for axis in ((0, 1), 0, 1)
         )
-        return Errors(overall, by_segment, by_step, exponent[self._scored], failure)
+        return FilterErrors(overall, by_segment, by_step, exponent[self._scored], failure)
 
 
 def _states(rows: Sequence[Any]) -> Floats:

@@ -7,7 +7,7 @@ from cosim.report.page import axes
 from cosim.studies.reproduce import vanlint_cases as cases
 from cosim.studies.reproduce.findings import Findings, Options, mean_interval
 from cosim.studies.reproduce.real_data import NO_DATA, find_real_data
-from cosim.studies.reproduce.vanlint_cases import BETAS, INTERP, OWN, Setup, Trial
+from cosim.studies.reproduce.vanlint_cases import BETAS, INTERP, OWN, DekfVariant, Replication
 from cosim.studies.reproduce.vanlint_claims import SHOWN_BETA, capacity_change, judge
 
 _SEEDS = range(101, 111)
@@ -29,7 +29,7 @@ def reproduce(options: Options) -> Findings:
     else:
         findings.note(f"The paper's A13 data of 2006 is not available. In its place stands {real.description}.")
         parts = options.run_cases(cases.recorded_trial, [(real, chosen[half::2]) for half in (0, 1)])
-        roads[real.name] = [Trial(parts[0].times_s, parts[0].detector, parts[0].outcomes | parts[1].outcomes)]
+        roads[real.name] = [Replication(parts[0].times_s, parts[0].detector, parts[0].outcomes | parts[1].outcomes)]
 
     for name, trials in roads.items():
         judge(findings, name, trials)
@@ -43,7 +43,7 @@ def reproduce(options: Options) -> Findings:
     return findings
 
 
-def _row(setup: Setup, trials: list[Trial]) -> dict[str, Any]:
+def _row(setup: DekfVariant, trials: list[Replication]) -> dict[str, Any]:
     outcomes = [trial.outcomes[setup] for trial in trials]
     return setup._asdict() | {
         "speed_rmse": mean_interval(outcome.speed_rmse for outcome in outcomes),
@@ -52,7 +52,7 @@ def _row(setup: Setup, trials: list[Trial]) -> dict[str, Any]:
     }
 
 
-def _add_figures(findings: Findings, name: str, trials: list[Trial]) -> None:
+def _add_figures(findings: Findings, name: str, trials: list[Replication]) -> None:
     bars = []
     for noise, colour in zip([*BETAS, OWN], SERIES, strict=False):
         setups = cases.setups([noise])
@@ -66,8 +66,8 @@ def _add_figures(findings: Findings, name: str, trials: list[Trial]) -> None:
     trial = trials[0]
     shown = {"detector": trial.detector}
     for noise in (SHOWN_BETA, OWN):
-        shown[f"state only, {noise}"] = trial.outcomes[Setup(noise, "both", "none")].series
-        shown[f"dual, {noise}"] = trial.outcomes[Setup(noise, "both", "all")].series
+        shown[f"state only, {noise}"] = trial.outcomes[DekfVariant(noise, "both", "none")].series
+        shown[f"dual, {noise}"] = trial.outcomes[DekfVariant(noise, "both", "all")].series
     colours, hours = dict(zip(shown, (TRUTH, *SERIES), strict=False)), trial.times_s / 3600.0
     speeds = {label: (hours, series.speed_km_h) for label, series in shown.items()}
     flows = {label: (hours, series.flow_veh_h) for label, series in shown.items()}

@@ -32,20 +32,20 @@ MEASUREMENTS = ("speeds", "flows", "both")
 ESTIMATED = ("none", "critical_density", "all")
 
 
-class Setup(NamedTuple):
+class DekfVariant(NamedTuple):
     noise: str  # one of BETAS, or OWN for the scenario's settings of dekf
     measurements: str
     estimated: str
 
 
-INTERP = Setup("interp", "both", "")
+INTERP = DekfVariant("interp", "both", "")
 
 
-def setups(noises: Sequence[str]) -> list[Setup]:
-    return [Setup(*choices) for choices in product(noises, MEASUREMENTS, ESTIMATED)]
+def setups(noises: Sequence[str]) -> list[DekfVariant]:
+    return [DekfVariant(*choices) for choices in product(noises, MEASUREMENTS, ESTIMATED)]
 
 
-class Series(NamedTuple):
+class DetectorSeries(NamedTuple):
     """At the first held-out detector, after the warm-up."""
 
     speed_km_h: Floats
@@ -53,22 +53,22 @@ class Series(NamedTuple):
     capacity_pce_h_lane: Floats  # NaN unless it is estimated
 
 
-class Outcome(NamedTuple):
+class DekfResult(NamedTuple):
     speed_rmse: float  # NaN if the filter failed
     flow_rmse: float
-    series: Series
+    series: DetectorSeries
 
 
 @dataclass(frozen=True)
-class Trial:
+class Replication:
     """All setups on one stretch of traffic."""
 
     times_s: Floats
-    detector: Series
-    outcomes: dict[Setup, Outcome]
+    detector: DetectorSeries
+    outcomes: dict[DekfVariant, DekfResult]
 
 
-def trucks_trial(case: tuple[int, Sequence[Setup], bool]) -> Trial:
+def trucks_trial(case: tuple[int, Sequence[DekfVariant], bool]) -> Replication:
     seed, chosen, quick = case
     stations: list[dict[str, Any]] = [{"name": ramp, "ramp": ramp} for ramp in ("on_ramp", "off_ramp")]
     for number, position_m in enumerate(_DETECTORS_M, 1):
@@ -95,12 +95,14 @@ def trucks_trial(case: tuple[int, Sequence[Setup], bool]) -> Trial:
     return _trial(scenario, corridor, frame, list(map(with_detectors_as_truth, steps)), chosen)
 
 
-def recorded_trial(case: tuple[RealData, Sequence[Setup]]) -> Trial:
+def recorded_trial(case: tuple[RealData, Sequence[DekfVariant]]) -> Replication:
     data, chosen = case
     return _trial(data.scenario.scenario, *data.read(), chosen)
 
 
-def _trial(scenario: Scenario, corridor: Corridor, frame: Frame, steps: list[Step], chosen: Sequence[Setup]) -> Trial:
+def _trial(
+    scenario: Scenario, corridor: Corridor, frame: Frame, steps: list[Step], chosen: Sequence[DekfVariant]
+) -> Replication:
     times_s = np.array([step.time_s for step in steps])
     scored, detector = times_s > frame.warmup_end_s, int(frame.scored.argmax())
     outcomes = {}
@@ -117,9 +119,11 @@ def _trial(scenario: Scenario, corridor: Corridor, frame: Frame, steps: list[Ste
         capacity = np.array([e.parameters.get("capacity_pce_h_lane", math.nan) if e else math.nan for e in estimates])
         (score,), grids = evaluation.scores, evaluation.grids
         speed, flow = (grids.estimates[name][column][scored, detector] for column in (SPEED, FLOW))
-        outcomes[setup] = Outcome(score["speed_rmse"], score["flow_rmse"], Series(speed, flow, capacity[scored]))
+        outcomes[setup] = DekfResult(
+            score["speed_rmse"], score["flow_rmse"], DetectorSeries(speed, flow, capacity[scored])
+        )
     speed, flow = (grids.truth[column][scored, detector] for column in (SPEED, FLOW))
-    return Trial(times_s[scored], Series(speed, flow, np.full_like(speed, np.nan)), outcomes)
+    return Replication(times_s[scored], DetectorSeries(speed, flow, np.full_like(speed, np.nan)), outcomes)
 
 
 def _papers_road(corridor: Corridor) -> Corridor:

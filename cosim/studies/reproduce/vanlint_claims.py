@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.scoring.measures import CONGESTED_BELOW_KM_H
 from cosim.studies.reproduce.findings import Findings, mean_interval
-from cosim.studies.reproduce.vanlint_cases import BETAS, ESTIMATED, INTERP, MEASUREMENTS, OWN, Setup, Trial
+from cosim.studies.reproduce.vanlint_cases import BETAS, ESTIMATED, INTERP, MEASUREMENTS, OWN, DekfVariant, Replication
 
 # The paper does not say which setting its figures 5 to 7 show. This one follows the readings' noise least.
 SHOWN_BETA = next(iter(BETAS))
@@ -21,10 +21,10 @@ Noises = Sequence[str]
 
 
 def _errors(
-    trial: Trial, noises: Noises, measurements: Sequence[str] = MEASUREMENTS, estimated: Sequence[str] = ESTIMATED
+    trial: Replication, noises: Noises, measurements: Sequence[str] = MEASUREMENTS, estimated: Sequence[str] = ESTIMATED
 ) -> np.ndarray:
     return np.array(
-        [trial.outcomes[Setup(n, m, e)].speed_rmse for n in noises for m in measurements for e in estimated]
+        [trial.outcomes[DekfVariant(n, m, e)].speed_rmse for n in noises for m in measurements for e in estimated]
     )
 
 
@@ -32,7 +32,7 @@ def _percent(value: float, reference: float) -> float:
     return 100.0 * (value / reference - 1.0) if reference > 0 else math.nan
 
 
-def capacity_change(trial: Trial, setup: Setup) -> float:
+def capacity_change(trial: Replication, setup: DekfVariant) -> float:
     """The estimated capacity while the detector is in a queue, against the rest of the time."""
     queued = trial.detector.speed_km_h < CONGESTED_BELOW_KM_H
     if min(queued.sum(), (~queued).sum()) < _FEWEST_MINUTES:
@@ -41,7 +41,7 @@ def capacity_change(trial: Trial, setup: Setup) -> float:
     return _percent(capacity[queued].mean(), capacity[~queued].mean())
 
 
-def _scatter_veh_h(trial: Trial, setup: Setup) -> float:
+def _scatter_veh_h(trial: Replication, setup: DekfVariant) -> float:
     """How far the estimated flows in a queue lie from a parabola in the estimated speeds."""
     speed, flow, _ = trial.outcomes[setup].series
     queued = speed < CONGESTED_BELOW_KM_H
@@ -51,40 +51,40 @@ def _scatter_veh_h(trial: Trial, setup: Setup) -> float:
     return float(np.std(flow[queued] - powers @ np.linalg.lstsq(powers, flow[queued])[0]))
 
 
-def _speeds_against_the_rest(trial: Trial, noises: Noises) -> float:
+def _speeds_against_the_rest(trial: Replication, noises: Noises) -> float:
     return _percent(
         _errors(trial, noises, ["speeds"]).mean(), min(_errors(trial, noises, [m]).mean() for m in _WITH_FLOWS)
     )
 
 
-def _range_with_speeds(trial: Trial, noises: Noises) -> float:
+def _range_with_speeds(trial: Replication, noises: Noises) -> float:
     errors = _errors(trial, noises, ["speeds"])
     return _percent(errors.max(), errors.min())
 
 
-def _gain_with_flows(estimated: str) -> Callable[[Trial, Noises], float]:
-    def against_state_only(trial: Trial, noises: Noises) -> float:
+def _gain_with_flows(estimated: str) -> Callable[[Replication, Noises], float]:
+    def against_state_only(trial: Replication, noises: Noises) -> float:
         dual, state_only = (_errors(trial, noises, _WITH_FLOWS, [choice]).mean() for choice in (estimated, "none"))
         return _percent(dual, state_only)
 
     return against_state_only
 
 
-def _state_only_against_dual(trial: Trial, noises: Noises) -> float:
+def _state_only_against_dual(trial: Replication, noises: Noises) -> float:
     return _percent(
         _errors(trial, noises, estimated=["none"]).min(), _errors(trial, noises, estimated=ESTIMATED[1:]).min()
     )
 
 
-def _capacity(trial: Trial, noises: Noises) -> float:
-    return capacity_change(trial, Setup(noises[0], "both", "all"))
+def _capacity(trial: Replication, noises: Noises) -> float:
+    return capacity_change(trial, DekfVariant(noises[0], "both", "all"))
 
 
-def _scatter(trial: Trial, noises: Noises) -> float:
-    return _percent(*(_scatter_veh_h(trial, Setup(noises[0], "both", choice)) for choice in ("all", "none")))
+def _scatter(trial: Replication, noises: Noises) -> float:
+    return _percent(*(_scatter_veh_h(trial, DekfVariant(noises[0], "both", choice)) for choice in ("all", "none")))
 
 
-def _against_interp(trial: Trial, noises: Noises) -> float:
+def _against_interp(trial: Replication, noises: Noises) -> float:
     return _percent(_errors(trial, noises).min(), trial.outcomes[INTERP].speed_rmse)
 
 
@@ -92,7 +92,7 @@ class _Statement(NamedTuple):
     claim: str
     paper: str
     measure: str
-    percent: Callable[[Trial, Noises], float]
+    percent: Callable[[Replication, Noises], float]
     low: float  # it holds if the percentage lies between these
     high: float
     cause: str
@@ -179,7 +179,7 @@ _STATEMENTS = (
 )
 
 
-def judge(findings: Findings, road: str, trials: Sequence[Trial]) -> None:
+def judge(findings: Findings, road: str, trials: Sequence[Replication]) -> None:
     """Over several seeds, a statement holds only if the whole 95% interval bears it out."""
     for statement in _STATEMENTS:
         papers, own = (mean_interval(statement.percent(t, noises) for t in trials) for noises in (list(BETAS), [OWN]))

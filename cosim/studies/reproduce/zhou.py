@@ -28,13 +28,13 @@ JUDGED = (RESET, CALIBRATED)  # the paper's filter as printed, and this project'
 MAIN_LEADER: Leader = "changing speed"
 
 
-class Case(NamedTuple):
+class ProbeCase(NamedTuple):
     leader: Leader
     spread: str
     filter: str
 
 
-def random_tests(job: tuple[Case, int, int]) -> dict[str, np.ndarray]:
+def random_tests(job: tuple[ProbeCase, int, int]) -> dict[str, np.ndarray]:
     """Takes a case, the number of tests and a seed. All filters of one leader and spread meet the same traffic."""
     case, tests, seed = job
     settings = replace(FILTERS[case.filter], spread=SPREADS[case.spread])
@@ -54,7 +54,7 @@ def random_tests(job: tuple[Case, int, int]) -> dict[str, np.ndarray]:
 
 def reproduce(options: Options) -> Findings:
     tests = 20 if options.quick else 200
-    cases = [Case(*choice) for choice in product(get_args(Leader), SPREADS, FILTERS)]
+    cases = [ProbeCase(*choice) for choice in product(get_args(Leader), SPREADS, FILTERS)]
     results = dict(zip(cases, options.run_cases(random_tests, [(case, tests, SEED) for case in cases]), strict=True))
     summary = {case: _summary(result) for case, result in results.items()}
 
@@ -78,7 +78,7 @@ def reproduce(options: Options) -> Findings:
     ]
     findings.table("tests", "", rows)
     add_example(findings, SPREADS, FILTERS, ("middle", CALIBRATED), JUDGED, SEED)
-    _add_test_figures(findings, results[Case(MAIN_LEADER, "middle", CALIBRATED)])
+    _add_test_figures(findings, results[ProbeCase(MAIN_LEADER, "middle", CALIBRATED)])
     return findings
 
 
@@ -91,9 +91,9 @@ def _summary(result: dict[str, np.ndarray]) -> dict[str, float]:
     }
 
 
-def _add_claims(findings: Findings, summary: dict[Case, dict[str, float]]) -> None:
+def _add_claims(findings: Findings, summary: dict[ProbeCase, dict[str, float]]) -> None:
     for (spread, least), name in product(LEAST_RIGHT.items(), JUDGED):
-        ours = summary[Case(MAIN_LEADER, spread, name)]
+        ours = summary[ProbeCase(MAIN_LEADER, spread, name)]
         right, confidence = ours["right"], ours["confidence"]
         findings.claim(
             f"At the {spread} spread the count is right in at least {least:.0%} of the tests ({name})",
@@ -110,7 +110,7 @@ def _add_claims(findings: Findings, summary: dict[Case, dict[str, float]]) -> No
             cause="A kind has only 17 particles, so its weight is partly luck.",
         )
     reset, corrected = (
-        np.mean([summary[Case(MAIN_LEADER, spread, name)]["right"] for spread in SPREADS])
+        np.mean([summary[ProbeCase(MAIN_LEADER, spread, name)]["right"] for spread in SPREADS])
         for name in (RESET, CORRECTED)
     )
     findings.claim(

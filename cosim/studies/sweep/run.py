@@ -19,7 +19,7 @@ from cosim.studies.error_sums import ERRORS
 from cosim.studies.fingerprint import code_fingerprint, users_fingerprint
 from cosim.studies.packed import PackedPlugins, PackedScenario, input_paths
 from cosim.studies.sweep.store import CODE, PLACES, CaseResult, StudyFolder
-from cosim.studies.sweep.study import Setup, Study, blamed, shown_value
+from cosim.studies.sweep.study import KeyCombination, Study, blamed, shown_value
 from cosim.studies.sweep.summary import StudySummary
 from cosim.studies.sweep.work import held, score_case, simulate_cases
 from cosim.studies.task import VERSION, Failure
@@ -29,7 +29,7 @@ from estimators.registry import DEFAULTS
 RESULTS_FILE = "results.csv"
 
 
-def _case_columns(seed: int, setup: Setup) -> dict[str, Any]:
+def _case_columns(seed: int, setup: KeyCombination) -> dict[str, Any]:
     return {"seed": seed} | {key: shown_value(value) for key, value in setup.values.items()}
 
 
@@ -120,7 +120,7 @@ class Sweep:
                 f"They stand in {RESULTS_FILE}, and are never mixed with new ones, so choose another --out"
             )
 
-    def _tasks(self, groups: dict[tuple[int, str], list[tuple[int, Setup]]]) -> Iterator[Task]:
+    def _tasks(self, groups: dict[tuple[int, str], list[tuple[int, KeyCombination]]]) -> Iterator[Task]:
         files = {paths: Task(held, packed) for paths, packed in self._packed.items()}
         for (seed, _), group in groups.items():
             scenarios = [
@@ -130,18 +130,18 @@ class Sweep:
             for scenario in scenarios:
                 yield Task(score_case, files[input_paths(scenario)], traffic, scenario, self._plugins)
 
-    def _estimators(self, setup: Setup) -> list[str]:
+    def _estimators(self, setup: KeyCombination) -> list[str]:
         stated = setup.scenario.estimators
         return list(dict.fromkeys([*(DEFAULTS if stated is None else stated), *self._plugins.names]))
 
-    def _request(self, setup: Setup) -> Request:
+    def _request(self, setup: KeyCombination) -> Request:
         return Request(self._estimators(setup), setup.scenario.settings, setup.scenario.seed, self._plugins.load())
 
-    def _settings(self, setup: Setup) -> list[Any]:
+    def _settings(self, setup: KeyCombination) -> list[Any]:
         request = self._request(setup)
         return [request.settings_of(name) for name in request.with_members]
 
-    def _check(self, setup: Setup) -> None:
+    def _check(self, setup: KeyCombination) -> None:
         scenario, names = setup.scenario, self._request(setup).with_members
         if not names:
             raise InputError("estimators: the scenario names none, so the study must")

@@ -39,7 +39,7 @@ class StudyFile(Section):
 
 
 @dataclass(frozen=True)
-class Setup:
+class KeyCombination:
     """One value of each varied key. A case is a set-up on one seed."""
 
     values: dict[str, Any]
@@ -56,13 +56,13 @@ class Study:
     seeds: list[int]
     fixed: dict[str, Any]
     vary: dict[str, list[Any]]
-    setups: list[Setup]
+    setups: list[KeyCombination]
 
     @property
     def case_count(self) -> int:
         return len(self.seeds) * len(self.setups)
 
-    def cases(self) -> Iterator[tuple[int, tuple[int, Setup]]]:
+    def cases(self) -> Iterator[tuple[int, tuple[int, KeyCombination]]]:
         """Each case's number from 1, seed and set-up."""
         return enumerate(product(self.seeds, self.setups), 1)
 
@@ -88,7 +88,7 @@ def load_study(path: Path) -> Study:
         # A whole list first, then the keys inside it.
         changes = dict(sorted((chosen | fixed | values).items(), key=lambda change: change[0].count(".")))
         try:
-            setups.append(Setup(values, _changed(base, changes, seeds, path.parent.resolve())))
+            setups.append(KeyCombination(values, _changed(base, changes, seeds, path.parent.resolve())))
         except InputError as error:
             raise blamed(error, path, base) from None
     return Study(path, study.description, seeds, fixed, vary, setups)

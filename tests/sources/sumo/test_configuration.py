@@ -10,9 +10,9 @@ from two_edges import EDGES, NODES, THROUGH, corridor, flow, imported, measured,
 
 import cosim
 from cosim.errors import InputError, InputWarning
-from cosim.sources.sumo.config import read_config
-from cosim.sources.sumo.options import INPUT_FILES, INPUT_FOLDER, read_options
-from cosim.sources.sumo.process import sumo_binary
+from cosim.sources.sumo.files.config import read_config
+from cosim.sources.sumo.files.options import INPUT_FILES, INPUT_FOLDER, read_options
+from cosim.sources.sumo.running.process import sumo_binary
 
 CARS = flow(1800, f'{THROUGH} begin="0" end="600"')
 NETWORK = '<net-file value="road.net.xml"/>'

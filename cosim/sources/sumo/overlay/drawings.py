@@ -60,7 +60,7 @@ def draw_road(canvas: Canvas, road: RoadOnPage, corridor: Corridor, on_ramps: di
     canvas.shape(road.strip(start_m, end_m, -edge, edge), _ROAD, layer=-1)
     if not len(road.in_view(start_m, end_m)):
         canvas.text(0j, "The corridor is out of view: zoom out, then zoom in with the pointer on the road.", "heading")
-    labels = _Labels(canvas)
+    labels = _LabelPlacer(canvas)
     for station in corridor.stations:
         if station.ramp is None:
             ends = road.beside(station.position_m, [edge + 0.2, -edge - 1.6])
@@ -120,7 +120,7 @@ def draw_legend(canvas: Canvas, view: View, scale: Scale, has_probes: bool, infe
         place += room
 
 
-class _Labels:
+class _LabelPlacer:
     """Leaves out a label that would cover an earlier one."""
 
     def __init__(self, canvas: Canvas) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cosim.sources.sumo.mainline import Mainline
+from cosim.sources.sumo.files.mainline import Mainline
 from estimators.arrays import Flags, Floats
 
 VIEW = "View #0"
@@ -47,7 +47,7 @@ class View:
         return self.unit_m * np.exp(-1j * math.radians(self.angle_deg))
 
 
-class Centreline:
+class MainlineShape:
     """The middle of the mainline in the network's coordinates, by position on the corridor."""
 
     def __init__(self, api: Any, mainline: Mainline) -> None:
@@ -68,7 +68,7 @@ class Centreline:
 class RoadOnPage:
     """The mainline on the page."""
 
-    def __init__(self, line: Centreline, view: View) -> None:
+    def __init__(self, line: MainlineShape, view: View) -> None:
         self._line, self.view = line, view
         self.half_width = max(line.half_width_m / view.unit_m, 0.5)
 
@@ -93,7 +93,7 @@ class RoadOnPage:
         return self.view.to_page(self._line.at(position_m))
 
 
-def frame_corridor(api: Any, line: Centreline, start_m: float, end_m: float) -> None:
+def frame_corridor(api: Any, line: MainlineShape, start_m: float, end_m: float) -> None:
     """Turns the view so that traffic runs from left to right, and fits the corridor into it."""
     points = line.at(np.linspace(start_m, end_m, 200))
     heading = np.exp(1j * np.angle(points[-1] - points[0]))

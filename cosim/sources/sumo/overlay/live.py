@@ -13,10 +13,10 @@ from traci.step import StepListener
 
 from cosim.errors import InputError, suggestion
 from cosim.records import Step
-from cosim.sources.sumo.mainline import Mainline
+from cosim.sources.sumo.files.mainline import Mainline
 from cosim.sources.sumo.overlay import drawings
 from cosim.sources.sumo.overlay.canvas import Canvas, disc, pairs
-from cosim.sources.sumo.overlay.geometry import VIEW, Centreline, RoadOnPage, View, frame_corridor
+from cosim.sources.sumo.overlay.geometry import VIEW, MainlineShape, RoadOnPage, View, frame_corridor
 from cosim.sources.sumo.overlay.scales import scales
 from cosim.sources.traffic import SensorPlan
 from estimators.corridor import Corridor
@@ -54,7 +54,7 @@ class Overlay(StepListener):
         self._on_ramps = {
             name: complex(*api.simulation.convert2D(edge.name, at_m)) for name, (edge, at_m) in places.items()
         }
-        self._api, self._line = api, Centreline(api, self._mainline)
+        self._api, self._line = api, MainlineShape(api, self._mainline)
         self._tick_s = api.simulation.getDeltaT()
         self._fixed, self._moving = Canvas(api, "fixed"), Canvas(api, "inferred")
         self._bands = Canvas(api, "truth"), Canvas(api, "estimate")

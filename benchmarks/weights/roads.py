@@ -45,7 +45,7 @@ def _night(seed: int) -> dict[str, Any]:
 
 def _closure(seed: int) -> dict[str, Any]:
     """Every lane is blocked at one place in the road's downstream half, so that traffic stands still."""
-    rng, layout = Random(seed), draw_motorway(seed).layout
+    rng, layout = Random(seed), draw_motorway(seed).road.geometry
     on_road = [each for each in layout.stretches if layout.start_m <= each.start_m and each.end_m <= layout.end_m]
     stretch = max(on_road[len(on_road) // 2 :], key=lambda each: each.end_m - each.start_m)
     blockage = {

@@ -1,38 +1,34 @@
-"""The demand of a generated road: a peak or two, scaled to what its bottleneck can carry."""
+"""Draws the demand of a generated road: a peak or two, scaled to what its bottleneck can carry."""
 
-from dataclasses import dataclass
 from random import Random
 
 import numpy as np
 
-from cosim.motorways.layout import Layout
+from cosim.motorways.layout import DrawnLayout
+from cosim.road import MAIN, Demand
 
 PERIOD_S = 300.0
+_LONGEST_WAIT_S = 120  # those who cannot get in by then stay away, so that a queue can clear
 _BUSIEST_RAMP_VEH_H = 1400.0
 _HIGHEST_ENTRY_LOAD = 1.02  # more than the approach can take would only wait to be inserted
 
 
-@dataclass(frozen=True)
-class Demand:
-    entering_veh_h: dict[str, list[float]]  # for each period; "main", and each on-ramp by name
-    exit_shares: dict[str, float]  # of the traffic that reaches each off-ramp
-
-
 def draw_demand(
-    rng: Random, layout: Layout, duration_s: float, lane_capacity_veh_h: float, load: float, busy_ramp: bool
+    rng: Random, layout: DrawnLayout, duration_s: float, lane_capacity_veh_h: float, load: float, busy_ramp: bool
 ) -> Demand:
-    """At its peak, demand is `load` times the capacity just past the bottleneck, and seldom above capacity before it.
+    """Draws a demand whose peak is `load` times the capacity just past the bottleneck.
 
-    With `busy_ramp`, the bottleneck's own ramps carry much of it.
+    Before the bottleneck it is seldom above capacity. With `busy_ramp`, the bottleneck's own ramps carry much of it.
     """
-    stretches = layout.stretches
+    geometry, stretches = layout.geometry, layout.geometry.stretches
     entry_capacity_veh_h = stretches[0].lanes * lane_capacity_veh_h
-    peaks_veh_h = {"main": entry_capacity_veh_h * rng.uniform(0.7, 0.95)}
+    peaks_veh_h = {MAIN: entry_capacity_veh_h * rng.uniform(0.7, 0.95)}
     exit_shares = {}
-    flow_veh_h = at_bottleneck_veh_h = peaks_veh_h["main"]
-    for ramp in layout.ramps:
-        lanes = stretches[ramp.stretch].through_lanes
-        is_busy = busy_ramp and 0 <= ramp.stretch - layout.bottleneck <= 1
+    flow_veh_h = at_bottleneck_veh_h = peaks_veh_h[MAIN]
+    for ramp in geometry.ramps:
+        number = geometry.number_at(ramp.position_m)
+        lanes = stretches[number].through_lanes
+        is_busy = busy_ramp and 0 <= number - layout.bottleneck <= 1
         wanted_veh_h = lane_capacity_veh_h * (rng.uniform(0.45, 0.7) if is_busy else rng.uniform(0.08, 0.4))
         if ramp.kind == "off":
             exit_shares[ramp.name] = min(wanted_veh_h / flow_veh_h, 0.35 if is_busy else 0.2)
@@ -42,18 +38,19 @@ def draw_demand(
             usual_veh_h = min(max(wanted_veh_h, room_veh_h / 2), room_veh_h)
             peaks_veh_h[ramp.name] = min(wanted_veh_h if is_busy else usual_veh_h, _BUSIEST_RAMP_VEH_H)
             flow_veh_h += peaks_veh_h[ramp.name]
-        if ramp.stretch <= layout.bottleneck:
+        if number <= layout.bottleneck:
             at_bottleneck_veh_h = flow_veh_h
 
     scale = load * stretches[layout.bottleneck].through_lanes * lane_capacity_veh_h / at_bottleneck_veh_h
     shape = _peak_shape(rng, duration_s)
     entering = {}
     for name, peak_veh_h in peaks_veh_h.items():
-        most_veh_h = _HIGHEST_ENTRY_LOAD * entry_capacity_veh_h if name == "main" else _BUSIEST_RAMP_VEH_H
-        variation = 0.04 if name == "main" else 0.15
+        most_veh_h = _HIGHEST_ENTRY_LOAD * entry_capacity_veh_h if name == MAIN else _BUSIEST_RAMP_VEH_H
+        variation = 0.04 if name == MAIN else 0.15
         peak_veh_h = min(scale * peak_veh_h, most_veh_h)
         entering[name] = [peak_veh_h * share * rng.lognormvariate(0, variation) for share in shape]
-    return Demand(entering, exit_shares)
+    shares = {name: [share] * len(shape) for name, share in exit_shares.items()}
+    return Demand(entering, shares, period_s=PERIOD_S, arrivals="poisson", longest_wait_s=_LONGEST_WAIT_S)
 
 
 def _peak_shape(rng: Random, duration_s: float) -> list[float]:

@@ -1,14 +1,15 @@
 """Draws a whole road from a seed, around one cause of congestion."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from random import Random
 from typing import Any, NamedTuple
 
 from cosim.motorways import events
-from cosim.motorways.demand import Demand, draw_demand
-from cosim.motorways.drivers import MODELS, TRUCK_LENGTH_M, TRUCK_SPEED_KM_H, Drivers, draw_drivers
-from cosim.motorways.layout import MOST_LANES, Feature, Layout, draw_layout
-from cosim.motorways.stations import draw_loops, draw_stations, segment_boundaries
+from cosim.motorways.demand import draw_demand
+from cosim.motorways.drivers import MODELS, TRUCK_LENGTH_M, TRUCK_SPEED_KM_H, DrawnDrivers, draw_drivers
+from cosim.motorways.layout import MOST_LANES, Feature, draw_layout
+from cosim.motorways.stations import draw_loops, draw_stations
+from cosim.road import MAIN, Road, SpeedSign
 from estimators.streams import stream_key
 
 DURATION_S = 3600.0
@@ -33,32 +34,24 @@ CAUSES = {
 }
 
 
-@dataclass
+@dataclass(frozen=True)
 class Motorway:
+    """The road of a seed, and what it was drawn as."""
+
     seed: int
     cause: str  # what the road was built to congest at; other queues may arise too
-    layout: Layout
-    drivers: Drivers
-    demand: Demand
-    incidents: list[events.Incident] = field(default_factory=list)
-    signs: dict[int, events.LimitSteps] = field(default_factory=dict)  # by stretch
-    signal: events.Signal | None = None
-
-    @property
-    def edges(self) -> list[str]:
-        return [f"m{number}" for number in range(len(self.layout.stretches))]
+    drivers: DrawnDrivers
+    road: Road
 
     @property
     def scenario_table(self) -> dict[str, Any]:
         """The values that a scenario file would state for this road."""
+        # The stations are no part of `road`, as a scenario may replace them without changing SUMO's files.
         sensors = _stream(self.seed, "sensors")
-        table = {
+        table = self.road.scenario_table() | {
             "description": self._description,
-            "duration_s": DURATION_S,
-            "sumo": {"mainline": self.edges, "incidents": [incident._asdict() for incident in self.incidents]},
-            "road": {"boundaries_m": segment_boundaries(self.layout)},
             "loops": draw_loops(sensors),
-            "stations": draw_stations(sensors, self.layout),
+            "stations": draw_stations(sensors, self.road.geometry),
         }
         # An operator knows the share of trucks roughly.
         if share := round(20 * self.drivers.truck_share) / 20:
@@ -68,7 +61,7 @@ class Motorway:
 
     @property
     def _description(self) -> str:
-        layout, drivers = self.layout, self.drivers
+        layout, drivers = self.road.geometry, self.drivers
         ramps = "1 ramp" if len(layout.ramps) == 1 else f"{len(layout.ramps)} ramps"
         road = f"{(layout.end_m - layout.start_m) / 1000:.1f} km with {ramps}"
         traffic = f"{drivers.model} drivers and {drivers.truck_share:.0%} trucks"
@@ -76,6 +69,7 @@ class Motorway:
 
 
 def draw_motorway(seed: int) -> Motorway:
+    """Draws the road of a seed."""
     rng = _stream(seed, "road")
     (cause,) = rng.choices(list(CAUSES), [each.share for each in CAUSES.values()])
     (model,) = rng.choices(list(MODELS), [each.share for each in MODELS.values()])
@@ -99,47 +93,50 @@ def draw_motorway(seed: int) -> Motorway:
     )
 
     if cause == "downstream":
-        layout.bottleneck = len(layout.stretches) - 1
+        layout = layout._replace(bottleneck=len(layout.geometry.stretches) - 1)
 
     drivers = draw_drivers(rng, model)
     load = rng.uniform(*CAUSES[cause].load)
     demand = draw_demand(rng, layout, DURATION_S, drivers.capacity_veh_h_lane, load, cause in ("merge", "exit"))
-    motorway = Motorway(seed, cause, layout, drivers, demand)
-    _add_events(motorway, _stream(seed, "events"))
-    return motorway
+    road = Road(layout.geometry, demand, drivers.mix)
+    return Motorway(
+        seed, cause, drivers, _with_events(road, _stream(seed, "events"), cause, layout.bottleneck, drivers)
+    )
 
 
-def _add_events(motorway: Motorway, rng: Random) -> None:
+def _with_events(road: Road, rng: Random, cause: str, bottleneck: int, drivers: DrawnDrivers) -> Road:
     """The cause's own, and now and then another on top of it."""
-    layout, cause = motorway.layout, motorway.cause
-    stretches, run_out = layout.stretches, len(layout.stretches) - 1
-    measured = range(1, run_out)
-    lengths_m = [stretches[number].end_m - stretches[number].start_m for number in measured]
+    *measured, run_out = road.geometry.stretches[1:]
+    at_bottleneck = road.geometry.stretches[bottleneck]
+    incidents, signs, signals = [], [], []
     if cause == "incident" or rng.random() < 0.12:
-        number = layout.bottleneck if cause == "incident" else rng.choices(measured, lengths_m)[0]
-        motorway.incidents = events.draw_incidents(rng, layout, number, DURATION_S)
+        lengths_m = [stretch.length_m for stretch in measured]
+        stretch = at_bottleneck if cause == "incident" else rng.choices(measured, lengths_m)[0]
+        incidents = events.draw_incidents(rng, stretch, DURATION_S)
     if cause == "downstream" or (cause != "none" and rng.random() < 0.15):
-        motorway.signs[run_out] = events.draw_downstream_jam(rng, stretches[run_out].limit_km_h, DURATION_S)
+        signs.append(SpeedSign(run_out.start_m, events.draw_downstream_jam(rng, run_out.limit_km_h, DURATION_S)))
     if rng.random() < 0.12:
-        number = rng.choice(measured)
-        motorway.signs[number] = events.draw_sign(rng, stretches[number].limit_km_h, DURATION_S)
+        stretch = rng.choice(measured)
+        signs.append(SpeedSign(stretch.start_m, events.draw_sign(rng, stretch.limit_km_h, DURATION_S)))
     if cause == "exit":
-        ramp = next(ramp for ramp in layout.ramps if ramp.stretch >= layout.bottleneck)
-        peak_veh_h = _peak_exit_flow_veh_h(motorway, ramp.name)
-        motorway.signal = events.draw_signal(rng, ramp.name, peak_veh_h, motorway.drivers.capacity_veh_h_lane)
+        ramp = next(ramp for ramp in road.geometry.ramps if ramp.position_m >= at_bottleneck.start_m)
+        peak_veh_h = _peak_exit_flow_veh_h(road, ramp.name)
+        signals.append(events.draw_signal(rng, ramp.name, peak_veh_h, drivers.capacity_veh_h_lane))
+    return replace(road, incidents=incidents, signs=signs, signals=signals)
 
 
-def _peak_exit_flow_veh_h(motorway: Motorway, name: str) -> float:
-    demand = motorway.demand
-    flow_veh_h = max(demand.entering_veh_h["main"])
-    for ramp in motorway.layout.ramps:
+def _peak_exit_flow_veh_h(road: Road, name: str) -> float:
+    """The exit shares of a generated road are the same in every period."""
+    demand = road.demand
+    flow_veh_h = max(demand.entering_veh_h[MAIN])
+    for ramp in road.geometry.ramps:
         if ramp.name == name:
             break
         if ramp.kind == "on":
             flow_veh_h += max(demand.entering_veh_h[ramp.name])
         else:
-            flow_veh_h *= 1 - demand.exit_shares[ramp.name]
-    return flow_veh_h * demand.exit_shares[name]
+            flow_veh_h *= 1 - demand.exit_shares[ramp.name][0]
+    return flow_veh_h * demand.exit_shares[name][0]
 
 
 def _stream(seed: int, part: str) -> Random:

@@ -1,10 +1,12 @@
-"""The drivers of a generated road, as SUMO vehicle types."""
+"""Draws the drivers of a generated road, as SUMO vehicle types."""
 
 from dataclasses import dataclass
 from random import Random
 from typing import NamedTuple
 
-VehicleType = dict[str, float | str]  # the attributes of a vType
+from cosim.road import DriverMix
+
+_Attributes = dict[str, float | str]  # of a vType
 
 _CAR_TYPES = 6
 TRUCK_LENGTH_M = 15.0
@@ -28,23 +30,21 @@ MODELS = {
 
 
 @dataclass(frozen=True)
-class Drivers:
+class DrawnDrivers:
+    """A road's drivers, and what is known of them from their drawing."""
+
+    mix: DriverMix
     model: str
-    types: list[VehicleType]
     truck_share: float
     capacity_veh_h_lane: float  # a rough guess, by which demand is scaled
-    overtake_on_the_right: bool  # as in North America
-
-    @property
-    def tick_s(self) -> float:
-        return MODELS[self.model].tick_s
 
 
-def draw_drivers(rng: Random, model: str) -> Drivers:
+def draw_drivers(rng: Random, model: str) -> DrawnDrivers:
+    """Draws six types of car, and perhaps a truck, that follow one of SUMO's car-following models."""
     headway_s, gap_m = rng.uniform(1.0, 1.55), rng.uniform(1.5, 3.0)
     truck_share = 0.0 if rng.random() < 0.2 else 0.25 * rng.random() ** 1.5
     keep_lane = rng.random() < 0.45
-    shared: VehicleType = {
+    shared: _Attributes = {
         "carFollowModel": model,
         "lcKeepRight": 0.0 if keep_lane else rng.uniform(0.3, 1.2),
         "lcSpeedGain": rng.uniform(0.6, 2.0),
@@ -56,7 +56,7 @@ def draw_drivers(rng: Random, model: str) -> Drivers:
     # Sluggish drivers make a queue stop and go, and brisk ones keep it smooth.
     acceleration_m_s2 = rng.uniform(0.8, 2.0) if model in ("IDM", "EIDM") else rng.uniform(1.0, 2.6)
 
-    def vehicle(name: str, share: float, length_m: float, slowness: float) -> VehicleType:
+    def vehicle(name: str, share: float, length_m: float, slowness: float) -> _Attributes:
         tau_s = max(headway_s * slowness, MODELS[model].tick_s)
         own = {"length": length_m, "minGap": gap_m, "tau": tau_s, "accel": acceleration_m_s2 / slowness**2}
         if model == "W99":  # whose headway and accelerations go by other names
@@ -68,15 +68,15 @@ def draw_drivers(rng: Random, model: str) -> Drivers:
         for number in range(1, _CAR_TYPES + 1)
     ]
     if truck_share:
-        truck: VehicleType = {"vClass": "truck", "maxSpeed": TRUCK_SPEED_KM_H / 3.6}
+        truck: _Attributes = {"vClass": "truck", "maxSpeed": TRUCK_SPEED_KM_H / 3.6}
         types.append(vehicle("truck", truck_share, TRUCK_LENGTH_M, 1.25) | truck)
     own_length_s = 0.3
     car_capacity = 3600 / (headway_s + own_length_s + MODELS[model].lost_time_s)
     capacity = car_capacity / (1 + truck_share * (_TRUCK_CAR_EQUIVALENTS - 1))
-    return Drivers(model, types, truck_share, capacity, keep_lane)
+    return DrawnDrivers(DriverMix(types, MODELS[model].tick_s, keep_lane), model, truck_share, capacity)
 
 
-def _own_parameters(rng: Random, model: str) -> VehicleType:
+def _own_parameters(rng: Random, model: str) -> _Attributes:
     if model == "Krauss":
         return {"sigma": rng.uniform(0.3, 0.8), "decel": rng.uniform(3.5, 4.5)}
     if model == "IDM":

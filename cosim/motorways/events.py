@@ -1,32 +1,15 @@
-"""What happens on a generated road besides its demand: incidents, jams from downstream, signs and signals."""
+"""Draws what happens on a generated road besides its demand: incidents, jams from downstream, signs and signals."""
 
 from random import Random
-from typing import NamedTuple
 
-from cosim.motorways.layout import Layout
+from cosim.road import Incident, Signal, Stretch
 
 LimitSteps = list[tuple[float, float]]  # from each time in s, a limit in km/h
 
 
-class Incident(NamedTuple):
-    position_m: float
-    start_s: float
-    duration_s: float
-    lane: int
-
-
-class Signal(NamedTuple):
-    """Traffic lights at the end of an off-ramp."""
-
-    ramp: str
-    green_s: float
-    cycle_s: float
-
-
-def draw_incidents(rng: Random, layout: Layout, stretch_number: int, duration_s: float) -> list[Incident]:
-    """One event, which blocks an outer lane, or on a wide road perhaps two side by side."""
-    stretch = layout.stretches[stretch_number]
-    position_m = round(stretch.start_m + rng.uniform(0.3, 0.7) * (stretch.end_m - stretch.start_m))
+def draw_incidents(rng: Random, stretch: Stretch, duration_s: float) -> list[Incident]:
+    """Draws one event, which blocks an outer lane, or on a wide road perhaps two side by side."""
+    position_m = round(stretch.start_m + rng.uniform(0.3, 0.7) * stretch.length_m)
     start_s = round(rng.uniform(0.22, 0.55) * duration_s)
     lasts_s = round(rng.uniform(120, 360) if stretch.lanes == 1 else rng.uniform(420, 1300))
     blocked = 2 if stretch.lanes > 3 and rng.random() < 0.6 else 1
@@ -35,7 +18,7 @@ def draw_incidents(rng: Random, layout: Layout, stretch_number: int, duration_s:
 
 
 def draw_downstream_jam(rng: Random, limit_km_h: float, duration_s: float) -> LimitSteps:
-    """The speed of traffic beyond the road's end: a standing queue, or a train of stop-and-go waves."""
+    """Draws the speed of traffic beyond the road's end: a standing queue, or a train of stop-and-go waves."""
     time_s, end_s = rng.uniform(0.1, 0.35) * duration_s, rng.uniform(0.6, 0.95) * duration_s
     steps = []
     if rng.random() < 0.35:
@@ -53,13 +36,14 @@ def draw_downstream_jam(rng: Random, limit_km_h: float, duration_s: float) -> Li
 
 
 def draw_sign(rng: Random, limit_km_h: float, duration_s: float) -> LimitSteps:
+    """Draws a lower limit that a sign shows for a time."""
     start_s = rng.uniform(0.15, 0.5) * duration_s
     shown_km_h = rng.choice([shown for shown in (60, 70, 80, 100) if shown < limit_km_h] or [60])
     return [(start_s, shown_km_h), (start_s + rng.uniform(0.2, 0.5) * duration_s, limit_km_h)]
 
 
 def draw_signal(rng: Random, ramp: str, peak_veh_h: float, lane_capacity_veh_h: float) -> Signal:
-    """Its green time serves only part of the peak, so the queue reaches back onto the mainline."""
+    """Draws traffic lights that serve only part of the peak, so that the queue reaches back onto the mainline."""
     cycle_s = round(rng.uniform(60, 110))
     saturation_veh_h = 0.8 * lane_capacity_veh_h
     return Signal(ramp, max(6, round(cycle_s * rng.uniform(0.55, 0.8) * peak_veh_h / saturation_veh_h)), cycle_s)

@@ -1,9 +1,11 @@
-"""A generated road: its stretches, ramps and speed limits. Positions are metres from the start of the mainline."""
+"""Draws the geometry of a generated road: its stretches, ramps and speed limits."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from random import Random
-from typing import Literal
+from typing import Literal, NamedTuple
+
+from cosim.road import RoadGeometry, SlipRoad, Stretch
 
 # Vehicles are inserted and arrive outside the measured road, where they disturb no loop.
 APPROACH_M = 500.0
@@ -26,59 +28,26 @@ _FEATURE_WEIGHTS: dict[Feature, float] = {
 }
 
 
-@dataclass(frozen=True)
-class Stretch:
-    """One edge. A lane that begins or ends is the rightmost, unless `left_lane_changes` at the stretch's start."""
+class DrawnLayout(NamedTuple):
+    """A road's geometry, and the index of the first stretch of the feature that it was built around."""
 
-    start_m: float
-    end_m: float
-    lanes: int
-    through_lanes: int  # without acceleration, deceleration and weaving lanes
-    limit_km_h: float
-    left_lane_changes: bool = False
+    geometry: RoadGeometry
+    bottleneck: int
 
 
-@dataclass(frozen=True)
-class SlipRoad:
-    """It joins or leaves where the stretch numbered `stretch` begins."""
-
-    name: str
-    kind: Literal["on", "off"]
-    stretch: int
-    length_m: float
-    limit_km_h: float
-
-
-@dataclass
-class Layout:
-    """The first stretch is the approach, and the last the run-out."""
-
-    stretches: list[Stretch]
-    ramps: list[SlipRoad] = field(default_factory=list)
-    bottleneck: int = 0  # the first stretch of the feature that the road was built around
-
-    @property
-    def start_m(self) -> float:
-        return self.stretches[1].start_m
-
-    @property
-    def end_m(self) -> float:
-        return self.stretches[-1].start_m
-
-
-def draw_layout(rng: Random, length_m: float, lanes: int, limit_km_h: float, bottleneck: Feature) -> Layout:
-    """`bottleneck` lies in the downstream half, so that its queue has road to grow on."""
+def draw_layout(rng: Random, length_m: float, lanes: int, limit_km_h: float, bottleneck: Feature) -> DrawnLayout:
+    """Draws a road with the feature `bottleneck` in its downstream half, so that a queue has road to grow on."""
     builder = _Builder(rng, lanes, limit_km_h)
     end_m = APPROACH_M + length_m
     bottleneck_m = min(APPROACH_M + rng.uniform(0.45, 0.9) * length_m, end_m - _LONGEST_FEATURE_M)
     mean_gap_m = rng.choice([500, 900, 1500, 3000])  # from a city's ring road to open country
 
     builder.fill_to(bottleneck_m, mean_gap_m, upstream=True)
-    builder.layout.bottleneck = len(builder.layout.stretches)
+    builder.bottleneck = len(builder.stretches)
     builder.add(bottleneck)
     builder.fill_to(end_m, mean_gap_m, upstream=False)
     builder.extend(RUN_OUT_M)
-    return builder.layout
+    return DrawnLayout(RoadGeometry(builder.stretches, builder.ramps), builder.bottleneck)
 
 
 class _Builder:
@@ -87,16 +56,18 @@ class _Builder:
     def __init__(self, rng: Random, lanes: int, limit_km_h: float) -> None:
         self._rng, self._first_lanes, self._lanes, self._limit_km_h = rng, lanes, lanes, limit_km_h
         self._left_lane_changes = False
-        self.layout = Layout([Stretch(0.0, APPROACH_M, lanes, lanes, limit_km_h)])
+        self.stretches = [Stretch(0.0, APPROACH_M, lanes, limit_km_h)]
+        self.ramps: list[SlipRoad] = []
+        self.bottleneck = 0
 
     @property
     def _end_m(self) -> float:
-        return self.layout.stretches[-1].end_m
+        return self.stretches[-1].end_m
 
     def extend(self, length_m: float, extra_lanes: int = 0) -> None:
-        end_m, lanes = round(self._end_m + length_m), self._lanes
-        stretch = Stretch(self._end_m, end_m, lanes + extra_lanes, lanes, self._limit_km_h, self._left_lane_changes)
-        self.layout.stretches.append(stretch)
+        end_m, lanes = round(self._end_m + length_m), self._lanes + extra_lanes
+        stretch = Stretch(self._end_m, end_m, lanes, self._limit_km_h, extra_lanes, self._left_lane_changes)
+        self.stretches.append(stretch)
         self._left_lane_changes = False
 
     def fill_to(self, end_m: float, mean_gap_m: float, upstream: bool) -> None:
@@ -108,7 +79,7 @@ class _Builder:
                 return
             self._plain(gap_m)
             (feature,) = self._rng.choices(list(_FEATURE_WEIGHTS), list(_FEATURE_WEIGHTS.values()))
-            joining_less_leaving = sum(1 if ramp.kind == "on" else -1 for ramp in self.layout.ramps)
+            joining_less_leaving = sum(1 if ramp.kind == "on" else -1 for ramp in self.ramps)
             # Several exits in a row would empty the road, and several entries choke it.
             if feature in ("entry", "exit") and joining_less_leaving:
                 feature = "exit" if joining_less_leaving > 0 else "entry"
@@ -125,7 +96,7 @@ class _Builder:
         rng = self._rng
         may_widen = self._lanes <= self._first_lanes and self._lanes < MOST_LANES - 1
         if feature == "entry":
-            self._entry(adds_lane=may_widen and len(self.layout.stretches) != self.layout.bottleneck)
+            self._entry(adds_lane=may_widen and len(self.stretches) != self.bottleneck)
         elif feature == "exit":
             self._exit(takes_lane=may_narrow)
         elif feature == "interchange":
@@ -141,8 +112,8 @@ class _Builder:
             self._left_lane_changes = rng.random() < 0.6
         elif feature == "slow zone":
             self.extend(rng.uniform(400, 1000))
-            zone = replace(self.layout.stretches[-1], limit_km_h=rng.choice([60, 60, 70, 80]))
-            self.layout.stretches[-1] = zone
+            zone = replace(self.stretches[-1], limit_km_h=rng.choice([60, 60, 70, 80]))
+            self.stretches[-1] = zone
         elif feature == "new limit":
             self._limit_km_h = min(max(self._limit_km_h + rng.choice([-20, -10, 10, 20]), 80), 130)
 
@@ -161,7 +132,6 @@ class _Builder:
         self._ramp("off")
 
     def _ramp(self, kind: Literal["on", "off"]) -> None:
-        ramps, rng = self.layout.ramps, self._rng
+        ramps, rng = self.ramps, self._rng
         name = f"{kind}{1 + sum(ramp.kind == kind for ramp in ramps)}"
-        stretch = len(self.layout.stretches)
-        ramps.append(SlipRoad(name, kind, stretch, round(rng.uniform(200, 400)), rng.choice([60, 70, 80])))
+        ramps.append(SlipRoad(name, kind, self._end_m, round(rng.uniform(200, 400)), rng.choice([60, 70, 80])))

@@ -7,6 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from cosim.scenario.section import Name, NonNegative, Number, Positive, Section, Share, Whole
 
+RAMP_OFFSET_M = 30.0  # of a ramp's station from the mainline, unless it states another
+
 # A list is gone through in turn, again and again, which gives irregular intervals.
 Intervals = Positive | Annotated[list[Positive], Field(min_length=1)]
 CountMean = Annotated[NonNegative, Field(le=1000)]
@@ -31,7 +33,7 @@ class StationSection(Section):
     name: Name
     position_m: Number | None = None
     ramp: Name | None = None
-    ramp_offset_m: NonNegative = 30.0
+    ramp_offset_m: NonNegative = RAMP_OFFSET_M
     interval_s: Intervals | None = None
     flow_sd_veh_h_lane: NonNegative | None = None
     speed_sd_km_h: NonNegative | None = None

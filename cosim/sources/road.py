@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim import limits
 from cosim.records import Frame
+from cosim.road import cut_segments
 from cosim.scenario import Scenario
 from estimators.arrays import Flags
 from estimators.corridor import Corridor, Ramp, VehicleClass
@@ -25,7 +26,7 @@ def segment_boundaries(scenario: Scenario, end_m: float | None = None) -> tuple[
     count = (end_m - road.start_m) / road.segment_length_m
     if count > limits.SEGMENTS:
         raise scenario.error("road.segment_length_m", f"gives more than the limit of {limits.SEGMENTS:,} segments")
-    return tuple(np.linspace(road.start_m, end_m, max(1, round(count)) + 1).round(2).tolist())
+    return tuple(np.round(cut_segments(road.start_m, end_m, road.segment_length_m), 2).tolist())
 
 
 def stated_lanes(scenario: Scenario, segment_count: int) -> tuple[int, ...]:

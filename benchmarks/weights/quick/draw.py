@@ -1,12 +1,12 @@
 """Draws a road, its drivers, its demand and what happens on it, from wider ranges than `motorways` has."""
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.weights.quick.tables import BLOCKAGE, CELL_M, LANES, SLOWDOWN, Drivers, Network
+from cosim.road import cut_segments
 from estimators.arrays import Floats
 from estimators.corridor import Corridor, Ramp, Station
 from estimators.learned.history import TICK_S
@@ -122,13 +122,8 @@ def _cells(length_m: float) -> int:
 def _draw_corridor(rng: np.random.Generator, layout: _Layout) -> Corridor:
     start_m, end_m = CELL_M * _APPROACH_CELLS, CELL_M * (len(layout.limit_km_h) - _RUN_OUT_CELLS)
     lanes, segment_m = layout.is_open.sum(axis=0), rng.choice([250, 500, 500, 500, 800])
-    cuts_m = [start_m]
-    for change_m in CELL_M * (np.flatnonzero(np.diff(lanes) | (np.diff(layout.limit_km_h) != 0)) + 1):
-        if min(change_m - cuts_m[-1], end_m - change_m) >= segment_m / 2:
-            cuts_m.append(change_m)
-    boundaries_m = [start_m]
-    for first_m, last_m in pairwise([*cuts_m, end_m]):
-        boundaries_m += np.linspace(first_m, last_m, max(round((last_m - first_m) / segment_m), 1) + 1)[1:].tolist()
+    changes_m = CELL_M * (np.flatnonzero(np.diff(lanes) | (np.diff(layout.limit_km_h) != 0)) + 1)
+    boundaries_m = cut_segments(start_m, end_m, segment_m, changes_m)
     middles = ((np.array(boundaries_m[1:]) + boundaries_m[:-1]) / 2 / CELL_M).astype(int)
     sites_m = np.linspace(start_m, end_m, round((end_m - start_m) / _SITE_SPACING_M) + 1)
     for ramp in layout.ramps:  # so that it is plain which side of a ramp a site lies on

@@ -10,6 +10,7 @@ import numpy as np
 from cosim import limits
 from cosim.errors import InputError
 from cosim.importers.sumo.survey import Loop
+from cosim.road import cut_segments
 from cosim.sources.sumo.files.access import Access, Span, spans_of
 from cosim.sources.sumo.files.demand import TripLayout
 from cosim.sources.sumo.files.mainline import Mainline
@@ -69,17 +70,13 @@ def _left_out_m(spans: list[Span], length_m: float) -> float:
     return next((at_m for at_m in wanted_m if at_m <= most_m), most_m)
 
 
-def cut_segments(mainline: Mainline, access: Access, length_m: float) -> list[float]:
-    """Boundaries fall on ramps and changes of width, unless that would leave a segment under half the length."""
+def segment_boundaries(mainline: Mainline, access: Access, length_m: float) -> list[float]:
+    """Cuts the road into segments, by preference at its ramps and then where its number of lanes changes."""
     if mainline.length_m / length_m > limits.SEGMENTS:
         raise InputError(f"--segment-length: gives more than the limit of {limits.SEGMENTS:,} segments")
-    start_m, end_m = cuts = list(access.road)
-    widths = [after.start_m for before, after in pairwise(mainline.edges) if len(before.lanes) != len(after.lanes)]
-    for position_m in (*(ramp.position_m for ramp in mainline.ramps), *widths):
-        if start_m < position_m < end_m and all(abs(position_m - cut) >= length_m / 2 for cut in cuts):
-            cuts.append(position_m)
-    stretches = [np.linspace(a, b, max(1, round((b - a) / length_m)) + 1)[:-1] for a, b in pairwise(sorted(cuts))]
-    return [round(position_m, 2) for position_m in (*np.concatenate(stretches).tolist(), end_m)]
+    widths_m = [after.start_m for before, after in pairwise(mainline.edges) if len(before.lanes) != len(after.lanes)]
+    preferred_m = [*(ramp.position_m for ramp in mainline.ramps), *widths_m]
+    return [round(position_m, 2) for position_m in cut_segments(*access.road, length_m, preferred_m)]
 
 
 def adopt_loops(mainline: Mainline, boundaries_m: list[float], loops: list[Loop]) -> Adoption:

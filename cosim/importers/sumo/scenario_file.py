@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from cosim.errors import InputError, concerning
 from cosim.importers.output import whole_folder
 from cosim.importers.sumo.corridors import find_mainline
-from cosim.importers.sumo.layout import adopt_loops, cut_segments, placed_stations, road_ends
+from cosim.importers.sumo.layout import adopt_loops, placed_stations, road_ends, segment_boundaries
 from cosim.importers.sumo.remarks import lane_remarks, limit_remarks, loop_remarks, station_remarks, trip_remarks
 from cosim.importers.sumo.survey import Car, survey
 from cosim.importers.toml_lines import entry
@@ -55,7 +55,7 @@ def import_sumo(
     driven = driven_parts(network, demand)
     mainline = trace_mainline(network, edges, demand.vehicle_classes, class_limits)
     access = find_access(network, mainline, demand, *road_ends(network, mainline, demand, driven))
-    boundaries_m = cut_segments(mainline, access, segment_length_m)
+    boundaries_m = segment_boundaries(mainline, access, segment_length_m)
     adoption = adopt_loops(mainline, boundaries_m, found.loops)
     stations = adopted = adoption.stations
     if sum("position_m" in station for station in adopted) < 2:

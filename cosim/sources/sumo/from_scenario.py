@@ -8,6 +8,7 @@ from typing import Any
 
 from cosim.errors import InputWarning
 from cosim.records import Frame
+from cosim.road import Incident
 from cosim.scenario import Scenario
 from cosim.scenario.sumo import SumoSection
 from cosim.sources.road import build_frame, build_road, segment_boundaries, stated_lanes, whole_multiple
@@ -19,7 +20,6 @@ from cosim.sources.sumo.files.routing import has_traffic
 from cosim.sources.sumo.files.schedule import Schedule
 from cosim.sources.sumo.generated import files_to_take, with_files
 from cosim.sources.sumo.measuring.signs import SpeedLimits
-from cosim.sources.sumo.running.incidents import Blockage
 from cosim.sources.sumo.running.process import check_backend
 from cosim.sources.sumo.traffic import SumoTraffic
 from estimators.corridor import Corridor
@@ -66,7 +66,7 @@ def sumo_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: b
         tick_s=tick_s,
         seed=scenario.seed,
         demand_scale=section.demand_scale * config.scale,
-        blockages=[Blockage(**incident.model_dump()) for incident in section.incidents],
+        incidents=[Incident(**incident.model_dump()) for incident in section.incidents],
         folder=folder,
         backend=backend,
         gui_options=["--start", "--quit-on-end"] if gui else None,

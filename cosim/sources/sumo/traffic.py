@@ -9,6 +9,7 @@ from typing import Any
 from cosim import limits
 from cosim.errors import concerning
 from cosim.records import Frame
+from cosim.road import Incident
 from cosim.sources.sumo.files.access import Access
 from cosim.sources.sumo.files.config import SumoConfig
 from cosim.sources.sumo.files.mainline import Mainline
@@ -20,7 +21,7 @@ from cosim.sources.sumo.measuring.signs import SpeedLimits
 from cosim.sources.sumo.measuring.standstill import OpenEnd, Standstills
 from cosim.sources.sumo.measuring.trips import TRIP_OPTIONS, TripLog, trip_log
 from cosim.sources.sumo.measuring.truth import TruthLog
-from cosim.sources.sumo.running.incidents import Blockage, Incident
+from cosim.sources.sumo.running.incidents import StagedIncident
 from cosim.sources.sumo.running.process import running_sumo
 from cosim.sources.sumo.running.run_config import write_run_config
 from cosim.sources.sumo.steering import SteeredApi
@@ -48,7 +49,7 @@ class SumoTraffic:
     tick_s: float
     seed: int
     demand_scale: float  # the scenario's times the configuration's
-    blockages: list[Blockage]
+    incidents: list[Incident]
     folder: Path  # for SUMO's files
     backend: str
     gui_options: list[str] | None  # None: no window
@@ -111,7 +112,7 @@ class SumoTraffic:
         open_end = OpenEnd(api, reader, self.schedule, standstills, self.frame.begin_s)
         unpassed = _UnpassedStations(plan, self.mainline)
         speed_limits = SpeedLimits(self.mainline, self.road.boundaries_m)
-        incidents = [Incident(blockage, self.mainline) for blockage in self.blockages]
+        incidents = [StagedIncident(incident, self.mainline) for incident in self.incidents]
         tick, time_s, collided, backlog = 0, self.frame.begin_s, 0, (0, 0.0)
         begin_ms, tick_ms = round(1000 * self.frame.begin_s), round(1000 * self.tick_s)  # as SUMO counts time
         ticks_per_step = round(self.road.step_s / self.tick_s)

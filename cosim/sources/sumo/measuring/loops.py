@@ -3,7 +3,8 @@
 SUMO's own step and interval counters miscount in queues. The records give what its E1 output file does.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate, pairwise
 from math import isnan
 from xml.etree.ElementTree import Element, SubElement
 
@@ -19,19 +20,28 @@ from estimators.arrays import Floats
 _MOST_WAITING_TICKS = 64
 
 
+def loop_definitions(mainline: Mainline, sites: Iterable[tuple[Site, str]], period_s: float, output: str) -> Element:
+    """Returns an additional file with a loop on each lane of each site, named after the site's label and the lane."""
+    root, names = Element("additional"), set[str]()
+    for site, label in sites:
+        edge, position_m = mainline.place_of(site)
+        for index, lane in enumerate(edge.lanes):
+            name = f"{plain_name(label)}.{index}"
+            names.add(name := f"{name}.{len(names)}" if name in names else name)
+            place = {"lane": lane, "pos": f"{position_m:.2f}", "period": str(period_s), "file": output}
+            SubElement(root, "inductionLoop", {"id": name, **place})
+    return root
+
+
 class LoopCounter:
+    """Defines cosim's own loops, and adds up the vehicles that pass each."""
+
     def __init__(self, mainline: Mainline, sites: Mapping[Site, str], step_s: float) -> None:
-        self.definition = Element("additional")
-        self.names: list[str] = []
-        self._columns: dict[Site, slice] = {}
-        for site, label in sites.items():
-            edge, position_m = mainline.place_of(site)
-            self._columns[site] = slice(len(self.names), len(self.names) + len(edge.lanes))
-            for index, lane in enumerate(edge.lanes):
-                name = f"cosim.{plain_name(label)}.{index}"
-                self.names.append(f"{name}.{len(self.names)}" if name in self.names else name)
-                place = {"lane": lane, "pos": f"{position_m:.2f}", "period": str(step_s), "file": "loops.e1.xml"}
-                SubElement(self.definition, "inductionLoop", {"id": self.names[-1], **place})
+        labelled = [(site, f"cosim.{label}") for site, label in sites.items()]
+        self.definition = loop_definitions(mainline, labelled, step_s, "loops.e1.xml")
+        self.names = [loop.attrib["id"] for loop in self.definition]
+        ends = accumulate((len(mainline.place_of(site)[0].lanes) for site in sites), initial=0)
+        self._columns = {site: slice(*span) for site, span in zip(sites, pairwise(ends), strict=True)}
         self._tallies = [[0.0] * 4 for _ in self.names]
         self._finished: list[Sequence[LoopRecord]] = [() for _ in self.names]
         self._halted_since_s: dict[tuple[str, str], float] = {}  # by loop and vehicle

@@ -1,7 +1,8 @@
 """An incident is a vehicle that stops on its lane: closing the lane would close it along the whole edge."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
+from cosim.road import Incident
 from cosim.sources.sumo.files.mainline import Mainline
 
 _GENTLE_BRAKING_M_S2 = 2.5
@@ -9,28 +10,19 @@ _MARGIN_M = 15.0
 _SEARCH_M = 600.0
 
 
-class Blockage(NamedTuple):
-    """What the scenario asks for."""
+class StagedIncident:
+    """Makes an incident happen: it stops the nearest vehicle that can still brake, and notes when that stands."""
 
-    position_m: float
-    start_s: float
-    duration_s: float
-    lane: int
-
-
-class Incident:
-    """From its start, picks the nearest vehicle that can still brake, and notes when it really stands."""
-
-    def __init__(self, blockage: Blockage, mainline: Mainline) -> None:
-        self._blockage, self._mainline = blockage, mainline
-        self._edge, position_m = mainline.edge_at(blockage.position_m)
+    def __init__(self, incident: Incident, mainline: Mainline) -> None:
+        self._incident, self._mainline = incident, mainline
+        self._edge, position_m = mainline.edge_at(incident.position_m)
         self._edge_position_m = max(position_m, min(1.0, self._edge.length_m))
-        self._lane = self._edge.lanes[blockage.lane]
+        self._lane = self._edge.lanes[incident.lane]
         self._vehicle: str | None = None
         self._onset_s: float | None = None
 
     def observe(self, api: Any, time_s: float) -> None:
-        if self._onset_s is not None or time_s < self._blockage.start_s:
+        if self._onset_s is not None or time_s < self._incident.start_s:
             return
         if self._vehicle is None or self._vehicle not in api.vehicle.getIDList():
             self._vehicle = self._stop_a_vehicle(api)
@@ -39,10 +31,10 @@ class Incident:
 
     @property
     def note(self) -> str:
-        place = f"lane {self._blockage.lane} at {self._blockage.position_m:g} m"
+        place = f"lane {self._incident.lane} at {self._incident.position_m:g} m"
         if self._onset_s is None:
             return f"The incident on {place} has not begun: no vehicle has stopped there."
-        return f"An incident blocked {place} from {self._onset_s:g} s for {self._blockage.duration_s:g} s."
+        return f"An incident blocked {place} from {self._onset_s:g} s for {self._incident.duration_s:g} s."
 
     def _stop_a_vehicle(self, api: Any) -> str | None:
         # The whole network is searched: near the mainline's start, those who can still brake have not reached it.
@@ -55,7 +47,7 @@ class Incident:
             return None
         name = min(candidates)[2]
         lane_index = int(self._lane.rpartition("_")[2])
-        api.vehicle.setStop(name, self._edge.name, self._edge_position_m, lane_index, self._blockage.duration_s)
+        api.vehicle.setStop(name, self._edge.name, self._edge_position_m, lane_index, self._incident.duration_s)
         return name
 
     def _distance_to_stop_m(self, api: Any, name: str) -> float | None:
@@ -72,4 +64,4 @@ class Incident:
 
     def _is_in_lane(self, api: Any, name: str) -> bool:
         place = self._mainline.lane_places.get(api.vehicle.getLaneID(name))
-        return (place.number if place else api.vehicle.getLaneIndex(name)) == self._blockage.lane
+        return (place.number if place else api.vehicle.getLaneIndex(name)) == self._incident.lane

@@ -1,0 +1,116 @@
+"""Writes a road's files, and has netconvert compile its network."""
+
+import subprocess
+from collections.abc import Mapping
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from cosim.errors import CosimError
+from cosim.road import Road
+from cosim.scenario.sensors import RAMP_OFFSET_M
+from cosim.sources.sumo.files.access import find_access
+from cosim.sources.sumo.files.demand import TripLayout
+from cosim.sources.sumo.files.mainline import read_network, trace_mainline
+from cosim.sources.sumo.files.xml_file import write_xml
+from cosim.sources.sumo.measuring.loops import loop_definitions
+from cosim.sources.sumo.running.process import library_hint, sumo_binary
+from cosim.sources.sumo.writing.elements import add, exact
+from cosim.sources.sumo.writing.network import plain_network
+from cosim.sources.sumo.writing.routes import routes
+from cosim.sources.traffic import Site
+
+_AMBER_S = 3
+_NETCONVERT_OPTIONS = ("--offset.disable-normalization", "--junctions.limit-turn-speed", "-1")
+
+
+def write_road(road: Road, config: Path, options: Mapping[str, object] | None = None) -> None:
+    """Writes the configuration `config`, and beside it the files that it names. `options` are more of SUMO's own.
+
+    A station becomes loops named like `STATION.LANE`, which SUMO reports for each period of the demand in NAME.e1.xml.
+    The road's incidents need TraCI, and are only in its `scenario_table`.
+    """
+    config.parent.mkdir(parents=True, exist_ok=True)
+    for file, root in zip(plain_files(config), plain_network(road), strict=True):
+        write_xml(root, file)
+    _netconvert(config)
+    write_xml(routes(road), _beside(config, "rou"))
+    additional = _signs_and_signals(road)
+    additional.extend(_loops(road, config) if road.stations else ())
+    write_xml(additional, _beside(config, "add"))
+    write_xml(_configuration(road, config, options or {}), config)
+
+
+def plain_files(config: Path) -> list[Path]:
+    """Returns the files of nodes, edges and connections from which the network of `config` is compiled."""
+    return [_beside(config, kind) for kind in ("nod", "edg", "con")]
+
+
+def _beside(config: Path, kind: str) -> Path:
+    return config.with_suffix(f".{kind}.xml")
+
+
+def _netconvert(config: Path) -> None:
+    nodes, edges, connections = (file.name for file in plain_files(config))
+    files = ["-n", nodes, "-e", edges, "-x", connections, "-o", _beside(config, "net").name]
+    command = [str(sumo_binary("netconvert")), *files, *_NETCONVERT_OPTIONS, "--xml-validation", "never"]
+    done = subprocess.run(command, cwd=config.parent, capture_output=True, text=True)
+    if done.returncode:
+        raise CosimError(f"netconvert cannot build the road: {done.stderr.strip()}{library_hint(done.stderr)}")
+
+
+def _configuration(road: Road, config: Path, more_options: Mapping[str, object]) -> Element:
+    demand, drivers = road.demand, road.drivers
+    options: dict[str, object] = {
+        "net-file": _beside(config, "net").name,
+        "route-files": _beside(config, "rou").name,
+        "additional-files": _beside(config, "add").name,
+        **({"begin": exact(demand.begin_s)} if demand.begin_s else {}),
+        "end": exact(demand.end_s),
+        **more_options,
+    }
+    defaults: dict[str, object] = {
+        "time-to-teleport": -1,
+        "step-length": drivers.tick_s,
+        "lanechange.overtake-right": str(drivers.overtake_on_the_right).lower(),
+        "collision.mingap-factor": 0,  # creeping closer than the desired gap is no collision
+        "collision.action": "warn",
+    }
+    if demand.longest_wait_s is None:
+        defaults["extrapolate-departpos"] = "true"  # or entering at whole steps only would cap the flow
+    else:
+        defaults["max-depart-delay"] = demand.longest_wait_s
+    root = Element("configuration")
+    for name, value in (options | defaults | dict(more_options)).items():
+        add(root, name, value=value)
+    return root
+
+
+def _loops(road: Road, config: Path) -> Element:
+    """The stations' loops, in the compiled network, where a run of cosim would put its own."""
+    network, geometry = read_network(_beside(config, "net")), road.geometry
+    classes = {str(each.get("vClass", "passenger")) for each in road.drivers.types}
+    mainline = trace_mainline(network, geometry.edges, classes)
+    access = find_access(network, mainline, TripLayout(), geometry.start_m, geometry.end_m)
+    sites = [
+        (access.usable_site(Site(RAMP_OFFSET_M, ramp) if position_m is None else Site(position_m)), name)
+        for name, position_m, ramp in road.stations
+    ]
+    return loop_definitions(mainline, sites, road.demand.period_s, _beside(config, "e1").name)
+
+
+def _signs_and_signals(road: Road) -> Element:
+    root, geometry = Element("additional"), road.geometry
+    for position_m, steps in road.signs:
+        number = geometry.number_at(position_m)
+        edge = geometry.edges[number]
+        lanes = " ".join(f"{edge}_{lane}" for lane in range(geometry.stretches[number].lanes))
+        sign = add(root, "variableSpeedSign", id=f"sign_{edge}", lanes=lanes)
+        for time_s, limit_km_h in steps:
+            add(sign, "step", time=round(time_s), speed=limit_km_h / 3.6)
+    ramp_lanes = {ramp.name: ramp.lanes for ramp in geometry.ramps}
+    for signal in road.signals:
+        lights = add(root, "tlLogic", id=f"{signal.ramp}.end", type="static", programID="peak")
+        red_s = max(signal.cycle_s - signal.green_s - _AMBER_S, 1)
+        for duration_s, state in ((signal.green_s, "G"), (_AMBER_S, "y"), (red_s, "r")):
+            add(lights, "phase", duration=duration_s, state=state * ramp_lanes[signal.ramp])
+    return root

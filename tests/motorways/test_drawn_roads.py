@@ -22,26 +22,29 @@ def spans(values, low, high, slack=0.0):
     return low <= min(values) <= low + slack and high - slack <= max(values) <= high
 
 
-def mainline_stations_m(road):
-    return [station["position_m"] for station in road.scenario_table["stations"] if "position_m" in station]
+def mainline_stations_m(drawn):
+    return [station["position_m"] for station in drawn.scenario_table["stations"] if "position_m" in station]
 
 
 def test_the_roads_span_their_ranges(roads):
-    stretches = [stretch for road in roads for stretch in road.layout.stretches]
-    assert spans([road.layout.end_m - road.layout.start_m for road in roads], 3000, 15000, slack=2000)
+    stretches = [stretch for drawn in roads for stretch in drawn.road.geometry.stretches]
+    assert spans([drawn.road.geometry.end_m - drawn.road.geometry.start_m for drawn in roads], 3000, 15000, slack=2000)
     assert spans([stretch.lanes for stretch in stretches], 1, 6)
     assert spans([stretch.limit_km_h for stretch in stretches], 60, 130)
-    assert spans([road.drivers.truck_share for road in roads], 0, 0.25, slack=0.02)
-    assert {road.drivers.model for road in roads} == {"Krauss", "IDM", "EIDM", "W99"}
+    assert spans([drawn.drivers.truck_share for drawn in roads], 0, 0.25, slack=0.02)
+    assert {drawn.drivers.model for drawn in roads} == {"Krauss", "IDM", "EIDM", "W99"}
     causes = {"merge", "lane drop", "slow zone", "incident", "exit", "downstream", "none"}
-    assert {road.cause for road in roads} == causes
+    assert {drawn.cause for drawn in roads} == causes
 
 
 def test_the_roads_have_every_kind_of_junction(roads):
     kinds = set()
-    for road in roads:
-        stretches, ramps = road.layout.stretches, {ramp.stretch: ramp.kind for ramp in road.layout.ramps}
-        assert len(ramps) == len(road.layout.ramps)
+    for drawn in roads:
+        stretches, ramps = (
+            drawn.road.geometry.stretches,
+            {drawn.road.geometry.number_at(ramp.position_m): ramp.kind for ramp in drawn.road.geometry.ramps},
+        )
+        assert len(ramps) == len(drawn.road.geometry.ramps)
         for number in range(1, len(stretches)):
             kinds.add((ramps.get(number), stretches[number].lanes - stretches[number - 1].lanes))
             if (ramps.get(number), ramps.get(number + 1)) == ("on", "off"):
@@ -50,46 +53,51 @@ def test_the_roads_have_every_kind_of_junction(roads):
 
 
 def test_the_sensors_span_their_ranges(roads):
-    tables = [road.scenario_table for road in roads]
-    assert spans(np.concatenate([np.diff(mainline_stations_m(road)) for road in roads]), 400, 5000, slack=500)
+    tables = [drawn.scenario_table for drawn in roads]
+    assert spans(np.concatenate([np.diff(mainline_stations_m(drawn)) for drawn in roads]), 400, 5000, slack=500)
     assert spans([table["loops"]["interval_s"] for table in tables], 10, 300)
     assert {table["loops"]["has_occupancy"] for table in tables} == {True, False}
     counted = [
-        sum("ramp" in station for station in table["stations"]) / len(road.layout.ramps)
-        for road, table in zip(roads, tables, strict=True)
-        if road.layout.ramps
+        sum("ramp" in station for station in table["stations"]) / len(drawn.road.geometry.ramps)
+        for drawn, table in zip(roads, tables, strict=True)
+        if drawn.road.geometry.ramps
     ]
     assert spans(counted, 0, 1)
 
 
 def test_every_seed_is_a_valid_scenario_with_stations_and_incidents_clear_of_junctions(roads):
-    for road in roads:
-        scenario = load_scenario("motorways", {"seed": road.seed})
-        places_m = [*mainline_stations_m(road), *(incident.position_m for incident in scenario.sumo.incidents)]
-        junctions_m = [stretch.start_m for stretch in road.layout.stretches[2:-1]]
+    for drawn in roads:
+        scenario = load_scenario("motorways", {"seed": drawn.seed})
+        places_m = [*mainline_stations_m(drawn), *(incident.position_m for incident in scenario.sumo.incidents)]
+        junctions_m = [stretch.start_m for stretch in drawn.road.geometry.stretches[2:-1]]
         assert all(abs(place_m - junction_m) > 30 for place_m in places_m for junction_m in junctions_m)
 
 
 def test_a_seed_keeps_its_road():
     """Results and shipped weights refer to seeds, so a change to the draw must be meant."""
-    road = draw_motorway(3)
-    assert (road.cause, road.drivers.model, road.layout.end_m, len(road.layout.ramps)) == ("merge", "IDM", 9722, 8)
-    assert max(road.demand.entering_veh_h["main"]) == pytest.approx(3248.953)
-    assert mainline_stations_m(road) == [500, 3151, 6138, 8646]
+    drawn = draw_motorway(3)
+    assert (drawn.cause, drawn.drivers.model, drawn.road.geometry.end_m, len(drawn.road.geometry.ramps)) == (
+        "merge",
+        "IDM",
+        9722,
+        8,
+    )
+    assert max(drawn.road.demand.entering_veh_h["main"]) == pytest.approx(3248.953)
+    assert mainline_stations_m(drawn) == [500, 3151, 6138, 8646]
 
 
 # The most ramps, the shortest edge, six lanes, one lane, traffic lights, and the highest seed.
 @pytest.mark.parametrize("seed", [2564, 2734, 1039, 1010, 2754, 2**31 - 1])
 @pytest.mark.filterwarnings("error::cosim.errors.InputWarning")
 def test_the_network_is_the_drawn_road_and_no_station_has_to_move(seed):
-    scenario, road = load_scenario("motorways", {"seed": seed}), draw_motorway(seed)
+    scenario, drawn = load_scenario("motorways", {"seed": seed}), draw_motorway(seed)
     corridor, traffic = open_source(scenario, Path()).corridor, open_traffic(scenario, Path())
-    stretches = road.layout.stretches
+    stretches = drawn.road.geometry.stretches
     assert [len(edge.lanes) for edge in traffic.mainline.edges] == [stretch.lanes for stretch in stretches]
-    assert [(ramp.name, ramp.kind) for ramp in corridor.ramps] == [(r.name, r.kind) for r in road.layout.ramps]
-    drawn_m = [stretches[ramp.stretch].start_m for ramp in road.layout.ramps]
+    assert [(ramp.name, ramp.kind) for ramp in corridor.ramps] == [(r.name, r.kind) for r in drawn.road.geometry.ramps]
+    drawn_m = [ramp.position_m for ramp in drawn.road.geometry.ramps]
     assert [ramp.position_m for ramp in corridor.ramps] == pytest.approx(drawn_m, abs=25)
-    assert [station.position_m for station in corridor.mainline_stations] == mainline_stations_m(road)
+    assert [station.position_m for station in corridor.mainline_stations] == mainline_stations_m(drawn)
     network = sumolib.net.readNet(str(traffic.config.net_file), withInternal=True)
     assert any(edge.getFunction() == "internal" for edge in network.getEdges())
 

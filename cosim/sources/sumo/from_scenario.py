@@ -48,7 +48,7 @@ def sumo_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: b
     _check_incidents(scenario, section, mainline)
     frame = build_frame(scenario, road, config.begin_s, config.end_s)
     if config.files("load-state") and "load-state.offset" not in config.options and frame.begin_s != config.begin_s:
-        cause = f"the configuration's load-state was saved at {config.begin_s:g} s, so runs must begin then"
+        cause = f"the configuration's load-state was saved at {config.begin_s:.15g} s, so runs must begin then"
         raise scenario.error("begin_s", cause)
     tick_s = config.tick_s
     if whole_multiple(scenario.step_s, tick_s) is None:
@@ -99,6 +99,7 @@ def _warn_if_empty(scenario: Scenario, section: SumoSection, network: Any, deman
     assert section.config is not None
     end_s = frame.begin_s + (frame.step_count or math.inf) * scenario.step_s
     schedule = demand.schedule
+    first_s, last_s = schedule.first_departure_s, schedule.last_departure_s
     if has_traffic(network, demand, [section.mainline]) == [False]:
         cause = (
             f"no trip uses the mainline from {section.mainline[0]} to {section.mainline[-1]}; "
@@ -106,10 +107,10 @@ def _warn_if_empty(scenario: Scenario, section: SumoSection, network: Any, deman
         )
     elif schedule.has_vehicles_under_way:
         return
-    elif end_s <= schedule.first_departure_s < math.inf:
-        cause = f"the run ends at {end_s:g} s, before the first trip; use --set begin_s={schedule.first_departure_s:g}"
-    elif -math.inf < schedule.last_departure_s < frame.begin_s:
-        cause = f"the run begins after the last trip, at {schedule.last_departure_s:g} s; use an earlier --set begin_s="
+    elif end_s <= first_s < math.inf:
+        cause = f"the run ends at {end_s:.15g} s, before the first trip; use --set begin_s={first_s:.15g}"
+    elif -math.inf < last_s < frame.begin_s:
+        cause = f"the run begins after the last trip, at {last_s:.15g} s; use an earlier --set begin_s="
     else:
         return
     warnings.warn(f"the road will be empty: {cause}", InputWarning, stacklevel=1)

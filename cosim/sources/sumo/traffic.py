@@ -178,5 +178,5 @@ def _warnings(collided: int, backlog: int, backlog_time_s: float) -> list[str]:
     if collided:
         warnings.append(f"{collided} vehicles were in collisions, after which SUMO may have moved or removed them.")
     if backlog >= _NOTABLE_BACKLOG:
-        warnings.append(f"Up to {backlog} vehicles waited to enter the network (at {backlog_time_s:g} s).")
+        warnings.append(f"Up to {backlog} vehicles waited to enter the network (at {backlog_time_s:.15g} s).")
     return warnings

@@ -34,7 +34,7 @@ class StagedIncident:
         place = f"lane {self._incident.lane} at {self._incident.position_m:g} m"
         if self._onset_s is None:
             return f"The incident on {place} has not begun: no vehicle has stopped there."
-        return f"An incident blocked {place} from {self._onset_s:g} s for {self._incident.duration_s:g} s."
+        return f"An incident blocked {place} from {self._onset_s:.15g} s for {self._incident.duration_s:.15g} s."
 
     def _stop_a_vehicle(self, api: Any) -> str | None:
         # The whole network is searched: near the mainline's start, those who can still brake have not reached it.

@@ -10,6 +10,7 @@ _LANE_WIDTH_M = 3.2
 # A ramp leaves the carriageway's right edge at an angle, which keeps the junction short.
 _TAPER_M, _TAPER_ASIDE_M = 60, 12
 _RAMP_ASIDE_M = 40.0  # of a ramp's far end from the carriageway
+_ROOMY_STRETCH_M, _JUNCTION_M = 100.0, 16.0
 _STREET_M, _STREET_KM_H = 100.0, 50.0  # the road beyond an off-ramp's traffic lights
 
 LaneLinks = list[tuple[int, int]]  # from a lane, to a lane; both count from the right
@@ -35,9 +36,8 @@ def plain_network(road: Road) -> tuple[Element, Element, Element]:
         through, with_ramp = _lane_links(before, after, ramp)
         fed_lanes = {lane for _, lane in through}
         shares_a_lane = ramp is not None and ramp.kind == "on" and any(lane in fed_lanes for _, lane in with_ramp)
-        add(
-            nodes, "node", id=f"n{number}", x=exact(after.start_m), y=0, **({"type": "zipper"} if shares_a_lane else {})
-        )
+        kind = {"type": "zipper"} if shares_a_lane else {}
+        add(nodes, "node", id=f"n{number}", x=exact(after.start_m), y=0, **kind, **_junction_shape(before, after, ramp))
         connect(names[number - 1], names[number], through)
         if ramp is not None:
             _add_ramp(road, ramp, nodes, edges)
@@ -50,6 +50,17 @@ def plain_network(road: Road) -> tuple[Element, Element, Element]:
 def streets(road: Road) -> dict[str, str]:
     """Names the edge that lies beyond each off-ramp with traffic lights."""
     return {signal.ramp: f"street{number if number > 1 else ''}" for number, signal in enumerate(road.signals, 1)}
+
+
+def _junction_shape(before: Stretch, after: Stretch, ramp: SlipRoad | None) -> dict[str, str]:
+    """A short outline for a junction that is wide or has little room: netconvert's own is up to 50 m long."""
+    is_narrow = abs(after.lanes - before.lanes) <= 1 and (ramp is None or ramp.lanes == 1)
+    if is_narrow and min(before.length_m, after.length_m) >= _ROOMY_STRETCH_M:
+        return {}
+    lanes = max(before.lanes, after.lanes) + (ramp.lanes if ramp else 0)
+    first_x, last_x, right_y = after.start_m - _JUNCTION_M / 2, after.start_m + _JUNCTION_M / 2, -_LANE_WIDTH_M * lanes
+    corners = [(first_x, 0), (last_x, 0), (last_x, right_y), (first_x, right_y)]
+    return {"shape": " ".join(f"{x:.2f},{y:.2f}" for x, y in corners)}
 
 
 def _lane_links(before: Stretch, after: Stretch, ramp: SlipRoad | None) -> tuple[LaneLinks, LaneLinks]:
@@ -83,11 +94,8 @@ def _add_ramp(road: Road, ramp: SlipRoad, nodes: Element, edges: Element) -> Non
     own_lanes = min(ramp.lanes, abs(after.lanes - before.lanes) + 1)
     near_y = -_LANE_WIDTH_M * (max(before.lanes, after.lanes) - own_lanes)
     far_x, far_y = ramp.position_m + direction * ramp.length_m, near_y - _RAMP_ASIDE_M
-    points = [
-        (ramp.position_m, near_y),
-        (ramp.position_m + direction * _TAPER_M, near_y - _TAPER_ASIDE_M),
-        (far_x, far_y),
-    ]
+    taper_x, taper_y = ramp.position_m + direction * _TAPER_M, near_y - _TAPER_ASIDE_M
+    points = [(ramp.position_m, near_y), (taper_x, taper_y), (far_x, far_y)]
     shape = " ".join(f"{exact(x)},{y:.1f}" for x, y in points[::direction])
     street = streets(road).get(ramp.name)
     add(nodes, "node", id=far_end, x=exact(far_x), y=far_y, **({"type": "traffic_light"} if street else {}))

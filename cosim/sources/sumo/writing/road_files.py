@@ -2,15 +2,14 @@
 
 import subprocess
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from cosim.errors import CosimError
-from cosim.road import Road
+from cosim.road import Road, RoadGeometry, StationPlace
 from cosim.scenario.sensors import RAMP_OFFSET_M
-from cosim.sources.sumo.files.access import find_access
-from cosim.sources.sumo.files.demand import TripLayout
-from cosim.sources.sumo.files.mainline import read_network, trace_mainline
+from cosim.sources.sumo.files.mainline import Mainline, read_network, trace_mainline
 from cosim.sources.sumo.files.xml_file import write_xml
 from cosim.sources.sumo.measuring.loops import loop_definitions
 from cosim.sources.sumo.running.process import library_hint, sumo_binary
@@ -20,14 +19,16 @@ from cosim.sources.sumo.writing.routes import routes
 from cosim.sources.traffic import Site
 
 _AMBER_S = 3
+_STATION_MARGIN_M = 1.0  # from an edge's ends
 _NETCONVERT_OPTIONS = ("--offset.disable-normalization", "--junctions.limit-turn-speed", "-1")
 
 
-def write_road(road: Road, config: Path, options: Mapping[str, object] | None = None) -> None:
+def write_road(road: Road, config: Path, options: Mapping[str, object] | None = None) -> Road:
     """Writes the configuration `config`, and beside it the files that it names. `options` are more of SUMO's own.
 
     A station becomes loops named like `STATION.LANE`, which SUMO reports for each period of the demand in NAME.e1.xml.
-    The road's incidents need TraCI, and are only in its `scenario_table`.
+    Junctions take up some room, so a station may have to move: the road that is returned has each where it lies.
+    The incidents need TraCI, and are only in that road's `scenario_table`.
     """
     config.parent.mkdir(parents=True, exist_ok=True)
     for file, root in zip(plain_files(config), plain_network(road), strict=True):
@@ -35,9 +36,16 @@ def write_road(road: Road, config: Path, options: Mapping[str, object] | None = 
     _netconvert(config)
     write_xml(routes(road), _beside(config, "rou"))
     additional = _signs_and_signals(road)
-    additional.extend(_loops(road, config) if road.stations else ())
+    if road.stations:
+        mainline = trace_mainline(read_network(_beside(config, "net")), road.geometry.edges)
+        road = replace(road, stations=[_out_of_junctions(each, road.geometry, mainline) for each in road.stations])
+        sites = [
+            (Site(RAMP_OFFSET_M, ramp) if at_m is None else Site(at_m), name) for name, at_m, ramp in road.stations
+        ]
+        additional.extend(loop_definitions(mainline, sites, road.demand.period_s, _beside(config, "e1").name))
     write_xml(additional, _beside(config, "add"))
     write_xml(_configuration(road, config, options or {}), config)
+    return road
 
 
 def plain_files(config: Path) -> list[Path]:
@@ -85,17 +93,13 @@ def _configuration(road: Road, config: Path, more_options: Mapping[str, object])
     return root
 
 
-def _loops(road: Road, config: Path) -> Element:
-    """The stations' loops, in the compiled network, where a run of cosim would put its own."""
-    network, geometry = read_network(_beside(config, "net")), road.geometry
-    classes = {str(each.get("vClass", "passenger")) for each in road.drivers.types}
-    mainline = trace_mainline(network, geometry.edges, classes)
-    access = find_access(network, mainline, TripLayout(), geometry.start_m, geometry.end_m)
-    sites = [
-        (access.usable_site(Site(RAMP_OFFSET_M, ramp) if position_m is None else Site(position_m)), name)
-        for name, position_m, ramp in road.stations
-    ]
-    return loop_definitions(mainline, sites, road.demand.period_s, _beside(config, "e1").name)
+def _out_of_junctions(station: StationPlace, geometry: RoadGeometry, mainline: Mainline) -> StationPlace:
+    """Onto the edge of its own stretch, and so on its own side of every ramp."""
+    if station.position_m is None:
+        return station
+    edge = mainline.edges[min(geometry.number_at(station.position_m), len(mainline.edges) - 2)]
+    first_m, last_m = edge.start_m + _STATION_MARGIN_M, min(edge.end_m, geometry.end_m) - _STATION_MARGIN_M
+    return station._replace(position_m=round(min(max(station.position_m, first_m), last_m), 2))
 
 
 def _signs_and_signals(road: Road) -> Element:

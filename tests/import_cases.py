@@ -1,4 +1,4 @@
-"""The invented files in importers/cases/, each in the form of a real export, and SUMO's tools to make more."""
+"""The invented files in importers/detectors/cases/, each in the form of a real export, and tools to make more."""
 
 import io
 import subprocess
@@ -7,7 +7,7 @@ from pathlib import Path
 
 import sumo
 
-CASES = Path(__file__).parent / "importers" / "cases"
+CASES = Path(__file__).parent / "importers" / "detectors" / "cases"
 
 
 def case(name, *files):

@@ -25,6 +25,8 @@ StationList = Annotated[list[Name], BeforeValidator(_as_list), Field(max_length=
 
 
 class RecordedStation(Section):
+    """A station of a recorded road."""
+
     name: Name
     position_m: Number
     lanes: Lanes | None = None  # None: road.lanes
@@ -32,6 +34,8 @@ class RecordedStation(Section):
 
 
 class RecordedSection(Section):
+    """The [recorded] table: the files, the stations, and which of them are hidden from the estimators."""
+
     loops: Path | None = None
     probes: Path | None = None
     truth: Path | None = None  # a measured field, for the scores alone
@@ -66,14 +70,16 @@ class RecordedSection(Section):
 
     @property
     def scored_stations(self) -> set[str]:
+        """Gives the stations that are held out and not left out."""
         return set(self.named(self.hold_out)) - set(self.named(self.leave_out))
 
     def named(self, references: Iterable[str]) -> list[str]:
+        """Finds the names of the stations that these names or markers refer to."""
         return find_stations(references, {station.name: station.marker for station in self.stations})
 
 
 def find_stations(references: Iterable[str], markers: Mapping[str, float | None]) -> list[str]:
-    """The stations' names. A reference is a name, in any letter case, or a marker."""
+    """Finds the stations' names. A reference is a name, in any letter case, or a marker."""
     by_plain_name = {plain_name(name): name for name in markers}
     found = []
     for reference in references:
@@ -86,7 +92,7 @@ def find_stations(references: Iterable[str], markers: Mapping[str, float | None]
 
 
 def plain_name(name: str) -> str:
-    """A name without what a spreadsheet changes in it: 10.7 may have become 10,7, and 11.0 may have become 11."""
+    """Undoes what a spreadsheet changes in a name: 10.7 may have become 10,7, and 11.0 may have become 11."""
     return " ".join(unicodedata.normalize("NFKC", name).split()).casefold().replace(",", ".").removesuffix(".0")
 
 

@@ -1,7 +1,6 @@
 """A large text table, a block of lines at a time: picks the wanted lines before any is split, and splits them fast."""
 
 import io
-from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,44 +8,45 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cosim.tables.build import TableBuilder
-from cosim.tables.table import cleaned
+from cosim.tables.table import LineFilter, cleaned
 from estimators.arrays import Flags, Ints
 from estimators.compiled import kernel
 
 Bytes = NDArray[np.uint8]
-# By a column's place from 0: whether a row with that text is wanted.
-Picks = Mapping[int, Callable[[str], bool]]
 
 _NEWLINE, _QUOTE = ord("\n"), ord('"')
 _FNV_START, _FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
 
 
 class Block(NamedTuple):
+    """Some lines of a large file."""
+
     text: bytes  # whole lines in UTF-8, each with its "\n"
     lines: Ints  # their numbers in the file
 
 
 def line_bounds(text: bytes) -> Ints:
-    """Where each line begins, and where the last ends."""
+    """Finds where each line begins, and where the last ends."""
     return np.concatenate([[0], np.flatnonzero(np.frombuffer(text, np.uint8) == _NEWLINE) + 1])
 
 
-class Picker:
-    """Judges each distinct cell once. It may let unwanted lines through, but never drops a wanted one."""
+class LinePicker:
+    """Picks the wanted lines, and judges each distinct cell once. It may let unwanted ones through."""
 
-    def __init__(self, picks: Picks, separator: str) -> None:
-        self._picks, self._separator = picks if separator != " " else {}, ord(separator)
-        self._known = {place: pd.Index([], dtype=np.uint64) for place in picks}
-        self._verdicts = {place: np.empty(0, dtype=bool) for place in picks}
+    def __init__(self, wanted: LineFilter, separator: str) -> None:
+        self._filter, self._separator = wanted if separator != " " else {}, ord(separator)
+        self._known = {place: pd.Index([], dtype=np.uint64) for place in wanted}
+        self._verdicts = {place: np.empty(0, dtype=bool) for place in wanted}
+        self.skipped: dict[int, list[str]] = {place: [] for place in wanted}  # the texts that were not wanted
 
     def picked(self, text: bytes, first_line: int) -> tuple[Block, int]:
-        """The wanted lines, and how many lines there were."""
+        """Finds the wanted lines, and how many lines there were."""
         data, bounds = np.frombuffer(text, np.uint8), line_bounds(text)
         rows = np.arange(len(bounds) - 1)
         # A quote that stays open may be a cell of several lines.
-        if not self._picks or (b'"' in text and _field_counts(data, bounds, self._separator).min() < 0):
+        if not self._filter or (b'"' in text and _field_counts(data, bounds, self._separator).min() < 0):
             return Block(text, first_line + rows), len(rows)
-        for place in self._picks:
+        for place in self._filter:
             rows = rows[self._wanted(text, bounds[rows], place)]
         return Block(_joined(data, bounds, rows).tobytes(), first_line + rows), len(bounds) - 1
 
@@ -58,7 +58,8 @@ class Picker:
             cells = [cleaned(text[begins[row] : ends[row]].decode(errors="replace")) for row in unknown[first]]
             cells = [cleaned(cell.removeprefix('"').removesuffix('"')) for cell in cells]
             is_odd = [not cell or '"' in cell or "\ufffd" in cell for cell in cells]
-            verdicts = [odd or self._picks[place](cell) for cell, odd in zip(cells, is_odd, strict=True)]
+            verdicts = [odd or self._filter[place](cell) for cell, odd in zip(cells, is_odd, strict=True)]
+            self.skipped[place] += [cell for cell, is_wanted in zip(cells, verdicts, strict=True) if not is_wanted]
             self._known[place] = self._known[place].append(pd.Index(new))
             self._verdicts[place] = np.append(self._verdicts[place], verdicts)
             found = self._known[place].get_indexer(hashes)  # type: ignore[arg-type]

@@ -20,11 +20,16 @@ _SHARE_OF_ONE_LENGTH, _SHARE_OF_ALL_LENGTHS = 0.0005, 0.2
 
 
 def build_table(name: str, rows: Iterable[Row], score: HeaderScore, faults: dict[int, str], ragged: bool) -> Table:
-    """`rows` holds no empty ones. `ragged` rows lack their empty cells at the end, as in a workbook."""
+    """Builds a table from rows, with the header found among them.
+
+    `rows` holds no empty ones. `ragged` rows lack their empty cells at the end, as in a workbook.
+    """
     return TableBuilder(name, rows, score, faults, ragged).table()
 
 
 class TableBuilder:
+    """Finds the header in a file's first rows, and collects the rest as they come."""
+
     def __init__(
         self, name: str, rows: Iterable[Row], score: HeaderScore, faults: dict[int, str], ragged: bool = False
     ) -> None:
@@ -52,6 +57,7 @@ class TableBuilder:
         self.add_rows(rows)
 
     def add_rows(self, rows: Iterable[Row]) -> None:
+        """Adds rows that were split already."""
         rows = iter(rows)
         while chunk := list(islice(rows, _CHUNK_ROWS)):
             if fitting := list(self._fitting(chunk)):
@@ -63,7 +69,10 @@ class TableBuilder:
             self._check_size()
 
     def add_columns(self, lines: Ints, widths: Ints, columns: Sequence[tuple[Sequence[str], Ints | None]]) -> None:
-        """Each column is its rows' texts; or its distinct texts, and each row's place among them."""
+        """Adds rows a column at a time.
+
+        Each column is its rows' texts; or its distinct texts, and each row's place among them.
+        """
         if not self.has_header:
             self._widen(len(columns))
         for place, (codes, parts) in enumerate(zip(self._places, self._codes, strict=True)):
@@ -75,7 +84,8 @@ class TableBuilder:
         self._rows += len(lines)
         self._check_size()
 
-    def table(self) -> Table:
+    def table(self, favours_point: bool = True) -> Table:
+        """Finishes the table, without the rows that are damaged."""
         columns = []
         names = self.header or [str(number + 1) for number in range(len(self._places))]
         units = self._units + [""] * len(names)
@@ -90,9 +100,16 @@ class TableBuilder:
                 self.faults[line] = f"has {width} field{'s' * (width != 1)} where {expected}"
             columns = [column.taken(~damaged) for column in columns]
         short_rows = int(np.sum(~damaged & (widths < len(names)))) if self.has_header and not self._ragged else 0
-        table = Table(self.name, columns, lines[~damaged], self.faults, remarks=self._remarks)
-        table.has_header, table.short_rows = self.has_header, short_rows
-        return table
+        return Table(
+            self.name,
+            columns,
+            lines[~damaged],
+            self.faults,
+            favours_point,
+            self._remarks,
+            has_header=self.has_header,
+            short_rows=short_rows,
+        )
 
     def _fitting(self, rows: list[Row]) -> Iterable[Row]:
         width = len(self.header)

@@ -17,14 +17,13 @@ _TWO_NUMBERS = re.compile(r"^\d+ +\d+$")
 
 
 def read_delimited(name: str, text: str, score: HeaderScore) -> Table:
+    """Reads a text as a table, whatever its separator."""
     builder, separator = start_table(name, text, score)
-    table = builder.table()
-    table.favours_point = separator == ","
-    return table
+    return builder.table(favours_point=separator == ",")
 
 
 def start_table(name: str, text: str, score: HeaderScore) -> tuple[TableBuilder, str]:
-    """A table of the text's rows that takes more, and its separator."""
+    """Starts a table with a text's rows, and returns its builder, which takes more, and its separator."""
     if text.count("\0", 0, 4096) > 100:
         raise InputError(f"{name}: is neither text nor an xlsx workbook")
     lines = text.split("\n")
@@ -38,6 +37,7 @@ def start_table(name: str, text: str, score: HeaderScore) -> tuple[TableBuilder,
 
 
 def check_line_length(name: str, length: int) -> None:
+    """Raises InputError for a line that is too long to be a table's."""
     if length > _LONGEST_LINE:
         raise InputError(f"{name}: has a line longer than the limit of {_LONGEST_LINE:,} characters")
 
@@ -83,7 +83,10 @@ def _fitness(head: Sequence[Row], separator: str, score: HeaderScore) -> tuple[b
 
 
 def split_rows(lines: list[str], separator: str, faults: dict[int, str], in_file: Sequence[int] = ()) -> Iterator[Row]:
-    """`in_file` holds the lines' numbers, unless they count from 1."""
+    """Splits lines into rows, and puts those with an open quote into `faults`.
+
+    `in_file` holds the lines' numbers, unless they count from 1.
+    """
     in_file = in_file or range(1, len(lines) + 1)
     padding, resume = separator + ' \t"\0\xa0', 0
     for number, line in enumerate(lines, 1):

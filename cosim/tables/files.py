@@ -43,6 +43,7 @@ class Content:
         self.is_short = len(self.head) < HEAD_BYTES  # the head is all of it
 
     def blocks(self, most_bytes: int = limits.ARCHIVE_BYTES) -> Iterator[bytes]:
+        """Yields the file's bytes in blocks, up to a limit."""
         size = 0
         with _reading(self.name), self._open() as file:
             while block := file.read(_BLOCK_BYTES):
@@ -52,11 +53,12 @@ class Content:
 
     @cached_property
     def data(self) -> bytes:
+        """Gives all of the file's bytes."""
         return self.head if self.is_short else b"".join(self.blocks(limits.TABLE_BYTES))
 
 
 def read_contents(path: Path) -> list[Content]:
-    """The file's content, or that of each file in a zip archive."""
+    """Reads the file's content, or that of each file in a zip archive."""
     with _reading(str(path)):
         size = path.stat().st_size
         opener: Opener = partial(_opened, path)

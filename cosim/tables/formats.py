@@ -78,7 +78,7 @@ _MARKUP_BYTES = 4000
 
 
 def not_read(name: str, kind: str, advice: str) -> InputError:
-    """The refusal of a file by its format."""
+    """Words the refusal of a file by its format."""
     return InputError(f"{name}: is {kind}, which cosim does not read; {advice}")
 
 

@@ -13,7 +13,7 @@ _MOST_COMMENTS = 1000
 
 
 def is_comment(cells: Sequence[str]) -> bool:
-    """Whether a row begins as programs begin a comment. A header may begin so too."""
+    """Tells whether a row begins as programs begin a comment. A header may begin so too."""
     return cells[0].lstrip().startswith(_COMMENT_MARKS)
 
 
@@ -30,7 +30,7 @@ def take_head(rows: Iterator[Row]) -> list[Row]:
 
 
 def find_header(head: Sequence[Row], score: HeaderScore) -> tuple[int, bool]:
-    """The place of the header, and True; or that of the first row of data, and False."""
+    """Finds the place of the header, and True; or that of the first row of data, and False."""
     skipped = _preamble_rows(head, score)
     top, has_header = _best_header(head[skipped:], score)
     return skipped + top, has_header
@@ -101,6 +101,7 @@ def _is_value(cell: str) -> bool:
 
 
 def holds_units(cells: Sequence[str]) -> bool:
+    """Tells whether a row holds the units of the header above it."""
     filled = [cell for cell in map(cleaned, cells) if cell]
     return all(len(cell) <= 24 and not cell.lstrip("-+.")[:1].isdigit() for cell in filled) and any(
         cell.strip("[]()").casefold() in ("-", "%", "s", "m", "km", "mi", "mph", "h") or "/" in cell for cell in filled

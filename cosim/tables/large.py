@@ -2,27 +2,28 @@
 
 import codecs
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.tables.blocks import Block, Picker, Picks, add_regular
+from cosim.tables.blocks import Block, LinePicker, add_regular
 from cosim.tables.build import TableBuilder
 from cosim.tables.delimited import LINES_IN_A_CELL, check_line_length, split_rows, start_table
 from cosim.tables.files import HEAD_BYTES, Content
-from cosim.tables.table import HeaderScore, Table
+from cosim.tables.table import HeaderScore, LineFilter, Table
 from cosim.text import decode
 
 _SPLIT_AT_ONCE_BYTES = 2**21
 
 
-def read_large(content: Content, encoding: str, score: HeaderScore, picks: Picks) -> Table:
-    """Unwanted rows may remain, so the caller applies its picks to the table again."""
+def read_large(content: Content, encoding: str, score: HeaderScore, wanted: LineFilter) -> Table:
+    """Reads the wanted lines. Unwanted ones may remain, so the caller filters the table again."""
     texts = _whole_lines(_in_utf_8(content, encoding), content.name)
     first = next(texts)
     cut = _end_of_whole_rows(first[: HEAD_BYTES // 2]) or len(first)
     builder, separator = start_table(content.name, decode(first[:cut], content.name, "utf-8"), score)
-    picker, line = Picker(picks, separator), first.count(b"\n", 0, cut) + 1
+    picker, line = LinePicker(wanted, separator), first.count(b"\n", 0, cut) + 1
     waiting: list[Block] = []
     text: bytes | None = first[cut:] or next(texts, None)
     while text:
@@ -34,9 +35,9 @@ def read_large(content: Content, encoding: str, score: HeaderScore, picks: Picks
             joined = Block(b"".join(each.text for each in waiting), np.concatenate([each.lines for each in waiting]))
             _add(builder, joined, separator)
             waiting = []
-    table = builder.table()
-    table.favours_point = separator == ","
-    return table
+    table = builder.table(favours_point=separator == ",")
+    columns = [replace(column, skipped=picker.skipped.get(place, ())) for place, column in enumerate(table.columns)]
+    return replace(table, columns=columns)
 
 
 def _add(builder: TableBuilder, block: Block, separator: str) -> None:

@@ -8,6 +8,7 @@ from statistics import median
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.tables.cells import CellReader
 from cosim.tables.table import Column, Table
 from estimators.arrays import Floats
 
@@ -37,40 +38,40 @@ def split_unit(text: str) -> tuple[str, str]:
 
 
 def typed_unit(column: Column) -> str:
-    """The unit in the row below the header, or the one that most cells carry."""
+    """Finds the unit in the row below the header, or the one that most cells carry."""
     units = [split_unit(text)[1] for text in column.texts[:50] if text.casefold() not in MISSING]
     return column.unit or (max(units, key=units.count) if units else "")
 
 
 def read_numbers(
-    table: Table,
+    reader: CellReader,
     column: Column,
     decimal: str | None = None,
     *,
     large: bool = True,
     fits_unit: Callable[[str], bool] = lambda unit: False,
 ) -> Floats:
-    """NaN for an empty cell. A row whose cell holds no number is left out of the table, with the cause.
+    """Reads a column's numbers, with NaN for an empty cell, and rejects each row whose cell holds no number.
 
     `large` is False for a quantity that never reaches thousands. `fits_unit` accepts a unit typed beside a number.
     """
-    values = parse_numbers(table, column, decimal, large=large, fits_unit=fits_unit)
-    table.reject(np.isinf(values), column, "is not a number")
+    values = parse_numbers(reader, column, decimal, large=large, fits_unit=fits_unit)
+    reader.reject(np.isinf(values), column, "is not a number")
     return np.where(np.isinf(values), np.nan, values)
 
 
 def parse_numbers(
-    table: Table, column: Column, decimal: str | None, *, large: bool, fits_unit: Callable[[str], bool]
+    reader: CellReader, column: Column, decimal: str | None, *, large: bool, fits_unit: Callable[[str], bool]
 ) -> Floats:
-    """NaN for an empty cell, and infinity for one that holds no number."""
-    if table.favours_point and _are_plain(column.texts, decimal, large):
-        table.decimal_marks |= {"."} if any("." in text for text in column.texts) else set()
+    """Parses a column's numbers, with NaN for an empty cell and infinity for one that holds no number."""
+    if reader.table.favours_point and _are_plain(column.texts, decimal, large):
+        reader.decimal_marks |= {"."} if any("." in text for text in column.texts) else set()
         return np.array([text or "nan" for text in column.texts], dtype=float)[column.codes]
     parts = [split_unit(text) for text in column.texts]
     numbers = [number if not unit or fits_unit(unit) else "" for number, unit in parts]
-    mark = _decimal_mark(table, column, numbers, decimal, large)
+    mark = _decimal_mark(reader.table, column, numbers, decimal, large)
     if any(not number.isdigit() for number in filter(None, numbers)):
-        table.decimal_marks |= {_shown_mark(numbers) or mark}
+        reader.decimal_marks |= {_shown_mark(numbers) or mark}
     values = [
         _value(number, mark) if number else math.nan if text.casefold() in MISSING else math.inf
         for text, number in zip(column.texts, numbers, strict=True)
@@ -78,10 +79,11 @@ def parse_numbers(
     return np.array(values, dtype=float)[column.codes]
 
 
-def plain_numbers(table: Table, name: str) -> Floats:
-    """Of the column of that name, without rejecting a row: NaN where there is no number, or no such column."""
-    column = table.column(name) or table.constant(name, "")
-    values = parse_numbers(table, column, None, large=False, fits_unit=lambda unit: False)
+def plain_numbers(table: Table, column: Column | str) -> Floats:
+    """Looks at a column's numbers without rejecting a row: NaN where there is no number, or no column of that name."""
+    if isinstance(column, str):
+        column = table.column(column) or table.constant(column, "")
+    values = parse_numbers(CellReader(table), column, None, large=False, fits_unit=lambda unit: False)
     return np.where(np.isinf(values), np.nan, values)
 
 

@@ -11,11 +11,12 @@ from cosim.tables.table import Table
 
 
 def is_json(head: bytes) -> bool:
+    """Tells whether a file begins as JSON records do."""
     return bool(re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', head[:400]))
 
 
 def read_records(name: str, text: str) -> Table:
-    """The records as a table. A record's number stands for its line."""
+    """Reads JSON records as a table. A record's number stands for its line."""
     document = _document(name, text)
     members = [document] if isinstance(document, list) else document.values()
     lists = [[each for each in member if isinstance(each, dict)] for member in members if isinstance(member, list)]

@@ -11,8 +11,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.tables.cells import CellReader
 from cosim.tables.numbers import parse_numbers, split_unit, typed_unit
-from cosim.tables.table import Column, Table, squashed
+from cosim.tables.table import Column, squashed
 from cosim.tables.zones import ZONE_OFFSETS_S
 from estimators.arrays import Floats
 
@@ -52,7 +53,10 @@ _UNIT_S = {
 
 @dataclass(frozen=True)
 class Times:
-    """Dates count from 1970, on the wall clock or in UTC. NaN marks a cell that holds no time."""
+    """A column's times, in seconds.
+
+    Dates count from 1970, on the wall clock or in UTC. NaN marks a cell that holds no time.
+    """
 
     seconds: Floats
     kind: Kind
@@ -62,6 +66,8 @@ class Times:
 
 
 class Stamp(NamedTuple):
+    """One cell's date and time, taken apart."""
+
     day: tuple[str, str, str] | None  # its three parts, as written
     mark: str  # between them: a point, a slash or a hyphen
     second: float  # of the day
@@ -70,7 +76,7 @@ class Stamp(NamedTuple):
 
 
 def time_unit_s(unit: str) -> float | None:
-    """The seconds in a unit such as min, 0.1s, or 25fps for the frames of a video. None for any other text."""
+    """Finds the seconds in a unit such as min, 0.1s, or 25fps for the frames of a video. None for any other text."""
     if not (multiple := _MULTIPLE.fullmatch(unit.strip().casefold())):
         return _UNIT_S.get(squashed(unit))
     number, name = float(multiple[1]), multiple[2]
@@ -80,7 +86,7 @@ def time_unit_s(unit: str) -> float | None:
 
 
 def read_times(
-    table: Table,
+    reader: CellReader,
     column: Column,
     order: DateOrder | None,
     decimal: str | None,
@@ -88,21 +94,22 @@ def read_times(
     usual_order: DateOrder | None = None,
     zones: Mapping[str, float | None] = ZONE_OFFSETS_S,
 ) -> Times:
-    """`unit_s` is the length of 1 in a column of numbers.
+    """Reads a column of times in any of the usual spellings.
 
-    `order` settles a date such as 01/02/2024. `usual_order` does so only where the column itself does not.
+    `unit_s` is the length of 1 in a column of numbers. `order` settles a date such as 01/02/2024, and `usual_order`
+    does so only where the column itself does not.
     """
-    column = starts_of_spans(column)
+    table, column = reader.table, starts_of_spans(column)
     sample = [text for text in column.texts[:200] if text]
     numeric = sum(bool(split_unit(text)[0]) and not split_stamp(text) for text in sample)
     if numeric > len(sample) / 2:
-        return _from_numbers(table, column, decimal, unit_s or time_unit_s(typed_unit(column)))
+        return _from_numbers(reader, column, decimal, unit_s or time_unit_s(typed_unit(column)))
     stamps = [split_stamp(text, zones) for text in column.texts]
     written = {stamp.day for stamp in stamps if stamp and stamp.day}
-    table.needed_date_order |= any(len(parts[0]) <= 2 or order == "ymd" for parts in written)
+    reader.needed_date_order |= any(len(parts[0]) <= 2 or order == "ymd" for parts in written)
     if order in ("dmy", "mdy") and (shown := shown_order(stamps)) not in (None, order):
         raise InputError(f"{table.name}: {column.name}: its dates do not fit {order}; give --date-order {shown}")
-    order = order or _date_order(table, column, stamps, usual_order)
+    order = order or _date_order(reader, column, stamps, usual_order)
     days = {parts: day_number(parts, order) for parts in written}
     kinds = [stamp and ("day" if not stamp.day else "local" if stamp.offset_s is None else "utc") for stamp in stamps]
     rows_of_kind: Counter[Kind] = Counter()
@@ -122,13 +129,16 @@ def read_times(
 
 
 def first_of_each_offset(seconds: Floats, offsets_s: Floats) -> tuple[tuple[float, float], ...]:
-    """For each offset from UTC that the stamps have, the earliest time with it, and that offset."""
+    """Finds, for each offset from UTC that the stamps have, the earliest time with it, and that offset."""
     is_read = np.isfinite(seconds)
     return tuple((seconds[is_read & (offsets_s == each)].min(), each) for each in np.unique(offsets_s[is_read]))
 
 
 def starts_of_spans(column: Column) -> Column:
-    """07:00-07:05 is an interval if the column's ends keep their distance from its starts, and else an offset."""
+    """Cuts spans such as 07:00-07:05 down to their starts.
+
+    07:00-07:05 is an interval if the column's ends keep their distance from its starts, and else an offset.
+    """
     spans = [span for text in column.texts[:200] if (span := _SPAN.fullmatch(text))]
     lengths_min = {(60 * (int(s[4]) - int(s[2])) + int(s[5]) - int(s[3])) % 1440 for s in spans}
     if len({span[4] + span[5] for span in spans}) < 2 or len(lengths_min) > 2 or max(lengths_min) > 60:
@@ -137,6 +147,7 @@ def starts_of_spans(column: Column) -> Column:
 
 
 def split_stamp(text: str, zones: Mapping[str, float | None] = ZONE_OFFSETS_S) -> Stamp | None:
+    """Takes a date or a time of day apart. None if the text is neither."""
     if len(text) > 60:
         return None
     text = _WEEKDAY.sub("", text.casefold().strip())
@@ -176,7 +187,10 @@ def split_stamp(text: str, zones: Mapping[str, float | None] = ZONE_OFFSETS_S) -
 
 
 def day_number(parts: tuple[str, str, str], order: DateOrder) -> float:
-    """Days since 1970, or NaN. A year of four digits at the start, or a month's name, overrules `order`."""
+    """Counts a date's days since 1970, or NaN.
+
+    A year of four digits at the start, or a month's name, overrules `order`.
+    """
     if parts[0].isdigit() and len(parts[0]) == 4:
         order = "ymd"
     elif not parts[0].isdigit():
@@ -194,7 +208,7 @@ def day_number(parts: tuple[str, str, str], order: DateOrder) -> float:
 
 
 def shown_order(stamps: Iterable[Stamp | None]) -> DateOrder | None:
-    """Day or month first, if a day above 12 shows it."""
+    """Tells whether the day or the month comes first, if a day above 12 shows it."""
     pairs = [(int(stamp.day[0]), int(stamp.day[1])) for stamp in stamps if stamp and stamp.day and _is_open(stamp)]
     # One slip of the hand must not decide for a whole file.
     votes = sum((first > 12) - (second > 12) for first, second in pairs)
@@ -206,7 +220,8 @@ def _is_open(stamp: Stamp) -> bool:
     return bool(stamp.day and len(stamp.day[0]) <= 2 and (stamp.day[0] + stamp.day[1]).isdigit())
 
 
-def _date_order(table: Table, column: Column, stamps: list[Stamp | None], usual: DateOrder | None) -> DateOrder:
+def _date_order(reader: CellReader, column: Column, stamps: list[Stamp | None], usual: DateOrder | None) -> DateOrder:
+    table = reader.table
     places = {stamp.day: place for place, stamp in enumerate(stamps) if stamp and stamp.day and _is_open(stamp)}
     if not places:
         return "dmy"
@@ -232,7 +247,9 @@ def _date_order(table: Table, column: Column, stamps: list[Stamp | None], usual:
         if spreads[0] < spreads[1] - 300 or (marks == {"-"} and spreads[0] < spreads[1] + 300):
             raise InputError(f"{example(next(iter(places)))} {advice}{'' if order else ' or --date-order mdy'}")
         if spreads[0] == spreads[1] and not usual:
-            table.doubts.append(f"{example(next(iter(places)))} the year is taken to be last (--date-order ymd if not)")
+            reader.warnings.append(
+                f"{example(next(iter(places)))} the year is taken to be last (--date-order ymd if not)"
+            )
     either = [parts for parts in places if int(parts[0]) != int(parts[1]) and max(map(int, parts[:2])) <= 12]
     if either and not order and marks != {"."}:
         raise InputError(
@@ -241,8 +258,8 @@ def _date_order(table: Table, column: Column, stamps: list[Stamp | None], usual:
     return order or "dmy"
 
 
-def _from_numbers(table: Table, column: Column, decimal: str | None, unit_s: float | None) -> Times:
-    values = parse_numbers(table, column, decimal, large=True, fits_unit=lambda unit: time_unit_s(unit) == unit_s)
+def _from_numbers(reader: CellReader, column: Column, decimal: str | None, unit_s: float | None) -> Times:
+    values = parse_numbers(reader, column, decimal, large=True, fits_unit=lambda unit: time_unit_s(unit) == unit_s)
     values[np.isinf(values)] = np.nan
     distinct = np.unique(values[np.isfinite(values)])
     middle = float(np.median(distinct)) if len(distinct) else 0.0

@@ -4,6 +4,7 @@ import datetime
 import io
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
@@ -16,6 +17,7 @@ from cosim.tables.table import HEAD_ROWS, HeaderScore, Row, Table
 
 
 def read_workbook(name: str, data: bytes, score: HeaderScore) -> list[Table]:
+    """Reads the tables of an xlsx workbook."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
             # openpyxl parses with defusedxml, which refuses entities.
@@ -43,8 +45,8 @@ def _tables(name: str, sheets: list[Any], score: HeaderScore) -> list[Table]:
     tables = []
     for place in wanted:
         title = name if len(wanted) == 1 else f"{name}, sheet {sheets[place].title!r}"
-        tables.append(build_table(title, chain(heads[place], rows[place]), score, {}, ragged=True))
-        tables[-1].remarks += remarks
+        table = build_table(title, chain(heads[place], rows[place]), score, {}, ragged=True)
+        tables.append(replace(table, remarks=[*table.remarks, *remarks]))
     return tables
 
 

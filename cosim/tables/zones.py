@@ -32,7 +32,10 @@ ZONE_OFFSETS_S: Mapping[str, float | None] = {"IST": None, "AST": None} | {
 
 
 def offsets_with(zone: tzinfo) -> Mapping[str, float | None]:
-    """The zone's own abbreviations hold: CST is another time in China than in Chicago."""
+    """Gives each zone abbreviation's offset from UTC.
+
+    The zone's own abbreviations hold: CST is another time in China than in Chicago.
+    """
     seasons = [datetime(2024, month, 15, tzinfo=zone) for month in (1, 7)]
     own = {f"{each:%Z}": offset.total_seconds() for each in seasons if (offset := each.utcoffset()) is not None}
     return {**ZONE_OFFSETS_S, **own}

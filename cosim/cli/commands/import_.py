@@ -1,3 +1,5 @@
+"""`cosim import`: makes a scenario of a SUMO network or of detector files."""
+
 import shlex
 import sys
 from collections.abc import Callable

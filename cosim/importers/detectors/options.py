@@ -34,6 +34,8 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 @dataclass(frozen=True)
 class DetectorOptions:
+    """The options of an import, checked against each other."""
+
     probes: Sequence[Path] = ()
     hold_out: Sequence[str] = ()  # names, or positions in the file's own unit
     leave_out: Sequence[str] = ()
@@ -93,6 +95,7 @@ class DetectorOptions:
 
     @property
     def decimal_mark(self) -> str | None:
+        """Gives the mark that --decimal names."""
         return DECIMAL_MARKS.get(self.decimal or "")
 
 

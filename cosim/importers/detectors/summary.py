@@ -1,4 +1,4 @@
-"""What an import understood, and what it doubts."""
+"""What an import understood, and what it suspects."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -8,22 +8,26 @@ SUMMARY_FILE = "import.txt"
 
 
 @dataclass
-class Summary:
+class ImportSummary:
+    """What an import understood, its suspects, and the lines that it left out: the content of import.txt."""
+
     understood: list[tuple[str, str]] = field(default_factory=list)  # a topic, and what was found
     stations: list[tuple[str, ...]] = field(default_factory=list)  # a table, its headings first
     suspects: list[str] = field(default_factory=list)
     malformed: list[str] = field(default_factory=list)  # each line that was left out, with its number
 
     def note(self, topic: str, text: str) -> None:
+        """Adds a finding under a topic, once."""
         if (topic, text) not in self.understood:
             self.understood.append((topic, text))
 
     def suspect(self, text: str) -> None:
+        """Adds something that the user should check, once."""
         if text not in self.suspects:
             self.suspects.append(text)
 
     def text(self, most: int | None = None) -> str:
-        """With `most`, each list is cut to so many lines."""
+        """Lays the summary out as text. With `most`, each list is cut to so many lines."""
         widths = [max(map(len, column)) for column in zip(*self.stations, strict=True)]
         blocks = [
             [f"{topic + ':':<11}{text}" for topic, text in self.understood],
@@ -41,5 +45,6 @@ class Summary:
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
+    """Joins the first few names with commas."""
     shown = list(map(str, islice(names, most + 1)))
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")

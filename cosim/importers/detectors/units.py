@@ -8,6 +8,8 @@ from cosim.tables.times import time_unit_s
 
 
 class Unit(NamedTuple):
+    """A unit of a file, with its factor to cosim's own."""
+
     label: str
     factor: float
     per_lane: bool = False
@@ -54,6 +56,7 @@ _COUNT = re.compile(rf"(?:counts?|{_VEHICLES}|{_VEHICLES}?(?:per)?interval)((?:p
 
 
 def parse_unit(quantity: str, text: str) -> Unit | None:
+    """Finds the unit of a quantity that a text spells. None if it spells none."""
     key = squashed(text)
     if quantity in ("time", "end", "interval"):
         return Unit(text if key[:1].isdigit() else key, seconds) if (seconds := time_unit_s(text)) else None

@@ -15,9 +15,10 @@ from cosim.sources.recorded.readings import QUANTITIES
 from cosim.store.cells import exact_floats, plain_text, text_cell
 from cosim.store.files import replace_file
 from cosim.store.tables import DENSITY, FLOW, LOOP_COLUMNS, PROBE_COLUMNS, SPEED
+from cosim.tables.cells import CellReader
 from cosim.tables.numbers import read_numbers
 from cosim.tables.read import read_tables
-from cosim.tables.table import cleaned, squashed
+from cosim.tables.table import cleaned, fault_messages, squashed
 from estimators.arrays import Ints
 
 # A cell of a measured field. As in the other tables, `time_s` is the end of its interval.
@@ -34,15 +35,17 @@ _RANGES = {
     "end_m": (-1e12, 1e12),
     "density_veh_km_lane": (0, 999),
     "lane": (-1, 100),
+    "lanes": (1, limits.LANES),
 }
-_OPTIONAL = (*QUANTITIES, DENSITY, "lane")
-_NAMES = ("station", "vehicle")
+_OPTIONAL = (*QUANTITIES, DENSITY, "lane", "lanes")
+_NAMES = ("station", "vehicle", "kind")
 
 
 def read_loops(path: Path | None, stations: Sequence[str]) -> pd.DataFrame:
+    """Reads a loops.csv in order of time, with the names that the scenario gives the stations. None gives no rows."""
     if path is None:
         return pd.DataFrame({name: np.empty(0, object if name in _NAMES else float) for name in LOOP_COLUMNS})
-    loops, lines = _read(path, LOOP_COLUMNS)
+    loops, lines = read_table(path, LOOP_COLUMNS)
     spellings = {plain_name(name): name for name in stations} | {name: name for name in stations}
     names = {text: spellings.get(text) or spellings.get(plain_name(text)) for text in loops["station"].unique()}
     for text in (text for text, name in names.items() if name is None):
@@ -55,12 +58,14 @@ def read_loops(path: Path | None, stations: Sequence[str]) -> pd.DataFrame:
 
 
 def read_probes(path: Path) -> pd.DataFrame:
-    probes, _ = _read(path, PROBE_COLUMNS)
+    """Reads a probes.csv in order of time."""
+    probes, _ = read_table(path, PROBE_COLUMNS)
     return probes.fillna({"lane": -1}).sort_values("time_s", kind="stable", ignore_index=True)
 
 
 def read_truth(path: Path) -> pd.DataFrame:
-    cells, lines = _read(path, TRUTH_COLUMNS)
+    """Reads the cells of a truth.csv."""
+    cells, lines = read_table(path, TRUTH_COLUMNS)
     if (backwards := cells["end_m"] <= cells["start_m"]).any():
         raise InputError(f"{path}, line {lines[backwards.argmax()]}: end_m must lie beyond start_m")
     if (repeated := cells.duplicated(["time_s", "start_m"])).any():
@@ -69,7 +74,7 @@ def read_truth(path: Path) -> pd.DataFrame:
 
 
 def write_table(path: Path, rows: pd.DataFrame, columns: Sequence[str]) -> None:
-    """Leaves out the columns that hold nothing."""
+    """Writes one of cosim's own tables, without the optional columns that hold nothing."""
     names = [name for name in columns if name not in _OPTIONAL or rows[name].notna().any()]
     cells = []
     for name in names:
@@ -79,8 +84,8 @@ def write_table(path: Path, rows: pd.DataFrame, columns: Sequence[str]) -> None:
     replace_file(path, "\n".join([",".join(names), *map(",".join, zip(*cells, strict=True)), ""]))
 
 
-def _read(path: Path, names: Sequence[str]) -> tuple[pd.DataFrame, Ints]:
-    """The rows, and the line of each."""
+def read_table(path: Path, names: Sequence[str]) -> tuple[pd.DataFrame, Ints]:
+    """Reads these columns of one of cosim's own tables, and returns the rows and the line of each."""
     if (rows := _read_as_written(path, names)) is not None:
         return rows, np.arange(len(rows)) + 2
     return _read_as_saved(path, names)
@@ -126,6 +131,7 @@ def _read_as_written(path: Path, names: Sequence[str]) -> pd.DataFrame | None:
 def _read_as_saved(path: Path, names: Sequence[str]) -> tuple[pd.DataFrame, Ints]:
     known = set(map(squashed, names))
     table = read_tables(path, lambda cells: len(known & set(map(squashed, cells))))[0]
+    reader = CellReader(table)
     values: dict[str, Any] = {}
     for name in names:
         if (column := table.column(name)) is None:
@@ -134,13 +140,13 @@ def _read_as_saved(path: Path, names: Sequence[str]) -> tuple[pd.DataFrame, Ints
             values[name] = np.full(len(table.lines), np.nan)
         elif name in _NAMES:
             values[name] = column.mapped(plain_text, object)
-            table.reject(values[name] == "", column, "is empty")
+            reader.reject(values[name] == "", column, "is empty")
         else:
             low, high = _RANGES[name]
-            values[name] = numbers = read_numbers(table, column, large=high >= 1000)
-            table.reject((numbers < low) | (numbers > high), column, f"lies outside {low:g} to {high:g}")
+            values[name] = numbers = read_numbers(reader, column, large=high >= 1000)
+            reader.reject((numbers < low) | (numbers > high), column, f"lies outside {low:g} to {high:g}")
             if name not in _OPTIONAL:
-                table.reject(np.isnan(numbers), column, "is not a number")
-    if table.faults:
-        raise InputError("\n".join(table.fault_messages()[:10]))
+                reader.reject(np.isnan(numbers), column, "is not a number")
+    if reader.faults:
+        raise InputError("\n".join(fault_messages(table.name, reader.faults)[:10]))
     return pd.DataFrame(values), table.lines

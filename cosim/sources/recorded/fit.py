@@ -1,4 +1,4 @@
-"""Starting values from the fed readings, so that a first run needs no tuning.
+"""Starting values from the input stations' readings, so that a first run needs no tuning.
 
 Each value is worked out for each station, and the stations then vote, so that one faulty station does no harm.
 """
@@ -24,6 +24,8 @@ _LEAST_QUEUE_VEH_KM_LANE = 20.0
 
 
 class StartingValues(NamedTuple):
+    """What the estimators take the road and its loops to be like before they see a reading."""
+
     lanes: int  # where a station states none
     free_speed_km_h: float
     capacity_veh_h_lane: float
@@ -44,11 +46,14 @@ class _Series(NamedTuple):
 
 
 def fit_starting_values(
-    fed: pd.DataFrame, lanes: Mapping[str, int | None], probes: pd.DataFrame | None, until_s: float = math.inf
+    inputs: pd.DataFrame, lanes: Mapping[str, int | None], probes: pd.DataFrame | None, until_s: float = math.inf
 ) -> StartingValues:
-    """From the readings that had ended by `until_s`. Where these are too few, a value is that of a usual motorway."""
-    usual_lanes = _usual_lanes(fed, lanes)
-    groups = {str(name): rows for name, rows in fed[fed["time_s"] <= until_s].groupby("station")}
+    """Fits the starting values to the input readings that had ended by `until_s`.
+
+    Where these are too few, a value is that of a usual motorway.
+    """
+    usual_lanes = _usual_lanes(inputs, lanes)
+    groups = {str(name): rows for name, rows in inputs[inputs["time_s"] <= until_s].groupby("station")}
     probes = None if probes is None else probes[probes["time_s"] <= until_s]
     stations = [
         _Series(
@@ -91,9 +96,9 @@ def fit_starting_values(
     )
 
 
-def _usual_lanes(fed: pd.DataFrame, lanes: Mapping[str, int | None]) -> int:
+def _usual_lanes(inputs: pd.DataFrame, lanes: Mapping[str, int | None]) -> int:
     """From all the readings, as this stands in for what an operator knows of the road."""
-    peaks_veh_h = (_peak(rows["flow_veh_h"], rows["interval_s"].median()) for _, rows in fed.groupby("station"))
+    peaks_veh_h = (_peak(rows["flow_veh_h"], rows["interval_s"].median()) for _, rows in inputs.groupby("station"))
     by_flow = _vote(peaks_veh_h, 5100.0) / _USUAL_PEAK_VEH_H_LANE
     return min(max(round(_vote((count for count in lanes.values() if count), by_flow)), 1), limits.LANES)
 

@@ -11,17 +11,20 @@ _LONG_GAP_STEPS = 2  # so that one missing reading of hourly data is no long gap
 
 
 def is_long_gap(steps: Ints | int, step_s: float) -> np.ndarray:
-    """Whether a new period begins after so many steps without a reading."""
+    """Tells whether a new period begins after so many steps without a reading."""
     return np.asarray(steps > max(LONG_GAP_S / step_s, _LONG_GAP_STEPS))
 
 
 def step_of(time_s: Floats | pd.Series, begin_s: float, step_s: float) -> np.ndarray:
-    """Steps count from 0 at `begin_s`, through any gap. A step is closed at its end."""
+    """Finds the step in which each time falls.
+
+    Steps count from 0 at `begin_s`, through any gap. A step is closed at its end.
+    """
     return np.ceil((np.asarray(time_s) - begin_s) / step_s - 1e-6).astype(np.int64) - 1
 
 
 def unbroken_periods(starts_s: Floats, ends_s: Floats, begin_s: float, step_s: float, steps: range) -> list[range]:
-    """The steps of each period within `steps`, from when each reading starts and ends."""
+    """Finds the steps of each period within `steps`, from when each reading starts and ends."""
     last = step_of(ends_s, begin_s, step_s)
     first = np.minimum(np.floor((starts_s - begin_s) / step_s + 1e-6).astype(np.int64), last)
     inside = (last >= steps.start) & (first < steps.stop)

@@ -34,4 +34,5 @@ def pooled(parts: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
 
 
 def best_speed(readings: pd.DataFrame) -> pd.Series:
+    """Gives each reading's harmonic mean speed, or else its arithmetic one."""
     return readings["harmonic_speed_km_h"].fillna(readings["speed_km_h"])

@@ -20,7 +20,10 @@ _WHOLE_DATA_NOTE = (
 def refitted(
     scenario: Scenario, hidden: set[str], loops: pd.DataFrame, probes: pd.DataFrame | None
 ) -> tuple[Scenario, list[str]]:
-    """The scenario and notes. Each value that the user left as it was is fitted to the fed readings before the run."""
+    """Fits each value that the user left as it was to the input readings before the run.
+
+    Returns the scenario, and notes.
+    """
     section = scenario.recorded
     assert section is not None
     if section.fitted_without is None:

@@ -13,8 +13,11 @@ from cosim.sources.road import build_road, segment_boundaries, stated_ramps
 from estimators.corridor import Corridor, Station
 
 
-def recorded_corridor(scenario: Scenario, stations: Sequence[RecordedStation], fed: set[str]) -> Corridor:
-    """`stations` lie on the road, upstream first. Which of them are fed does not change the segments."""
+def recorded_corridor(scenario: Scenario, stations: Sequence[RecordedStation], inputs: set[str]) -> Corridor:
+    """Builds the corridor that the estimators get.
+
+    `stations` lie on the road, upstream first. Which of them are fed does not change the segments.
+    """
     road = scenario.road
     if road.boundaries_m is not None:
         raise scenario.error("road.boundaries_m", "a recorded road is cut at its stations; use road.segment_length_m")
@@ -40,7 +43,7 @@ def recorded_corridor(scenario: Scenario, stations: Sequence[RecordedStation], f
         stations=tuple(
             Station(station.name, station.position_m, count, **noise)
             for station, count in zip(stations, lanes, strict=False)
-            if station.name in fed
+            if station.name in inputs
         ),
         unlisted_ramps=True,
         step_means=True,

@@ -34,6 +34,8 @@ _SIMULATED_ONLY = {
 
 
 class RecordedSource:
+    """Plays recorded readings back: the input stations' as observations, and the held-out ones' as the truth."""
+
     def __init__(self, scenario: Scenario) -> None:
         section = _checked(scenario)
         self.notes = scenario.notes
@@ -58,9 +60,9 @@ class RecordedSource:
 
         self._begin_s = first_s if scenario.begin_s is None else scenario.begin_s  # where steps count from
         self._periods = self._periods_of_run(scenario, loops, every_probe_s, last_s)
-        self._fed = self._by_step(loops[loops["station"].isin(reporting - hidden)])
+        self._inputs = self._by_step(loops[loops["station"].isin(reporting - hidden)])
         self._probes = ProbeReports() if probes is None else _reports(probes[self._in_run(probes["time_s"])])
-        if self._fed.empty and not len(self._probes):
+        if self._inputs.empty and not len(self._probes):
             cause = f"the run holds no fed reading; the data runs from {first_s:.15g} to {last_s:.15g} s"
             raise scenario.error("begin_s", cause)
 
@@ -75,10 +77,11 @@ class RecordedSource:
         self.frame = self._frame_of(self._periods, scenario.warmup_s, scored_segments(scenario, corridor) & known)
 
     def steps(self) -> Generator[Step, None, None]:
-        fed_steps, probe_steps = self._fed["step"].to_numpy(), self._step_of(self._probes.time_s)
-        columns = [self._fed[name].to_numpy() for name in LOOP_COLUMNS]
+        """Yields each step's observations and truth."""
+        input_steps, probe_steps = self._inputs["step"].to_numpy(), self._step_of(self._probes.time_s)
+        columns = [self._inputs[name].to_numpy() for name in LOOP_COLUMNS]
         for step in chain.from_iterable(self._periods):
-            rows = slice(*np.searchsorted(fed_steps, [step, step + 1]))
+            rows = slice(*np.searchsorted(input_steps, [step, step + 1]))
             loops = tuple(map(LoopReading, *(column[rows].tolist() for column in columns)))
             probes = self._probes[slice(*np.searchsorted(probe_steps, [step, step + 1]))]
             values = np.full((3, self.corridor.segment_count), np.nan)
@@ -88,7 +91,10 @@ class RecordedSource:
             yield Step(Observations(self._start_s(step + 1), loops, probes), truth)
 
     def periods(self) -> Iterator[Self]:
-        """Each unbroken period as a source of its own, with its `frame` and `steps`. The data is not read again."""
+        """Yields each unbroken period as a source of its own, with its `frame` and `steps`.
+
+        The data is not read again.
+        """
         for steps in self._periods:
             period = copy(self)
             period._periods = [steps]

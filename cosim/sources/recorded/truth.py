@@ -29,7 +29,10 @@ class TrueCells(NamedTuple):
 
 
 def station_cells(readings: pd.DataFrame, segments: Ints, corridor: Corridor, begin_s: float) -> TrueCells:
-    """`segments` holds each reading's. A reading holds for each step of its interval."""
+    """Turns held-out stations' readings into the truth of their segments.
+
+    `segments` holds each reading's. A reading holds for each step of its interval.
+    """
     flow, speed = readings[FLOW].to_numpy(), best_speed(readings).to_numpy()
     density = flow / np.where(speed > 0, speed, np.nan) / corridor.lane_counts[segments]
     # With no vehicle counted, only the occupancy tells an empty road from a standstill.
@@ -44,7 +47,7 @@ def station_cells(readings: pd.DataFrame, segments: Ints, corridor: Corridor, be
 
 
 def field_cells(field: pd.DataFrame, corridor: Corridor, begin_s: float, steps: Ints) -> TrueCells:
-    """The field's means over each of `steps` and each segment, weighted by the area that the cells share.
+    """Averages the field over each of `steps` and each segment, weighted by the area that the cells share.
 
     Speed is weighted by density too where the field gives it, which makes it Edie's (1963) distance over time.
     """
@@ -78,7 +81,7 @@ def field_cells(field: pd.DataFrame, corridor: Corridor, begin_s: float, steps: 
 
 
 def speed_weight(cells: pd.DataFrame) -> pd.Series:
-    """In proportion to the vehicles in each cell that has a speed: its density, or else its flow over its speed."""
+    """Weighs each cell that has a speed by its vehicles: by its density, or else by its flow over its speed."""
     speed = cells[SPEED]
     return cells[DENSITY].where(speed.notna()) if cells[DENSITY].notna().any() else cells[FLOW] / speed.where(speed > 0)
 

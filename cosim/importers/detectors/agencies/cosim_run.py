@@ -7,6 +7,7 @@ from cosim.tables.table import Table
 
 
 def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
+    """Recognises a loops.csv that cosim wrote."""
     if not table.has("time_s", "station", "interval_s"):
         return None
     dialect = Dialect("cosim loops, timed at the interval's end", {"time": None})

@@ -14,7 +14,7 @@ HEADINGS = ("frame", "xVelocity", "frameRate", "initialFrame")
 
 
 def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
-    """The dialect of highD's tracks, or of its two files about them; None for any other table."""
+    """Recognises highD's tracks, and its two files about them."""
     if table.has("id", "frameRate", "locationId") or table.has("id", "initialFrame", "finalFrame"):
         return Dialect("highD metadata", holds="notes")
     if not table.has("frame", "id", "x") or not (velocity := table.column("xVelocity")):

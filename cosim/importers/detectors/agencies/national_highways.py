@@ -18,10 +18,12 @@ HEADINGS = ("Time Period Ending", "Day Type ID", "Total Carriageway Flow", "Spee
 # M25/4055A: the road, its marker post in units of 100 m, and the carriageway. J to M are slip roads.
 _SITE = re.compile(r"\b([AM]\d+(?:\(M\)|M)?)/(\d{4})([A-Z])\d?\b")
 _DIRECTIONS = {"A": "rising", "B": "falling"}
+_SLIP_ROADS = {"J": ("off", "A"), "K": ("on", "A"), "L": ("off", "B"), "M": ("on", "B")}  # as on location signs
 _OTHER_SITE = re.compile(r"\b\d+/\d\b")  # a TMU site, such as 9329/1, whose name tells no place
 
 
 def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
+    """Recognises WebTRIS's reports and list of sites, and the reports of single sites."""
     dialect = Dialect(holds="readings", date_order="dmy", interval_s=900.0, stamp="within")
     if table.has("Time Period Ending", "Report Date"):
         dialect.label = "WebTRIS report"
@@ -75,8 +77,10 @@ def _listed_sites(table: Table) -> Column | None:
 def _place_by_name(site: Column, dialect: Dialect) -> None:
     road = site.extracted("road", _SITE, lambda match: match[1])
     way = site.extracted("carriageway", _SITE, lambda match: match[3])
-    dialect.ways = [road, way]
+    dialect.carriageways = [road, way]
     dialect.off_mainline = way.mapped(lambda letter: bool(letter) and letter not in _DIRECTIONS, bool)
+    dialect.ramp_kinds = way.derived("", lambda letter: _SLIP_ROADS.get(letter, ("", ""))[0])
+    dialect.ramps_carriageway = way.derived(way.name, lambda letter: _SLIP_ROADS.get(letter, ("", letter))[1])
     dialect.direction = way.derived("", lambda letter: _DIRECTIONS.get(letter, ""))
     if any(road.texts):
         kilometres = site.extracted("in the site's name", _SITE, lambda match: f"{int(match[2]) / 10}")

@@ -23,6 +23,8 @@ _FLOWS, _SPEEDS = ("gem_intensiteit", "avgVehicleFlow"), ("gem_snelheid", "gewog
 HEADINGS = ("start_meetperiode", "eind_meetperiode", "naam_meetlocatie_mst", *_FLOWS, *_SPEEDS)
 # 0131hrr0107ra: road 13, main carriageway (hr), the right-hand one, hectometre 107.
 _SITE = re.compile(r"(\d{3})\d(hr[lr]|vw[a-z]|[a-z]{3})(\d{4})", re.IGNORECASE)
+# At a plain junction, by the letters of Dutch hectometre posts. Other letters are an interchange's connecting roads.
+_RAMPS = {"vwa": ("off", "hrr"), "vwb": ("on", "hrr"), "vwc": ("off", "hrl"), "vwd": ("on", "hrl")}
 _ZERO = ("0", "0.0", "0,0")
 _UNSET = (*_ZERO, *MISSING, "false", "onwaar", "nee", "no", "n", "f")
 # A column, and the values that it marks as not measured with any code for a reason, such as v or cat.
@@ -38,11 +40,12 @@ _EXCLUSIONS = re.compile("uitsluitingen[^/]*$|sheet 'Datakwaliteit", re.IGNORECA
 
 
 def may_be_empty(table: Table) -> bool:
-    """Whether a table is the list of exclusions that comes with an export, by the name that NDW's manual gives it."""
+    """Tells whether a table is an export's list of exclusions, by the name that NDW's manual gives it."""
     return bool(_EXCLUSIONS.search(table.name)) and not any(map(table.column, (*_FLOWS, *_SPEEDS)))
 
 
 def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
+    """Recognises NDW's exports, and the list of exclusions that comes with them."""
     if may_be_empty(table):
         how = "applied" if _excluded_spans(table) else "passed over, as its sites or periods were not found"
         return Dialect(f"NDW's technical exclusions, {how}", holds="notes")
@@ -71,7 +74,7 @@ def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
         # The rows for each length of vehicle count the same vehicles again.
         if not (totals := category.mapped(lambda text: squashed(text) == "anyvehicle", bool)).any():
             raise InputError(f"{table.name}: {category.name}: has no rows for anyVehicle; export those too")
-        table.kept &= totals
+        dialect.skipped = ~totals
 
     names = ("naam_meetlocatie_mst", "id_meetlocatie", "measurementSiteReference")
     coded = [name for name in names if (column := table.column(name)) and any(map(_SITE.search, column.texts))]
@@ -123,8 +126,12 @@ def _period_min(start: Column, end: Column) -> float:
 
 def _place_by_name(station: Column, dialect: Dialect) -> None:
     way = station.extracted("carriageway", _SITE, lambda site: f"{int(site[1])}{site[2].lower()}")
-    dialect.ways = [way]
+    dialect.carriageways = [way]
     dialect.off_mainline = way.mapped(lambda text: bool(text) and text[-3:-1] != "hr", bool)
+    dialect.ramp_kinds = way.derived("", lambda text: _RAMPS.get(text[-3:], ("", ""))[0])
+    dialect.ramps_carriageway = way.derived(
+        way.name, lambda text: text[:-3] + _RAMPS.get(text[-3:], ("", text[-3:]))[1]
+    )
     dialect.direction = way.derived("", lambda text: {"hrr": "rising", "hrl": "falling"}.get(text[-3:], ""))
     dialect.fields["position"] = (
         station.extracted("in the station's name", _SITE, lambda site: f"{int(site[3]) / 10}"),

@@ -6,6 +6,7 @@ above 6 are ramps or the shoulder. Each quarter of an hour numbers its vehicles 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -29,11 +30,13 @@ _LAST_MAINLINE_LANE = 6
 _LEAST_THROUGH_SHARE = 0.5  # of the section's length; a shorter lane is an auxiliary one
 
 
+def with_headings(table: Table) -> Table | None:
+    """Names the columns of the original text files."""
+    return replace(table.with_headings(_FIELDS), favours_point=True) if _is_original_text(table) else None
+
+
 def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
-    if _is_original_text(table):
-        for column, name in zip(table.columns, _FIELDS, strict=False):
-            column.name = name
-        table.favours_point = True
+    """Recognises NGSIM's trajectories."""
     if not table.has("Vehicle_ID", "Local_Y") or not (table.has("Global_Time") or table.has("Frame_ID")):
         return None
     dialect = Dialect("NGSIM trajectories", holds="probes")
@@ -45,7 +48,7 @@ def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
     else:
         dialect.take(table, "time", "Frame_ID", unit=_FRAMES)
     site = table.column("Location") or table.constant("Location", "")
-    dialect.ways = [site]
+    dialect.carriageways = [site]
     if lane := table.column("Lane_ID"):
         from_left = plain_numbers(table, lane.name)
         dialect.off_mainline = from_left > _LAST_MAINLINE_LANE

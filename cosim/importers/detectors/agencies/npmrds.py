@@ -10,8 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cosim.importers.detectors.columns import Dialect, Flagged
-from cosim.importers.detectors.segments import END, START
+from cosim.importers.detectors.columns import SEGMENT_END, SEGMENT_START, Dialect, Flagged
 from cosim.importers.detectors.units import FRACTION, MPH
 from cosim.tables.numbers import plain_numbers
 from cosim.tables.table import Column, Table, column_of
@@ -25,7 +24,7 @@ _MOST_HISTORICAL_CONFIDENCE = 0.7  # HERE's `confidence`: up to this, a speed is
 
 
 def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
-    """The dialect of a download's readings or of its list of segments; None for any other table."""
+    """Recognises a download's readings and its list of segments."""
     if not (code := _code(table)):
         return None
     if _is_identification(table):
@@ -78,8 +77,8 @@ def _segments(table: Table, code: Column) -> Dialect:
     stated = plain_numbers(table, "thrulanes_unidir")
     dialect.fields["lanes"] = (column_of("thrulanes, one way", np.where(stated > 0, stated, lanes)), None)
     for headings in (("road", "road-name"), ("direction", "bearing")):
-        dialect.ways += list(filter(None, map(table.column, headings)))[:1]
-    numbers = {name: plain_numbers(table, name) for name in ("miles", *START, *END)}
+        dialect.carriageways += list(filter(None, map(table.column, headings)))[:1]
+    numbers = {name: plain_numbers(table, name) for name in ("miles", *SEGMENT_START, *SEGMENT_END)}
     order = plain_numbers(table, "road_order")
     dialect.segments = pd.DataFrame({"name": code.mapped(str, object), "order": order, **numbers})
     return dialect

@@ -12,7 +12,7 @@ from datetime import date
 from pathlib import PurePath
 
 from cosim.importers.detectors.columns import Dialect
-from cosim.importers.detectors.stated_direction import milepost_direction
+from cosim.importers.detectors.roles.compass import milepost_direction
 from cosim.importers.detectors.units import COUNT, FRACTION, MPH
 from cosim.tables.table import Column, Table, cleaned, squashed
 from cosim.tables.times import DAY_S, day_number, split_stamp
@@ -28,6 +28,7 @@ _STATION_NUMBER = re.compile(r"\d{6,9}")
 
 
 def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
+    """Recognises PeMS's files, and its station numbers and types in any table."""
     dialect = _clearinghouse(table) or _report(table)
     kind = table.column("Lane Type") or table.column("Type") or table.column("Station Type")
     if kind and kind.is_among(_OFF_MAINLINE).any():
@@ -47,30 +48,33 @@ def _clearinghouse(table: Table) -> Dialect | None:
         return dialect
     dialect = Dialect("PeMS station data", holds="readings", date_order="mdy", units=dict(_UNITS))
     dialect.station_list = "the district's Station Metadata, such as d07_text_meta_2024_01_10.txt"
-    columns = table.columns
-    if table.has_header:
-        return dialect if table.has("Station", "Lane Type", "% Observed", "Total Flow") else None
-    if (
-        len(columns) < 3
-        or not _mostly(columns[0], r".+ \d+:\d\d.*")
-        or not _mostly(columns[1], _STATION_NUMBER.pattern)
+    if table.has("Station", "Lane Type", "% Observed", "Total Flow") or (
+        not table.has_header and table.has("Lane Type")
     ):
+        return dialect
+    if table.has_header or not table.has("Timestamp", "Station", "Lane 1 Flow"):
+        return None
+    dialect.label, dialect.interval_s, dialect.stamp = "PeMS raw station data", 30.0, "polled"
+    dialect.take(table, "time", "Timestamp")
+    return dialect
+
+
+def with_headings(table: Table) -> Table | None:
+    """Names the columns of the Clearinghouse's station files, which have no header."""
+    columns = table.columns
+    if table.has_header or len(columns) < 3:
+        return None
+    if not _mostly(columns[0], r".+ \d+:\d\d.*") or not _mostly(columns[1], _STATION_NUMBER.pattern):
         return None
     if len(columns) >= 10 and _mostly(columns[4], "[NESW]") and _mostly(columns[5], "[A-Z]{2}"):
         # The lanes' own fields follow, and add nothing to these totals. The hourly files begin alike.
-        for column, name in zip(columns, _STATION_FIELDS + _TOTALS, strict=False):
-            column.name = name
-        return dialect
+        return table.with_headings(_STATION_FIELDS + _TOTALS)
     is_named = "station_raw" in PurePath(table.name).name
     # Occupancy is a fraction, written with a point.
     if not is_named and not (len(columns) >= 8 and all(_mostly(each, r"0?[.,]\d+|[01]|") for each in columns[3::3])):
         return None
     names = [f"Lane {lane} {field}" for lane in range(1, len(columns)) for field in _RAW_LANE_FIELDS]
-    for column, name in zip(columns, [*_STATION_FIELDS[:2], *names], strict=False):
-        column.name = name
-    dialect.label, dialect.interval_s, dialect.stamp = "PeMS raw station data", 30.0, "polled"
-    dialect.take(table, "time", "Timestamp")
-    return dialect
+    return table.with_headings([*_STATION_FIELDS[:2], *names])
 
 
 def _mostly(column: Column, pattern: str) -> bool:

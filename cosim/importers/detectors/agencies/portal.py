@@ -3,7 +3,7 @@
 Rests on PORTAL's documentation of its downloads, and on real files of the FHWA test data set of 2011. The documentation
 calls `volume` vehicles per hour, but in real downloads it is the count in `resolution`, as `vmt` confirms. The meaning
 of `status` is inferred from those files: 2 is usual, 0 comes with an empty lane, and 3 with vehicles but no occupancy.
-That stations from 5000 are ramps is how PORTAL's users treat them.
+That stations from 5000 are the loops of metered on-ramps is how PORTAL's users treat them.
 """
 
 import re
@@ -13,7 +13,7 @@ import numpy as np
 
 from cosim.importers.detectors.columns import Dialect, Flagged
 from cosim.importers.detectors.options import MEASURES
-from cosim.importers.detectors.stated_direction import milepost_direction
+from cosim.importers.detectors.roles.compass import milepost_direction
 from cosim.importers.detectors.units import COUNT, FRACTION, MPH, PERCENT, Unit
 from cosim.tables.table import Column, Table, column_of
 from cosim.tables.times import split_stamp
@@ -28,6 +28,7 @@ _ZERO = ("0", "0.0", "0,0", "")
 
 
 def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
+    """Recognises PORTAL's loop data and its three lists."""
     if _is_highways(table):
         return Dialect("PORTAL highways", holds="notes")
     if table.has("stationid", "milepost") and (highway := table.column("highwayid")) and not table.has("starttime"):
@@ -72,17 +73,17 @@ def _is_highways(table: Table) -> bool:
 
 def _places(table: Table, highway: Column, beside: Sequence[Table]) -> Dialect:
     """A list of detectors or of stations. The direction is in the list of highways, or else in the places' names."""
-    dialect = Dialect("PORTAL station list", holds="stations", ways=[highway])
+    dialect = Dialect("PORTAL station list", holds="stations", carriageways=[highway])
     if station := table.column("stationid"):
-        dialect.off_mainline = station.mapped(lambda text: _number(text) // 1000 == _RAMP_THOUSANDS, bool)
+        dialect.ramp_kinds = station.derived("", lambda text: "on" * (_number(text) // 1000 == _RAMP_THOUSANDS))
     if dates := table.column("active_dates"):
         dialect.retired = dates.mapped(lambda text: len(_YEAR.findall(text)) > 1, bool)
     highways = next(filter(_is_highways, beside), None)
     if highways and (ids := highways.column("highwayid")):
         for column in filter(None, map(highways.column, ("highwayname", "direction"))):
             by_id = dict(zip(ids.mapped(str, object), column.mapped(str, object), strict=True))
-            dialect.ways.append(highway.derived(column.name, lambda text, by_id=by_id: by_id.get(text, "")))  # type: ignore[misc]
-        dialect.direction = dialect.ways[-1].derived("", milepost_direction)
+            dialect.carriageways.append(highway.derived(column.name, lambda text, by_id=by_id: by_id.get(text, "")))  # type: ignore[misc]
+        dialect.direction = dialect.carriageways[-1].derived("", milepost_direction)
     elif place := table.column("locationtext"):
         bounds = place.extracted("", _BOUND, lambda match: milepost_direction(match[1])).mapped(str, object)
         votes = np.bincount(highway.codes, (bounds == "rising") * 1.0 - (bounds == "falling"))

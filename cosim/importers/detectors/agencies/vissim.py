@@ -20,14 +20,19 @@ _SPAN = re.compile(r"([\d:.]+) ?- ?([\d:.]+|MAX)")
 _OVER_RUNS = ("avg", "stddev", "min", "max", "total", "sum")
 
 
-def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
-    """The dialect of Vissim's data collection results; None for a table that is not Vissim's."""
-    if first := _FIRST_HEADING.fullmatch(table.columns[0].name):
-        if first[1] != "DATACOLLECTIONMEASUREMENTEVALUATION":
-            raise not_read(table.name, f"Vissim's table ${first[1]}", "give its Data Collection Results (.att)")
-        table.columns[0].name = first[2]
-    elif any(cells[0].startswith("Data Collection (Raw Data)") for cells in table.remarks):
+def with_headings(table: Table) -> Table | None:
+    """Takes the table's name off the first heading, and refuses Vissim's other tables by that name."""
+    if any(cells[0].startswith("Data Collection (Raw Data)") for cells in table.remarks):
         raise not_read(table.name, "Vissim's raw data (.mer)", "give its Data Collection Results (.att)")
+    if not (first := table.columns and _FIRST_HEADING.fullmatch(table.columns[0].name)):
+        return None
+    if first[1] != "DATACOLLECTIONMEASUREMENTEVALUATION":
+        raise not_read(table.name, f"Vissim's table ${first[1]}", "give its Data Collection Results (.att)")
+    return table.with_headings([first[2]])
+
+
+def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
+    """Recognises Vissim's data collection results."""
     spans = table.column("TIMEINT")
     if not spans or not table.has("DATACOLLECTIONMEASUREMENT"):
         return None
@@ -41,9 +46,14 @@ def recognise(table: Table, beside: Sequence[Table]) -> Dialect | None:
             dialect.fields[role] = (column, _unit_in_comments(table, column))
     dialect.fields["time"] = (spans.extracted(spans.name, _SPAN, lambda span: span[1]), None)
     dialect.fields["end"] = (spans.extracted(spans.name, _SPAN, lambda span: span[2].replace("MAX", "")), None)
-    table.kept &= ~spans.is_among(_OVER_RUNS)
+    dialect.skipped = spans.is_among(_OVER_RUNS)
     if runs := table.column("SIMRUN"):
-        _keep_runs(table, runs, dialect)
+        # The means and spreads over the runs are no readings, unless the file has only those.
+        is_run = ~runs.is_among(_OVER_RUNS)
+        dialect.skipped |= ~(is_run if is_run.any() else runs.is_among(["avg"]))
+        dialect.carriageways = [runs]
+        if dialect.skipped.all():
+            raise InputError(f"{table.name}: has no simulation run's rows, only {listed(runs.texts)}")
     return dialect
 
 
@@ -52,12 +62,3 @@ def _unit_in_comments(table: Table, column: Column) -> Unit | None:
         if stated := re.match(rf"\W*{re.escape(column.name)}:.*\[(.+)\]", comment, re.IGNORECASE):
             return parse_unit("speed", stated[1])
     return None
-
-
-def _keep_runs(table: Table, runs: Column, dialect: Dialect) -> None:
-    """The means and spreads over the runs are no readings, unless the file has only the means."""
-    is_run = ~runs.is_among(_OVER_RUNS)
-    table.kept &= is_run if is_run.any() else runs.is_among(["avg"])
-    if not table.kept.any():
-        raise InputError(f"{table.name}: has no simulation run's rows, only {listed(runs.texts)}")
-    dialect.ways = [runs]

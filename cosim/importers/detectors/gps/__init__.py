@@ -1,1 +1,1 @@
-"""Latitude and longitude: GPX, the road's centreline, and positions along it."""
+"""A road on the map: its centreline, and the GPX and GeoJSON files that give it."""

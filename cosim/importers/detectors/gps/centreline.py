@@ -1,6 +1,7 @@
 """The road as a line on the map, and where points lie along it and beside it."""
 
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -8,7 +9,7 @@ from pyproj import Geod, Proj
 
 from cosim import limits
 from cosim.errors import InputError
-from cosim.importers.detectors.gps.coordinates import REACH_M, Coordinates
+from cosim.importers.detectors.roles.coordinates import REACH_M, Coordinates
 from estimators.arrays import Flags, Floats, Ints
 
 _LEAST_SPACING_M = 20.0  # of the line's points, since a recorded drive's jitter at a standstill would lengthen the road
@@ -18,14 +19,17 @@ _OPPOSITE_DEGREES = 160.0
 
 
 class Located(NamedTuple):
-    """NaN for a point that is out of reach."""
+    """Where points lie along a centreline and beside it. NaN for a point that is out of reach."""
 
     along_m: Floats  # from the line's first point
     aside_m: Floats  # positive on its left
 
 
-class Centreline:
-    """`markers_m` holds the road's own position at each point, such as its postmile, where the file gives it."""
+class MapCentreline:
+    """A road's centreline in degrees, which gives points their positions.
+
+    `markers_m` holds the road's own position at each point, such as its postmile, where the file gives it.
+    """
 
     def __init__(self, name: str, points: Coordinates, markers_m: Floats | None = None) -> None:
         self.name = name
@@ -65,10 +69,11 @@ class Centreline:
 
     @property
     def direction(self) -> str:
-        """How positions run from its first point to its last."""
+        """Tells whether positions rise or fall from its first point to its last."""
         return "rising" if self._markers_m[-1] > self._markers_m[0] else "falling"
 
     def locate(self, points: Coordinates) -> Located:
+        """Finds where points lie along the line and beside it."""
         flat = np.column_stack(self._project(points.longitude, points.latitude))
         known = np.flatnonzero(np.isfinite(flat).all(axis=1))
         near, pieces = self._pieces.query_nearest(shapely.points(flat[known]), REACH_M, all_matches=False)
@@ -83,16 +88,17 @@ class Centreline:
         return Located(along_m, aside_m)
 
     def positions_m(self, along_m: Floats) -> Floats:
-        """In the road's own count."""
+        """Turns distances along the line into the road's own count."""
         beyond_m = along_m - along_m.clip(0, self.length_m)
         return np.interp(along_m, self._along_m, self._markers_m) + beyond_m * (1 if self.direction == "rising" else -1)
 
-    def tie_to(self, along_m: Floats, markers_m: Floats) -> Floats:
-        """Takes on the count of points whose position is known too, by one offset. Returns how far off each is then."""
+    def tied_to(self, along_m: Floats, markers_m: Floats) -> Self:
+        """Returns the line with the count of points whose position is known too, fitted by one offset."""
         misfits_m = {sign: markers_m - sign * along_m for sign in (1, -1)}
         sign = min(misfits_m, key=lambda sign: np.abs(misfits_m[sign] - np.median(misfits_m[sign])).mean())
-        self._markers_m, self.has_markers = np.median(misfits_m[sign]) + sign * self._along_m, True
-        return np.abs(self.positions_m(along_m) - markers_m)
+        tied = copy(self)
+        tied._markers_m, tied.has_markers = np.median(misfits_m[sign]) + sign * self._along_m, True
+        return tied
 
 
 def _spaced_out(corners: Floats) -> Ints:

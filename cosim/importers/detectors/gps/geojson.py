@@ -9,13 +9,14 @@ from pyproj import Geod, Transformer
 from pyproj.exceptions import ProjError
 
 from cosim.errors import InputError
-from cosim.importers.detectors.gps.coordinates import Coordinates
+from cosim.importers.detectors.roles.coordinates import Coordinates
 from estimators.arrays import Floats
 
 _WIDEST_JOINT_M = 50.0
 
 
 def read_geojson(name: str, text: str) -> Coordinates:
+    """Reads the points of the one line that a GeoJSON text describes."""
     try:
         document = json.loads(text)
         shapes = list(_shapes(document))

@@ -27,16 +27,17 @@ class _Point:
 
 
 def is_gpx(content: Content) -> bool:
+    """Tells whether a file is GPX."""
     head = content.head[:4000].replace(b"\0", b"")
     return not content.is_workbook and bool(re.search(rb"<(\w+:)?gpx[\s>]", head, re.IGNORECASE))
 
 
 def read_gpx(content: Content) -> list[Table]:
-    """The table of the tracks, or else of the routes, and then that of the waypoints, as far as the file has them.
+    """Reads a table of the tracks, or else of the routes, and then one of the waypoints, where the file has them.
 
     A track is a vehicle, and a waypoint a station. GPX gives times in UTC and speeds in m/s.
     """
-    reader = _Reader(content.name)
+    reader = _GpxParser(content.name)
     faults = reader.read(decode(content.data, content.name).lstrip())
     kinds = [kind for kind in ("trkpt" if reader.points["trkpt"] else "rtept", "wpt") if reader.points[kind]]
     if not kinds:
@@ -44,7 +45,7 @@ def read_gpx(content: Content) -> list[Table]:
     return [_table(content.name, reader, kind, dict(faults)) for kind in kinds]
 
 
-def _table(name: str, reader: "_Reader", kind: str, faults: dict[int, str]) -> Table:
+def _table(name: str, reader: "_GpxParser", kind: str, faults: dict[int, str]) -> Table:
     points = reader.points[kind]
     keys = {"latitude": "lat", "longitude": "lon"}
     keys |= {"station": "name"} if kind == "wpt" else {"time": "time", "speed_m_s": "speed"}
@@ -60,7 +61,7 @@ def _table(name: str, reader: "_Reader", kind: str, faults: dict[int, str]) -> T
     return Table(name, columns, np.array([point.line for point in points]), faults)
 
 
-class _Reader:
+class _GpxParser:
     """expat itself, since it knows the line of each element."""
 
     def __init__(self, name: str) -> None:

@@ -1,15 +1,17 @@
 """Joins the tables of a measured truth, and checks the field against the run and the loops."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.importers.detectors.clock import Clock
-from cosim.importers.detectors.columns import Layout
-from cosim.importers.detectors.scenario_file import Plan
-from cosim.importers.detectors.summary import Summary, listed
+from cosim.importers.detectors.plan import RunPlan
+from cosim.importers.detectors.road.stage import OrientedRoad
+from cosim.importers.detectors.roles.reader import RoleReader
+from cosim.importers.detectors.roles.table import RoleTable
+from cosim.importers.detectors.summary import ImportSummary, listed
 from cosim.importers.detectors.truth.field import read_field
 from cosim.sources.recorded import RecordedSource
 from cosim.sources.recorded.readings import best_speed
@@ -22,25 +24,30 @@ _FEWEST_PAIRS = 10
 _NOTABLE_SHARE = 0.05
 
 
-def measured_truth(
-    layouts: Sequence[Layout],
-    plan: Plan,
-    loops: pd.DataFrame,
-    clock: Clock,
-    on_run_m: Callable[[Floats], Floats],
-    summary: Summary,
-) -> pd.DataFrame:
-    """The rows of the scenario's truth.csv. `on_run_m` turns the files' metres into the run's."""
-    stations_m = np.array([station.position_m for station in plan.stations])
-    lanes = np.array([station.lanes or plan.start.lanes for station in plan.stations] or [plan.start.lanes], float)
+class MeasuredField(NamedTuple):
+    """All that the files of --truth hold."""
+
+    cells: pd.DataFrame | None  # as in truth.csv; None without --truth
+    tables: list[RoleTable]  # with the record of their reading
+
+
+def read_truth(
+    sources: Sequence[RoleTable], road: OrientedRoad, plan: RunPlan, summary: ImportSummary
+) -> MeasuredField:
+    """Reads the tables of a measured truth as one field on the run's clock and coordinate."""
+    if not sources:
+        return MeasuredField(None, [])
+    clock, readers = road.clock, list(map(RoleReader, sources))
+    stations_m = np.array([station.position_m for station in road.stations])
+    lanes = np.array([station.lanes or plan.start.lanes for station in road.stations] or [plan.start.lanes], float)
 
     def lanes_at(positions_m: Floats) -> Floats:
         return lanes[np.searchsorted((stations_m[1:] + stations_m[:-1]) / 2, positions_m)]
 
     span_s = plan.begin_s, plan.begin_s + plan.duration_s
-    parts = [read_field(layout, clock, span_s, on_run_m, lanes_at, summary) for layout in layouts]
+    parts = [read_field(reader, clock, span_s, road.axis.on_run_m, lanes_at, summary) for reader in readers]
     field = pd.concat(parts, ignore_index=True).sort_values(["time_s", "start_m"]).round(_DIGITS)
-    names = listed(layout.table.name for layout in layouts)
+    names = listed(source.table.name for source in sources)
     if field.empty:
         raise InputError(f"{names}: holds no measured value")
     if len(parts) > 1 and field.duplicated(["time_s", "start_m"]).any():
@@ -53,11 +60,11 @@ def measured_truth(
     extent = f"{field['start_m'].min():z.0f} to {field['end_m'].max():z.0f} m"
     summary.note("Truth", f"{listed(held)} in {len(field):,} cells, {extent}, {first} to {last}")
     _compare_with_itself(field, lanes_at(field["start_m"].to_numpy()), summary)
-    _compare_with_loops(field, loops, plan, summary)
-    return field
+    _compare_with_loops(field, road, summary)
+    return MeasuredField(field, [reader.result() for reader in readers])
 
 
-def _compare_with_itself(field: pd.DataFrame, lanes: Floats, summary: Summary) -> None:
+def _compare_with_itself(field: pd.DataFrame, lanes: Floats, summary: ImportSummary) -> None:
     moving = field[field[SPEED] * field[DENSITY] > 0].index
     ratio = (field[FLOW] / (field[DENSITY] * field[SPEED] * lanes))[moving].median()
     if ratio > _AGREEMENT or ratio < 1 / _AGREEMENT:
@@ -67,11 +74,11 @@ def _compare_with_itself(field: pd.DataFrame, lanes: Floats, summary: Summary) -
         )
 
 
-def _compare_with_loops(field: pd.DataFrame, loops: pd.DataFrame, plan: Plan, summary: Summary) -> None:
+def _compare_with_loops(field: pd.DataFrame, road: OrientedRoad, summary: ImportSummary) -> None:
     """A wrong unit, clock or origin would spoil every score, and shows only against another sensor."""
     pairs = []
-    by_station = dict(list(loops.groupby("station")))
-    for station in plan.stations:
+    by_station = dict(list(road.loops.groupby("station")))
+    for station in road.stations:
         cells = field[(field["start_m"] <= station.position_m) & (station.position_m < field["end_m"])]
         if len(cells) and (readings := by_station.get(station.name)) is not None:
             middles_s = (readings["time_s"] - readings["interval_s"] / 2).to_numpy()
@@ -88,7 +95,8 @@ def _compare_with_loops(field: pd.DataFrame, loops: pd.DataFrame, plan: Plan, su
         summary.suspect(f"the truth's speeds are {ratio:.2g} times the loops'; see --unit truth-speed=UNIT")
 
 
-def check_scored(source: RecordedSource, field: pd.DataFrame, summary: Summary) -> None:
+def check_scored(source: RecordedSource, field: pd.DataFrame, summary: ImportSummary) -> None:
+    """Raises InputError if the field covers no cell of the run, and names a part that lies beyond the road."""
     start_m, *_, end_m = source.corridor.boundaries_m
     if (beyond := ((field["end_m"] <= start_m) | (field["start_m"] >= end_m)).mean()) > _NOTABLE_SHARE:
         summary.suspect(

@@ -7,11 +7,13 @@ from functools import partial
 from pathlib import Path
 
 from cosim.errors import InputError, suggestion
-from cosim.importers.detectors.columns import NONE, ROWS, Dialect, Field, Layout, named_columns
-from cosim.importers.detectors.names import is_known
+from cosim.importers.detectors.columns import Dialect, RoleColumn
 from cosim.importers.detectors.options import TRUTH_PREFIX, DetectorOptions
-from cosim.importers.detectors.selection import is_chosen
-from cosim.importers.detectors.summary import Summary
+from cosim.importers.detectors.roles.headings import is_known
+from cosim.importers.detectors.roles.reader import RoleReader
+from cosim.importers.detectors.roles.table import NONE, ROWS, RoleTable, named_columns, with_roles
+from cosim.importers.detectors.stations.row_filter import is_chosen
+from cosim.importers.detectors.summary import ImportSummary
 from cosim.importers.detectors.units import Unit, parse_unit
 from cosim.tables.files import read_contents
 from cosim.tables.numbers import typed_unit
@@ -28,8 +30,8 @@ _PLACE = "position|pos|x|segment|cell"
 _ENDS = [re.compile(f"({_PLACE})?(?:{end})({_PLACE})?(.*)") for end in ("start|begin|from", "end|to")]
 
 
-def open_truth(options: DetectorOptions, summary: Summary) -> tuple[list[Layout], DetectorOptions]:
-    """The truth's tables, and the options that are left for the other files."""
+def open_truth(options: DetectorOptions, summary: ImportSummary) -> tuple[list[RoleTable], DetectorOptions]:
+    """Reads the truth's tables, and the options that are left for the other files."""
     columns, units = (
         {role.removeprefix(TRUTH_PREFIX): value for role, value in stated.items() if role.startswith(TRUTH_PREFIX)}
         for stated in (options.columns, options.units)
@@ -43,15 +45,15 @@ def open_truth(options: DetectorOptions, summary: Summary) -> tuple[list[Layout]
     tables = [table for content in contents for table in tables_in(content, score, options.encoding)]
     for table in tables:
         _check(table, columns)
-        _keep_only(table, options)
         if table.guessed_encoding:
             summary.note("Truth", f"{table.name} is not Unicode, and was read as {table.guessed_encoding}")
-    layouts = [Layout(table, Dialect("truth"), options, prefix=TRUTH_PREFIX) for table in tables if table.kept.any()]
-    if tables and not layouts:
+    sources = [_chosen_rows(with_roles(table, Dialect("truth"), options, TRUTH_PREFIX)) for table in tables]
+    sources = [source for source in sources if source.kept.any()]
+    if tables and not sources:
         raise InputError(f"{tables[0].name}: --only leaves none of its rows")
     if "density" in units and _density_unit(units["density"]) is None:
         raise InputError(f"--unit truth-density={units['density']}: unknown unit; choose from {_DENSITY_EXAMPLES}")
-    return layouts, replace(
+    return sources, replace(
         options,
         columns={role: name for role, name in options.columns.items() if not role.startswith(TRUTH_PREFIX)},
         only={name: value for name, value in options.only.items() if not (tables and name.startswith(TRUTH_PREFIX))},
@@ -60,8 +62,7 @@ def open_truth(options: DetectorOptions, summary: Summary) -> tuple[list[Layout]
 
 
 def _check(table: Table, columns: dict[str, str]) -> None:
-    if not len(table.lines):
-        raise InputError("\n".join([f"{table.name}: has no rows below its header", *table.fault_messages()[:3]]))
+    table.require_rows()
     for role, name in columns.items():
         is_keyword = name.casefold() == NONE or (name.casefold(), role) == (ROWS, "lane")
         if not is_keyword and not named_columns(table, name):
@@ -69,39 +70,42 @@ def _check(table: Table, columns: dict[str, str]) -> None:
             raise InputError(f"--column {TRUTH_PREFIX}{role}={name}: {table.name} has no column {name!r}{hint}")
 
 
-def _keep_only(table: Table, options: DetectorOptions) -> None:
+def _chosen_rows(source: RoleTable) -> RoleTable:
     """--only truth-COLUMN=VALUE is for the truth alone; a plain COLUMN, for every file that has it."""
-    for name, value in options.only.items():
+    table = source.table
+    for name, value in source.options.only.items():
         if column := table.column(name.removeprefix(TRUTH_PREFIX)):
-            table.kept &= column.mapped(partial(is_chosen, values=value), bool)
+            source = source.where(column.mapped(partial(is_chosen, values=value), bool))
         elif name.startswith(TRUTH_PREFIX):
             raise InputError(f"--only {name}={value}: {table.name} has no column {name.removeprefix(TRUTH_PREFIX)!r}")
+    return source
 
 
-def density_fields(layout: Layout) -> list[Field]:
-    """One column, or one for each lane. Each unit's factor leads to veh/km."""
-    stated = layout.stated.get("density")
+def density_fields(reader: RoleReader) -> list[RoleColumn]:
+    """Finds the density's column, or one for each lane. Each unit's factor leads to veh/km."""
+    stated = reader.stated.get("density")
     if stated is None:
-        columns = [c for c in layout.table.columns if _DENSITY_NAME.fullmatch(squashed(c.name)) and any(c.texts)]
+        columns = [c for c in reader.table.columns if _DENSITY_NAME.fullmatch(squashed(c.name)) and any(c.texts)]
     else:
-        columns = [] if stated.casefold() == NONE else named_columns(layout.table, stated)
-    fields = [_density_field(layout, column) for column in columns]
+        columns = [] if stated.casefold() == NONE else named_columns(reader.table, stated)
+    fields = [_density_field(reader, column) for column in columns]
     if stated is not None and len(fields) > 1:
         return [found._replace(lane=str(number)) for number, found in enumerate(fields, 1)]
     return [found for found in fields if found.lane] or sorted(fields, key=lambda found: not found.unit)[:1]
 
 
-def _density_field(layout: Layout, column: Column) -> Field:
+def _density_field(reader: RoleReader, column: Column) -> RoleColumn:
     name = _DENSITY_NAME.fullmatch(squashed(column.name))
-    texts = layout.options.units.get(f"{TRUTH_PREFIX}density", ""), name[3] if name else "", typed_unit(column)
+    texts = reader.options.units.get(f"{TRUTH_PREFIX}density", ""), name[3] if name else "", typed_unit(column)
     unit = next(filter(None, map(_density_unit, texts)), None)
-    return Field("density", column, unit, (name[1] or name[2] or "") if name else "")
+    return RoleColumn("density", column, unit, (name[1] or name[2] or "") if name else "")
 
 
-def density_unit(layout: Layout, found: Field) -> Unit:
+def density_unit(reader: RoleReader, found: RoleColumn) -> Unit:
+    """Gives a density column's unit, or raises InputError with the option that states it."""
     if found.unit is None:
         raise InputError(
-            f"{layout.table.name}: the unit of the column {found.column.name!r} is unknown; add --unit "
+            f"{reader.table.name}: the unit of the column {found.column.name!r} is unknown; add --unit "
             f"truth-density=UNIT ({_DENSITY_EXAMPLES}), or leave it out with --column truth-density=none"
         )
     return found.unit
@@ -114,23 +118,23 @@ def _density_unit(text: str) -> Unit | None:
     return Unit(f"veh/{match[1]}" + "/lane" * bool(match[2]), _PER_KM[match[1]], per_lane=bool(match[2]))
 
 
-def position_fields(layout: Layout) -> list[Field]:
-    """The column of the cells' middles, or the two of their ends."""
-    if "position" in layout.stated:
-        fields = layout.candidates("position")
+def position_fields(reader: RoleReader) -> list[RoleColumn]:
+    """Finds the column of the cells' middles, or the two of their ends."""
+    if "position" in reader.stated:
+        fields = reader.candidates("position")
     else:
-        ends = [_end_field(layout, pattern) for pattern in _ENDS]
-        fields = list(filter(None, ends)) if all(ends) else layout.candidates("position")[:1]
+        ends = [_end_field(reader, pattern) for pattern in _ENDS]
+        fields = list(filter(None, ends)) if all(ends) else reader.candidates("position")[:1]
     if not 1 <= len(fields) <= 2:
-        raise layout.missing("position", ", or a cell's two ends with --column truth-position=START,END")
+        raise reader.missing("position", ", or a cell's two ends with --column truth-position=START,END")
     return fields
 
 
-def _end_field(layout: Layout, pattern: re.Pattern[str]) -> Field | None:
-    stated = parse_unit("position", layout.options.units.get(f"{TRUTH_PREFIX}position", ""))
-    for column in layout.table.columns:
+def _end_field(reader: RoleReader, pattern: re.Pattern[str]) -> RoleColumn | None:
+    stated = parse_unit("position", reader.options.units.get(f"{TRUTH_PREFIX}position", ""))
+    for column in reader.table.columns:
         if name := pattern.fullmatch(squashed(column.name)):
             unit = parse_unit("position", name[3] or typed_unit(column))
             if unit or ((name[1] or name[2]) and not name[3]):
-                return Field("position", column, stated or unit)
+                return RoleColumn("position", column, stated or unit)
     return None

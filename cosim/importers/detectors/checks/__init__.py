@@ -1,0 +1,1 @@
+"""Checks what was read against itself, and against the options. It changes nothing."""

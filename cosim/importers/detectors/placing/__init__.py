@@ -1,0 +1,1 @@
+"""Stage 2: picks the road's rows, and learns where its stations and probes lie."""

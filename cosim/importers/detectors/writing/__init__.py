@@ -1,0 +1,1 @@
+"""Stage 8: writes the folder: the tables, scenario.toml, and import.txt."""

@@ -1,0 +1,1 @@
+from import_fixture import imported  # noqa: F401

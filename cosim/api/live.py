@@ -1,6 +1,7 @@
 """One estimator on readings that the user supplies."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -11,6 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cosim.errors import InputError, suggestion
+from cosim.runner.duplicates import Duplicates
 from cosim.runner.forecasts import checked_horizons
 from cosim.runner.host import Host, Request
 from cosim.runner.plugins import name_of
@@ -58,20 +60,24 @@ class LiveEstimator:
             raise InputError(f"{name} cannot run: {self._host.skipped[name]}")
         self._name, self._hosted = name, self._host.named[name]
         self._time_s: float | None = None
+        self._duplicates = Duplicates()
+        self._diverged_periods = 0
         self._raise_any_failure()
 
     def step(self, observations: Observations) -> Estimate:
         """Takes what has arrived since the last call, and returns the state at `observations.time_s`.
 
         That time rises by the corridor's `step_s`, or after an outage by a multiple of it. After one of over half an
-        hour the estimator starts afresh, as in a run. Bad readings raise InputError and change nothing.
-        EstimatorFailure means that the estimator cannot go on.
+        hour the estimator starts afresh, as in a run. What has been delivered before is ignored. Bad readings raise
+        InputError and change nothing. A RuntimeWarning means that the estimator has diverged from its stations, and
+        EstimatorFailure that it cannot go on.
         """
         time_s, step_s = observations.time_s, self.corridor.step_s
         missed = self._missed_steps(time_s)
         loops = tuple(self._checked(reading, time_s) for reading in observations.loops)
         limits_km_h = _checked_limits(observations.speed_limits_km_h, self.corridor.segment_count)
         checked = Observations(time_s, loops, _checked_probes(observations.probes, time_s), limits_km_h)
+        checked = self._duplicates.dropped_from(checked)
         self._time_s = time_s
         with _thread_pools(self._hosted.kind).limit(limits=1):  # as in a run
             if is_long_gap(missed, step_s):
@@ -80,6 +86,7 @@ class LiveEstimator:
             skipped = [Observations(time_s - steps_ago * step_s) for steps_ago in range(missed, 0, -1)]
             estimates = self._host.step_through([*skipped, checked])
         self._raise_any_failure()
+        self._warn_of_divergence()
         return estimates[-1][self._name]
 
     def forecast(self, horizons_s: Sequence[float]) -> Forecast:
@@ -104,6 +111,14 @@ class LiveEstimator:
         if (error := self._hosted.error) is not None:
             self._hosted.error = self._hosted.failure = None
             raise error
+
+    def _warn_of_divergence(self) -> None:
+        divergence = self._host.divergences[self._name]
+        if divergence.far_periods > self._diverged_periods:
+            self._diverged_periods = divergence.far_periods
+            end_s, example = divergence.latest
+            warning = f"{self._name} has diverged from its own stations: up to {end_s:.15g} s, it had {example}"
+            warnings.warn(warning, RuntimeWarning, stacklevel=3)
 
     def _missed_steps(self, time_s: float) -> int:
         if not math.isfinite(time_s):
@@ -141,6 +156,8 @@ class LiveEstimator:
             raise InputError(f"{origin}: interval_s must be positive")
         if reading.occupancy > 1.5:
             raise InputError(f"{origin}: occupancy is a share from 0 to 1, not {reading.occupancy:g}")
+        if reading.flow_veh_h == reading.speed_km_h == reading.occupancy == 0:  # how many feeds write "nobody"
+            return replace(reading, speed_km_h=math.nan, harmonic_speed_km_h=math.nan)
         return reading
 
 

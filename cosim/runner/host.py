@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from cosim.errors import InputError
+from cosim.runner.divergence import Divergence, PeriodMeans
 from cosim.runner.forecasts import checked_horizons, is_due
 from cosim.runner.hosted import HostedEstimator
 from cosim.runner.plugins import Plugins, estimator_class
@@ -103,6 +104,8 @@ class Host:
             elif not self._build(name):
                 self.skipped[name] = self._unfit[name]
         self.named = {name: self._hosted[name] for name in request.names if name not in self.skipped}
+        self._read = PeriodMeans(corridor)
+        self.divergences = {name: Divergence(corridor) for name in self.named}
 
     @property
     def names(self) -> list[str]:
@@ -116,7 +119,7 @@ class Host:
 
     @property
     def notes(self) -> list[str]:
-        """What built-in estimators have to say about this road, and which members are missing."""
+        """What built-in estimators have to say about this road, which members are missing, and who diverged."""
         built_in = (hosted for name, hosted in self._hosted.items() if name in BUILT_IN and not hosted.failure)
         notes = [note for hosted in built_in for note in getattr(hosted.estimator, "notes", ())]
         for name, members in self._members.items():
@@ -126,7 +129,7 @@ class Host:
                 elif failure := self._hosted[member].failure:
                     when = f"failed at {failure['time_s']:.15g} s"
                     notes.append(f"{name} went on without {member}, which {when}: {failure['cause']}")
-        return notes
+        return notes + [note for name, each in self.divergences.items() if (note := each.note(name))]
 
     @property
     def outcomes(self) -> dict[str, dict[str, Any]]:
@@ -147,6 +150,8 @@ class Host:
         self._begin_s, self._must_repeat_limits = begin_s, True
         for hosted in self._hosted.values():
             hosted.start(begin_s)
+        for watch in (self._read, *self.divergences.values()):
+            watch.restart()
 
     def step_through(self, batch: Sequence[Observations]) -> list[dict[str, Estimate]]:
         """Each estimator in turn gets the observations one step at a time. Returns the estimates of each step.
@@ -163,6 +168,10 @@ class Host:
                 if ends_in_forecast and name in self.named:
                     hosted.add_forecast(self._request.horizons_s)
             estimates += map(self._estimates_of, range(len(part)))
+        for observations, of_step in zip(batch, estimates, strict=True):
+            read = self._read.add(observations)
+            for name, estimate in of_step.items():
+                self.divergences[name].add(observations.time_s, estimate, read)
         if batch:
             self._pseudonyms.forget_silent(batch[-1].time_s)
         return estimates

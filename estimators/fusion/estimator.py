@@ -13,6 +13,7 @@ from estimators.fusion.kriging.method import KrigingMethod
 from estimators.fusion.samples import loop_sample, usable_reports
 from estimators.fusion.settings import RETIRED, FusionSettings
 from estimators.observations import Observations
+from estimators.sensing.standstill import Standstill
 from estimators.speed_limits import SpeedFactors
 
 _FORECAST_FIELDS = ("speed_km_h", "density_veh_km_lane", "speed_sd")
@@ -26,10 +27,11 @@ class Fusion:
     def __init__(self, corridor: Corridor, settings: FusionSettings, rng: np.random.Generator) -> None:
         self._corridor = corridor
         self._limits = limits = SpeedFactors(corridor)
+        self._standstill = Standstill(corridor)
         self._method = (
             KrigingMethod(corridor, limits)
             if corridor.unlisted_ramps
-            else EnsembleMethod(corridor, limits, settings, rng)
+            else EnsembleMethod(corridor, limits, self._standstill, settings, rng)
         )
         self._checks = StationChecks(corridor, limits) if settings.check_stations else None
         self.notes = [
@@ -42,9 +44,14 @@ class Fusion:
         self._limits.read(observations)
         time_s = observations.time_s
         probes = usable_reports(observations.probes, self._corridor, self._limits.highest)
+        self._standstill.read(observations)
         if self._checks is None:
-            return self._method.step(time_s, [loop_sample(r, self._corridor) for r in observations.loops], probes)
-        estimate = self._method.step(time_s, self._checks.usable(observations), probes)
+            loops = [loop_sample(reading, self._corridor) for reading in observations.loops]
+        else:
+            loops = self._checks.usable(observations)
+        estimate = self._standstill.imposed_on(self._method.step(time_s, loops, probes))
+        if self._checks is None:
+            return estimate
         return replace(estimate, suspects=self._checks.suspects(time_s, probes, estimate.density_veh_km_lane))
 
     def forecast(self, horizons_s: Sequence[float]) -> Forecast:

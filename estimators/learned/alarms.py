@@ -1,6 +1,7 @@
 """Turns the network's probabilities that a lane is blocked into alarms, one for each incident."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,9 +25,14 @@ class Alarms:
         self._probabilities = np.zeros((len(positions_m), 2))
         self._raised: list[tuple[Alarm, float]] = []  # each with the time of its last sign
 
-    def after(self, time_s: float, log_odds: Floats) -> tuple[Alarm, ...]:
-        """`log_odds` are that an incident lies close to each position, and that one lies in its wider range."""
+    def after(self, time_s: float, log_odds: Floats, full_stops_m: Sequence[float] = ()) -> tuple[Alarm, ...]:
+        """`log_odds` are that an incident lies close to each position, and that one lies in its wider range.
+
+        At the `full_stops_m`, the stations leave no doubt.
+        """
         self._probabilities += self._gain * (expit(log_odds) - self._probabilities)
+        for position_m in full_stops_m:
+            self._probabilities[np.abs(self._positions_m - position_m).argmin()] = 1.0
         unexplained = self._probabilities[:, 1].copy()
         kept = []
         for alarm, seen_s in self._raised:

@@ -12,11 +12,15 @@ from estimators.learned import forecast_network
 from estimators.learned.alarms import Alarms
 from estimators.learned.forecast_network import HORIZONS_S, USUAL_OFFSETS_S
 from estimators.learned.hindsight import smoothed
+from estimators.learned.known_roads import landmarks_of
+from estimators.learned.light_traffic import LightTraffic
 from estimators.learned.online import OnlineNetwork
 from estimators.learned.station_check import StationCheck
+from estimators.learned.steady_queues import SteadyQueues
 from estimators.learned.training_range import departures, ranges_of
 from estimators.learned.weights import SHIPPED_FILE, read_weights
 from estimators.observations import Observations
+from estimators.sensing.standstill import Standstill
 from estimators.usual_day import calendar_s
 
 
@@ -43,6 +47,15 @@ class Learned:
         self._online = OnlineNetwork(corridor, self._trained.online)
         self._alarms = Alarms(self._online.stretches.position_m, corridor.step_s)
         self._check = StationCheck(self._online.feed, self._online.road, self._trained.check)
+        self._standstill = Standstill(corridor)
+        is_known = any(road.is_part_of(landmarks_of(corridor)) for road in self._trained.training.roads)
+        self._knows_the_stations = is_known and corridor.step_means
+        self._corrections: list[LightTraffic | SteadyQueues | Standstill] = []
+        if not self._trained.is_first_form:
+            self._corrections.append(LightTraffic(corridor))
+            if not self._knows_the_stations:  # else it has learnt where the queues end
+                self._corrections.append(SteadyQueues(corridor))
+        self._corrections.append(self._standstill)
         self._zero_s = calendar_s(corridor.time_zero)
         self._usual_day = None if self._zero_s is None else self._trained.usual_day_of(corridor)
 
@@ -50,7 +63,7 @@ class Learned:
     def notes(self) -> list[str]:
         notes = []
         found = ranges_of(self._corridor, [self._online.feed.longest_interval_s])
-        if outside := departures(found, self._trained.training.ranges):
+        if not self._knows_the_stations and (outside := departures(found, self._trained.training.ranges)):
             notes.append(
                 f"learned was not trained on roads like this one, which has {' and '.join(outside)}. "
                 "Check it against the other estimators, or adapt it with `cosim train`."
@@ -64,8 +77,8 @@ class Learned:
         self._time_s = time_s = observations.time_s
         self._online.take(observations)
         self._answer = self._online.answer()
-        estimate = self._online.stretches.estimate(self._corridor, self._answer)
-        alarms = self._alarms.after(time_s, self._answer.incident_log_odds)
+        estimate = self._corrected(self._online.stretches.estimate(self._corridor, self._answer), observations)
+        alarms = self._alarms.after(time_s, self._answer.incident_log_odds, self._standstill.full_stops_m())
         return replace(estimate, alarms=alarms, suspects=self._check.suspects(time_s))
 
     def forecast(self, horizons_s: Sequence[float]) -> Forecast:
@@ -79,7 +92,14 @@ class Learned:
         return Forecast(*stretches.segment_states(self._corridor, speed_km_h, density), stretches.segment_sds(speed_sd))
 
     def smooth(self, observations: Sequence[Observations]) -> Iterator[Estimate]:
-        return smoothed(self._online, self._trained.hindsight, observations)
+        return map(self._corrected, smoothed(self._online, self._trained.hindsight, observations), observations)
+
+    def _corrected(self, estimate: Estimate, observations: Observations) -> Estimate:
+        """Corrects the network where the stations leave no doubt."""
+        for correction in self._corrections:
+            correction.read(observations)
+            estimate = correction.imposed_on(estimate)
+        return estimate
 
     def _usual_inputs(self) -> Floats:
         positions_m, usual = self._online.stretches.position_m, self._usual_day

@@ -10,6 +10,7 @@ from estimators.corridor import Corridor, Station
 from estimators.learned.history import MEMORY_TICKS, TICK_S, History, ProbeRecords, Readings
 from estimators.observations import LoopReading, Observations, ProbeReports, joined_reports
 from estimators.sensing.measurements import counted_flow
+from estimators.sensing.stuck import StuckStations
 
 _SPARE_TICKS = 360  # the history is moved on once in so many
 _REPORT_MEMORY_S = 1.5  # a probe's reports within a tick are averaged with this time constant
@@ -24,6 +25,7 @@ class Feed:
         self.tick = 0  # of the history, in which the latest step ends
         self.whole_ticks = 0  # that have ended by then
         self.longest_interval_s = 0.0
+        self.stuck = StuckStations(corridor)
         self._places = places_of(self.history.stations)
         self._begin_s = math.nan  # of the history
         # The reports of the latest tick that has any, which a later step may add to.
@@ -33,6 +35,7 @@ class Feed:
     def take(self, observations: Observations) -> None:
         if math.isnan(self._begin_s):
             self._begin_s = observations.time_s - self._step_s
+        self.stuck.read(observations)
         self._make_room(observations.time_s)
         elapsed_ticks = (observations.time_s - self._begin_s) / TICK_S
         earlier_tick = self.tick

@@ -1,4 +1,4 @@
-"""Names the stations that seem faulty: by the check network on the mainline, and by rule where one is silent."""
+"""Names the stations that seem faulty: by the check network on the mainline, and by rule where one is silent or stuck."""
 
 import numpy as np
 from scipy.special import softmax
@@ -7,13 +7,13 @@ from estimators.estimate import Suspect
 from estimators.learned import check_network, network
 from estimators.learned.check_inputs import CHECK_TICKS, check_inputs_at
 from estimators.learned.feed import Feed
-from estimators.learned.history import INTERVAL, IS_REPEAT, TICK_S, mean_before
+from estimators.learned.history import INTERVAL, TICK_S, mean_before
 from estimators.learned.network import Weights
 from estimators.learned.road_inputs import Geometry
 
 SUSPECTED_ABOVE = 0.95  # chosen on tuning seeds by `python -m benchmarks.thresholds`
 _CLEARED_BELOW = 0.3
-# A station is silent, or stuck, after the longer of these.
+# A station is silent after the longer of these.
 _PATIENCE_TICKS = 30
 _PATIENCE_INTERVALS = 3
 _IS_SILENT = len(check_network.FAULTS) + 1
@@ -78,9 +78,11 @@ class StationCheck:
         patience_ticks = max(_PATIENCE_TICKS, _PATIENCE_INTERVALS * interval_ticks)
         if now - loops.known[now, place] >= patience_ticks:
             return 1.0, _IS_SILENT
-        if place < len(self._probabilities):
-            return 1 - self._probabilities[place, 0], 1 + int(self._probabilities[place, 1:].argmax())
-        if np.isinf(patience_ticks):
+        if self._feed.history.stations[place].name in self._feed.stuck.names:
+            return 1.0, check_network.IS_STUCK
+        if place >= len(self._probabilities):
             return 0.0, _IS_SILENT
-        repeats = mean_before(loops, place, IS_REPEAT, now, 0.0, int(patience_ticks), 0.0)
-        return float(repeats > 0.999), check_network.IS_STUCK
+        # The network takes a single repeat for a stuck station, as its training knew no whole numbers.
+        of_faults = self._probabilities[place].copy()
+        of_faults[[0, check_network.IS_STUCK]] = 0.0
+        return of_faults.sum(), int(of_faults.argmax())

@@ -55,6 +55,7 @@ class TrainedWeights:
     check: Layers
     training: Training
     usual_days: tuple[UsualDay, ...] = ()  # of the roads whose archives it was adapted to
+    is_first_form: bool = False  # such weights keep the answers that they gave
 
     def usual_day_of(self, corridor: Corridor) -> UsualDay | None:
         """The one that knows the most of its stations, and of equals the newest."""
@@ -97,7 +98,8 @@ def read_weights(file: str) -> TrainedWeights:
         raise ValueError(f"{file} is for another version of the network; make it again with `cosim train`")
     inputs = _input_names(file, record)
     online, hindsight, check = (_layers(file, entries, part, inputs) for part in NETWORKS)
-    return TrainedWeights(online, hindsight, check, _training(file, record), _usual_days(file, entries, record))
+    training, usual_days = _training(file, record), _usual_days(file, entries, record)
+    return TrainedWeights(online, hindsight, check, training, usual_days, record["design"] == _UNNAMED_DESIGN)
 
 
 def _entries(file: str) -> dict[str, np.ndarray]:

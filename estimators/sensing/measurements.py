@@ -15,6 +15,7 @@ from estimators.observations import LoopReading, ProbeReports
 
 STANDSTILL_GAP_M = 2.5  # a stopping distance is a vehicle and this gap
 _TELLING_OCCUPANCY = 0.03  # below it, flow over density is mostly noise
+_CREEPING_KM_H = 5.0
 
 
 class Measurement(NamedTuple):
@@ -75,7 +76,9 @@ def density_per_occupancy(corridor: Corridor) -> float:
 def density_from(flow_veh_h: Floats, speed_km_h: Floats, corridor: Corridor) -> Floats:
     """Each segment's density per lane as flow over speed, at most the jam density."""
     density = flow_veh_h / (np.maximum(speed_km_h, 1e-3) * corridor.lane_counts)
-    return np.minimum(density, corridor.jam_density_veh_km_lane)
+    # Near a standstill that is zero over zero.
+    least_share = 1.0 - speed_km_h / _CREEPING_KM_H
+    return np.clip(density, least_share * corridor.jam_density_veh_km_lane, corridor.jam_density_veh_km_lane)
 
 
 class ProbeSpeeds(NamedTuple):

@@ -1,18 +1,9 @@
-"""Readings that are dropped at once: those of a stuck station, and those that cannot be."""
-
-import math
+"""Readings that are dropped at once, as they cannot be."""
 
 from estimators.corridor import Corridor, Station
 from estimators.observations import LoopReading
 from estimators.sensing.measurements import density_per_occupancy, measured_speed
 from estimators.speed_limits import SpeedFactors
-
-_STUCK_REPEATS = 3
-_FEW_VEHICLES = 4  # in an interval. They give the same figures by chance, so twice as many repeats are needed
-_STUCK_ZEROS = 12  # repeats of an empty interval,
-_MISSING_VEHICLES = 40.0  # in which so many would have come
-_STANDING_OCCUPANCY = 0.5
-_USUAL_FLOW_MEMORY_S = 600.0
 
 _NOISE_SDS = 3.0  # that a reading may lie beyond each limit below
 _MOST_FLOW_VEH_H_LANE = 3000.0
@@ -39,43 +30,16 @@ class Plausibility:
         # Automated vehicles follow more closely, which the road's capacity shows.
         extra_capacity_veh_h_lane = max(corridor.capacity_veh_h_lane - _MOST_HUMAN_CAPACITY_VEH_H_LANE, 0.0)
         self._most_flow_veh_h_lane = _MOST_FLOW_VEH_H_LANE + 2.0 * extra_capacity_veh_h_lane
-        self._last_values = (0.0, 0.0, 0.0)
-        self._repeats = 0
-        self._usual_flow_veh_h = 0.0
         self.length_km = 1.0 / density_per_occupancy(corridor)
         self._lengths_seen = 0
         self.has_been_impossible = False
 
     def accepts(self, reading: LoopReading) -> bool:
-        self._note_repeats(reading)
-        if self._is_stuck(reading.interval_s):
-            return False
         if not self._is_possible(reading):
             self.has_been_impossible = True
             return False
         self._learn_length(reading)
         return True
-
-    def _note_repeats(self, reading: LoopReading) -> None:
-        flow, speed, occupancy = (
-            value if math.isfinite(value) else 0.0
-            for value in (reading.flow_veh_h, measured_speed(reading), reading.occupancy)
-        )
-        if (flow, speed, occupancy) == self._last_values:
-            self._repeats += 1
-            return
-        self._last_values = flow, speed, occupancy
-        self._repeats = 0
-        self._usual_flow_veh_h += min(reading.interval_s / _USUAL_FLOW_MEMORY_S, 1.0) * (flow - self._usual_flow_veh_h)
-
-    def _is_stuck(self, interval_s: float) -> bool:
-        flow, speed, occupancy = self._last_values
-        if not (self._station.flow_sd_veh_h_lane or self._station.speed_sd_km_h):
-            return False  # an exact sensor does repeat itself in steady traffic
-        if flow > 0.0 and (speed > 0.0 or occupancy > 0.0):
-            return self._repeats >= _STUCK_REPEATS * (1 if flow * interval_s / 3600.0 > _FEW_VEHICLES else 2)
-        expected = self._usual_flow_veh_h * self._repeats * interval_s / 3600.0
-        return occupancy < _STANDING_OCCUPANCY and self._repeats >= _STUCK_ZEROS and expected > _MISSING_VEHICLES
 
     def _is_possible(self, reading: LoopReading) -> bool:
         station = self._station

@@ -33,7 +33,8 @@ class StationChecks:
 
     def usable(self, observations: Observations) -> list[LoopSample]:
         self._feed.take(observations)
-        plausible = [reading for reading in observations.loops if self._plausibility[reading.station].accepts(reading)]
+        moving = (reading for reading in observations.loops if reading.station not in self._feed.stuck.names)
+        plausible = [reading for reading in moving if self._plausibility[reading.station].accepts(reading)]
         self._as_counted = [loop_sample(self._without_wrong_speed(reading), self._corridor) for reading in plausible]
         return [sample for sample in map(self._balance.corrected, self._as_counted) if sample is not None]
 

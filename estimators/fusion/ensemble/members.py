@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.arrays import Flags, Floats
 from estimators.filters.ensemble import Correction, Readings
 from estimators.fusion.ensemble.layout import Layout
 from estimators.fusion.ensemble.noise import Noise
@@ -132,6 +132,10 @@ class Members:
         sd = np.minimum(_START_DENSITY_SD * per_lane + least_sd, most_sd)
         deviations = sd[:, None] * self.noise.field(layout.cell_count, _START_CORRELATION)
         self.density = layout.lanes[:, None] * (per_lane[:, None] + deviations)
+
+    def jam(self, cells: Flags) -> None:
+        """Fills these cells with standing vehicles."""
+        self.density[cells] = self.diagram.jam_density[cells]
 
     def correct(self, counts: Readings, speeds: list[Readings]) -> None:
         layout = self.layout

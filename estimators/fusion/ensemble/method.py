@@ -14,6 +14,7 @@ from estimators.fusion.ensemble.tracker import Segments, Tracker
 from estimators.fusion.samples import LoopSample
 from estimators.fusion.settings import FusionSettings
 from estimators.observations import ProbeReports, joined_reports
+from estimators.sensing.standstill import Standstill
 from estimators.sensing.timeline import Rewinding, Timeline
 from estimators.speed_limits import SpeedFactors
 
@@ -34,9 +35,14 @@ _QUEUED_SHARES = (0.55, 0.85)  # of the free speed: wholly queued below the firs
 
 class EnsembleMethod:
     def __init__(
-        self, corridor: Corridor, limits: SpeedFactors, settings: FusionSettings, rng: np.random.Generator
+        self,
+        corridor: Corridor,
+        limits: SpeedFactors,
+        standstill: Standstill,
+        settings: FusionSettings,
+        rng: np.random.Generator,
     ) -> None:
-        self._limits = limits
+        self._limits, self._standstill = limits, standstill
         self._layout = layout = Layout(corridor, settings)
         self._tracker = Tracker(layout, rng)
         state_bytes = _ARRAYS_BY_CELL * self._tracker.members.density.nbytes
@@ -54,6 +60,8 @@ class EnsembleMethod:
         by_cycle = []
         for cycle in self._timeline.step(time_s, loops, probes, self._limits.at(layout.centres_m)):
             self._tracker.advance(cycle)
+            if self._standstill:
+                self._tracker.members.jam(self._standstill.cells(layout.faces_m))
             if cycle.number >= self._timeline.first_new:
                 by_cycle.append(self._tracker.segments())
         segments = by_cycle[-1]

@@ -100,17 +100,9 @@ class History:
             if math.isfinite(sample.flow):
                 weight = 1.0 / (steps * max(sample.flow_variance / capacity**2, _LEAST_FLOW_VARIANCE))
                 rows[:, _FLOW : _FLOW + 2] += weight * sample.flow / capacity, weight
-                if sample.speed > 0.0:
-                    density = min(sample.flow / sample.speed / self._jams[place], 1.0)
-                    variance = sample.flow_variance + (sample.flow / sample.speed) ** 2 * sample.speed_variance
-                    weight = 1.0 / (
-                        steps
-                        * np.clip(
-                            variance / (sample.speed * self._jams[place]) ** 2,
-                            _LEAST_FLOW_VARIANCE,
-                            _MOST_DENSITY_VARIANCE,
-                        )
-                    )
+                density, variance = _density_share(sample, self._jams[place], free_speed)
+                weight = 1.0 / (steps * min(max(variance, _LEAST_FLOW_VARIANCE), _MOST_DENSITY_VARIANCE))
+                if math.isfinite(density):
                     rows[:, _DENSITY : _DENSITY + 2] += weight * density, weight
             rows[:, _ROUGH:] += self.roughness[place], 1.0
         if len(probes) and self._corridor.has_probes:
@@ -142,6 +134,17 @@ class History:
             self.heard_s[places] = time_s
             self._sums[age, places, _SPEED : _SPEED + 2] += np.stack([weight * speed, weight], axis=1)
             self._sums[age, places, _ROUGH:] += np.stack([self.roughness[places], np.ones(len(places))], axis=1)
+
+
+def _density_share(sample: LoopSample, jam_veh_m: float, free_speed: float) -> tuple[float, float]:
+    """Flow over speed as a share of the jam density, and its variance. NaN where vehicles came without a speed."""
+    if sample.speed == 0.0:
+        return 1.0, _MOST_DENSITY_VARIANCE
+    if math.isnan(sample.speed):
+        return (0.0 if sample.flow <= 0.0 else math.nan), sample.flow_variance / (free_speed * jam_veh_m) ** 2
+    density = sample.flow / sample.speed
+    variance = (sample.flow_variance + density**2 * sample.speed_variance) / (sample.speed * jam_veh_m) ** 2
+    return min(density / jam_veh_m, 1.0), variance
 
 
 def _roughness(speed: Floats | float) -> Floats:

@@ -20,6 +20,7 @@ from estimators.macro.compositional.space import NO_READINGS, Readings, StateSpa
 from estimators.observations import Observations
 from estimators.sensing.linear import Rows, StationRows
 from estimators.sensing.measurements import known_stations
+from estimators.sensing.standstill import Standstill
 from estimators.sensing.timeline import Rewinding, Timeline
 from estimators.speed_limits import SpeedFactors
 
@@ -33,10 +34,12 @@ class CompositionalEstimator(ABC):
         self._space = space = StateSpace(corridor, settings)
         self._boundary = BoundaryEstimator(space.grid, space.model, space.sensors, settings)
         self._limits = SpeedFactors(corridor, space.grid.boundaries_m)
+        self._standstill = Standstill(corridor)
+        self._is_as_printed = settings.as_printed
 
     @abstractmethod
     def _belief(self) -> list[Floats]:
-        """The arrays that hold all that the filter knows. It changes them in place."""
+        """The arrays that hold all that the filter knows, its states or their mean first. It changes them in place."""
 
     @abstractmethod
     def _begin(self, mean: Floats, sd: Floats) -> None:
@@ -75,6 +78,8 @@ class CompositionalEstimator(ABC):
     def step(self, observations: Observations) -> Estimate:
         space, timeline = self._space, self._timeline
         self._limits.read(observations)
+        if not self._is_as_printed:
+            self._standstill.read(observations)
         loops = map(space.sensors.of_station, known_stations(observations.loops, space.grid.corridor))
         for tick in timeline.step(observations.time_s, loops, observations.probes, self._limits.of_cells):
             values = space.sensors.values(tick.loops.values(), tick.probes)
@@ -84,7 +89,10 @@ class CompositionalEstimator(ABC):
             space.model.limit_speeds(tick.speed_factors)
             begins_step = tick.number % space.grid.ticks_per_step == 0
             self._advance(self._boundary.conditions(values), space.follow(values), begins_step)
-        return space.estimate(*self._moments())
+            if self._standstill:
+                space.jam(self._belief()[0], self._standstill.cells(space.grid.boundaries_m))
+        # The model has a lowest speed, so even its full cells leak.
+        return self._standstill.imposed_on(space.estimate(*self._moments()))
 
     @cached_property
     def _timeline(self) -> Timeline[StationRows, Rows]:

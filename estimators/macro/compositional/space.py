@@ -168,6 +168,12 @@ class StateSpace:
         states[:, self._drift] += math.sqrt(1.0 - self._drift_kept**2) * noise[:, self._drift_noise]
         return totals
 
+    def jam(self, states: Floats, cells: Flags) -> None:
+        """Fills these cells with standing vehicles, in one state or a batch."""
+        jam_veh = self.grid.corridor.jam_density_veh_km_lane * self.model.lane_km
+        states[..., self.vehicles][..., cells] = np.minimum(jam_veh, self.model.standing_room_veh)[cells]
+        states[..., self.speed][..., cells] = 0.0
+
     def estimate(self, mean: Floats, variance: Floats) -> Estimate:
         """From the moments of the `output` components, at the end of a step."""
         grid = self.grid

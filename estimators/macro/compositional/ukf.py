@@ -24,7 +24,6 @@ class CtmUkf(CompositionalEstimator):
     def __init__(self, corridor: Corridor, settings: CtmUkfSettings, rng: np.random.Generator) -> None:
         super().__init__(corridor, settings, rng)
         self._space.grid.require_dense_fit()
-        self._is_as_printed = settings.as_printed
         space = self._space
         self._sigma_points = (settings.alpha, settings.central_mean)
         self._mean, self._covariance = np.zeros(len(space.cells)), np.zeros((len(space.cells),) * 2)

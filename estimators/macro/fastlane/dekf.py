@@ -22,6 +22,7 @@ from estimators.models import fastlane
 from estimators.observations import Observations
 from estimators.sensing.linear import Rows, StationRows, rows_of
 from estimators.sensing.measurements import known_stations
+from estimators.sensing.standstill import Standstill
 from estimators.sensing.timeline import Rewinding, Timeline
 from estimators.speed_limits import SpeedFactors
 
@@ -43,6 +44,7 @@ class Dekf:
         self._sensors = FastlaneSensors(space)
         self._rng = rng  # for forecasts alone
         self._limits = SpeedFactors(corridor, space.grid.boundaries_m)
+        self._standstill = Standstill(corridor)
         self._belief = _Belief(space.start, space.start_mix)
         state_bytes = space.start.state.covariance.nbytes
         rewinding = Rewinding.of_attribute(self, "_belief", state_bytes)
@@ -53,6 +55,8 @@ class Dekf:
     def step(self, observations: Observations) -> Estimate:
         space, timeline = self._space, self._timeline
         self._limits.read(observations)
+        if not space.settings.as_printed:
+            self._standstill.read(observations)
         speed_factors = None if self._limits.is_uniform else self._limits.of_cells
         loops = map(self._sensors.of_station, known_stations(observations.loops, space.corridor))
         flows = np.zeros(space.grid.cell_count + 1)
@@ -62,6 +66,9 @@ class Dekf:
                 earlier.append(space.cell_values(*self._belief).value)
             space.road.limit_speeds(tick.speed_factors)
             self._belief = self._advance(self._belief, rows_of(tick))
+            if self._standstill:
+                jammed = space.jammed(self._belief.dual, self._standstill.cells(space.grid.boundaries_m))
+                self._belief = self._belief._replace(dual=jammed)
             if tick.number >= timeline.first_new:
                 flows += self._belief.dual.state.mean[space.node_flow] / space.grid.ticks_per_step
         if not np.isfinite(self._belief.dual.state.mean).all():

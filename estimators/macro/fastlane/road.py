@@ -21,6 +21,8 @@ _USUAL_MOST_CELLS = 140
 # The bounds of the estimated densities.
 _MOST_CRITICAL_SHARE = 0.45  # of the jam density
 _CRITICAL_DENSITY_RANGE = 2.0  # the factor by which it may rise or fall
+_MOST_CAPACITY_PCE_H_LANE = 2800.0  # beyond any motorway's,
+_LEAST_CAPACITY_RANGE = 1.25  # unless the starting value comes within this factor of it
 _LEAST_JAM_SHARE = 0.6  # of its starting value
 MOST_JAM_SHARE = 1.5
 
@@ -117,7 +119,8 @@ def _diagram(settings: Any) -> Floats:
     speed = min(settings.critical_speed_km_h, free_speed)
     critical = min(settings.critical_density_pce_km_lane, _MOST_CRITICAL_SHARE * jam)
     least_speed = min(speed, LEAST_CRITICAL_SHARE * free_speed)
-    most_critical = min(_CRITICAL_DENSITY_RANGE * critical, _MOST_CRITICAL_SHARE * jam)
+    at_most_capacity = max(_MOST_CAPACITY_PCE_H_LANE / speed, _LEAST_CAPACITY_RANGE * critical)
+    most_critical = min(_CRITICAL_DENSITY_RANGE * critical, _MOST_CRITICAL_SHARE * jam, at_most_capacity)
     least_jam = max(_LEAST_JAM_SHARE * jam, 2.0 * most_critical)
     lower = least_speed, critical / _CRITICAL_DENSITY_RANGE, least_jam
     return np.array([(speed, critical, jam), lower, (free_speed, most_critical, MOST_JAM_SHARE * jam)])

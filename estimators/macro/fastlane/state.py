@@ -12,7 +12,7 @@ The classes are no part of it: their proportions, the mix, ride along with the m
 
 import numpy as np
 
-from estimators.arrays import Floats, consecutive_slices
+from estimators.arrays import Flags, Floats, consecutive_slices
 from estimators.corridor import Corridor
 from estimators.filters.dual import DualBelief, Linearised, carried
 from estimators.filters.gaussian import Bounds, Gaussian
@@ -138,15 +138,17 @@ class FastlaneStateSpace:
         density, speeds, _ = fastlane.with_effective_density(mix, effective, diagram, self.road.classes)
         speed = np.einsum("bcu,cu->bc", speeds, mix)
         state = belief.state.mean
-        images = np.concatenate(
-            [speed * (1.0 + state[self.scatter]), np.einsum("bcu,c->bc", density, self._lane_use)], axis=1
-        )
+        speed_factor = 1.0 + state[self.scatter]
+        vehicles = np.einsum("bcu,c->bc", density, self._lane_use) * self._crowding(speed_factor)
+        images = np.concatenate([speed * speed_factor, vehicles], axis=1)
         differences = images[1::2] - images[2::2]
         width = up + down
 
         by_state = self._flow_rows.copy()
         by_state.flat[self._own_cell] = differences[0].reshape(2, cells) / width[:cells]
         by_state.flat[self._own_scatter] = speed[0]
+        if self.corridor.unlisted_ramps:
+            by_state.flat[self._own_scatter + cells * self.size] = -vehicles[0] / speed_factor
         by_parameters = np.zeros((len(by_state), len(point) - inputs))
         by_parameters[: 2 * cells] = differences[1:].T / width[inputs:]
         return Linearised(np.concatenate([images[0], state[self._flows]]), by_state, by_parameters)
@@ -163,8 +165,13 @@ class FastlaneStateSpace:
         effective = np.ascontiguousarray(states[:, self.density])
         diagram = self.road.diagrams(np.tile(parameters, (len(states), 1)))
         density, speeds, _ = fastlane.with_effective_density(mix, effective, diagram, self.road.classes)
-        speed = np.einsum("bcu,cu->bc", speeds, mix) * (1.0 + states[:, self.scatter])
-        return speed, density.sum(axis=2) * self._lane_use
+        speed_factor = 1.0 + states[:, self.scatter]
+        speed = np.einsum("bcu,cu->bc", speeds, mix) * speed_factor
+        return speed, density.sum(axis=2) * self._lane_use * self._crowding(speed_factor)
+
+    def _crowding(self, speed_factor: Floats) -> Floats | float:
+        """The factor on a cell's density. On a real road speeds stray far, and the same flow then takes more room."""
+        return 1.0 / speed_factor if self.corridor.unlisted_ramps else 1.0
 
     def bounded(self, belief: DualBelief) -> DualBelief:
         state, parameters, sensitivity = belief
@@ -173,6 +180,13 @@ class FastlaneStateSpace:
         jam = self.road.diagrams(estimated[None])[0, fastlane.JAM_DENSITY]
         mean[self.density] = np.minimum(mean[self.density], jam)
         return DualBelief(Gaussian(mean, state.covariance), Gaussian(estimated, parameters.covariance), sensitivity)
+
+    def jammed(self, belief: DualBelief, cells: Flags) -> DualBelief:
+        """The belief with these cells at their jam density."""
+        mean = belief.state.mean.copy()
+        mean[self.density][cells] = self.road.diagrams(belief.parameters.mean[None])[0, fastlane.JAM_DENSITY, cells]
+        mean[self.scatter][cells] = 0.0
+        return belief._replace(state=Gaussian(mean, belief.state.covariance))
 
     def mix_of(self, class_density: Floats) -> Floats:
         """The classes' proportions. An empty cell has those of the origins."""

@@ -25,6 +25,7 @@ from estimators.macro.metanet.state import DIAGRAM, MetanetStateSpace
 from estimators.observations import Observations
 from estimators.sensing.linear import LinearTick, Rows, StationRows, rows_of
 from estimators.sensing.measurements import known_stations
+from estimators.sensing.standstill import Standstill
 from estimators.sensing.timeline import Rewinding, Timeline
 from estimators.speed_limits import SpeedFactors
 
@@ -47,6 +48,7 @@ class MetanetKalman:
             space.grid.tick_s, space.grid.ticks_per_step, rewinding, self.sensors.of_probes
         )
         self._limits = SpeedFactors(corridor, space.grid.boundaries_m)
+        self._standstill = Standstill(corridor)
         self._highest_factor = max(space.grid.top_speed_km_h / float(space.parameters.free_speed_km_h), 1.0)
         self._rows = self._readout_rows()
         self._rng = rng  # for forecasts alone
@@ -59,6 +61,8 @@ class MetanetKalman:
 
     def step(self, observations: Observations) -> Estimate:
         self._limits.read(observations)
+        if not self.space.settings.as_printed:
+            self._standstill.read(observations)
         loops = map(self.sensors.of_station, known_stations(observations.loops, self.space.corridor))
         earlier = []  # the beliefs before each of the step's ticks
         # A diverging filter is reported once, by `_advance`, and not by a warning from every operation.
@@ -101,7 +105,14 @@ class MetanetKalman:
             belief = self.filter.correct(belief, observe, rows.values, np.diag(rows.variances))
         if not (self._sane.clip(belief.mean) == belief.mean).all():
             raise EstimatorFailure("the state left the model's domain and diverged")
-        return belief
+        return self._with_standstill(belief) if self._standstill else belief
+
+    def _with_standstill(self, belief: Gaussian) -> Gaussian:
+        space, mean = self.space, belief.mean.copy()
+        cells = self._standstill.cells(space.grid.boundaries_m)
+        mean[space.density][cells] = min(space.corridor.jam_density_veh_km_lane, space.max_density)
+        mean[space.speed][cells] = 0.0
+        return Gaussian(mean, belief.covariance)
 
     def _estimate(self, beliefs: list[Gaussian]) -> Estimate:
         """From the beliefs at the step's start and after each of its ticks."""

@@ -23,7 +23,7 @@ class Traffic(NamedTuple):
 
 
 FREE, NIGHT, EMPTY = Traffic(4500, 100), Traffic(60, 110), Traffic(0, 110)
-QUEUE, CRAWL, STANDSTILL = Traffic(3600, 25), Traffic(1500, 5), Traffic(0, 0)
+QUEUE, CRAWL, STANDSTILL, DISCHARGE = Traffic(3600, 25), Traffic(1500, 5), Traffic(0, 0), Traffic(5400, 90)
 
 
 class Data(NamedTuple):

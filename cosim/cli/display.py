@@ -5,17 +5,20 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import pandas as pd
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
 from cosim.errors import printable
+from cosim.scoring.forecasts import TRUTH
 from cosim.scoring.score_tables import ShownTable, tables_of
 from cosim.scoring.scoreboard import Score
 from cosim.store import RunFolder
 
 _MOST_ALARMS_SHOWN = 10
+_LOSES = "*"
 
 
 def say(text: str = "") -> None:
@@ -45,7 +48,10 @@ def show_outcome(folder: RunFolder, scores: list[Score]) -> None:
         show_table(headings, map(_score_row, scores))
         say()
     for table in tables_of(folder):
-        show_scores(table)
+        if table.name == "forecast_scores":
+            _show_forecasts(folder.table(table.name))
+        else:
+            show_scores(table)
     if any(score["status"] == "ok" for score in scores) and all(math.isnan(score["covered"]) for score in scores):
         say(f"Nothing was scored: the run has no truth after its warm-up, at {folder.frame.warmup_end_s:.15g} s.")
     for name, outcome in folder.info["estimators"].items():
@@ -70,6 +76,31 @@ def show_scores(table: ShownTable) -> None:
     headings = ["\n".join(textwrap.wrap(heading.lower(), 9, break_long_words=False)) for heading in table.header]
     show_table(headings, ([shown(value) for value in row] for row in table.rows))
     say()
+
+
+def _show_forecasts(scores: pd.DataFrame) -> None:
+    """A line for each estimator, against the truth where there is any."""
+    against = scores["against"].iloc[0]
+    scores = scores[scores["against"] == against]
+    horizons_s = sorted(set(scores["horizon_s"]))
+    rows = []
+    for name, own in scores.groupby("estimator", sort=False):
+        by_horizon = own.set_index("horizon_s").reindex(horizons_s)
+        coverage = (100 * own["speed_coverage"].dropna()).round().astype(int)
+        in_band = "-".join(map(str, sorted({coverage.min(), coverage.max()}))) + "%" if len(coverage) else "-"
+        rows.append([str(name), *map(_forecast_cell, by_horizon.to_dict("records")), in_band])
+    say(f"Forecast errors in speed (km/h), against the {'truth' if against == TRUTH else 'stations'}:")
+    show_table(["estimator", *(f"{horizon_s / 60:g} min" for horizon_s in horizons_s), "in 90% band"], rows, fold=False)
+    if any(_LOSES in cell for row in rows for cell in row[1:]):
+        say(f"{_LOSES} Worse than holding its own estimate, whose error is in brackets.")
+    say()
+
+
+def _forecast_cell(score: Any) -> str:
+    if math.isnan(score["speed_rmse"]):
+        return "-"
+    error, held = round(score["speed_rmse"], 1), round(score["held_speed_rmse"], 1)
+    return f"{error:.1f}{_LOSES} ({held:.1f})" if error > held else f"{error:.1f}"
 
 
 def _show_alarms(alarms: list[Any]) -> None:

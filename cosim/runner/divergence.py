@@ -66,7 +66,9 @@ class PeriodMeans:
             if (place := self._place.get(reading.station)) is not None:
                 measured = station_measurements(reading, self._corridor)
                 speed_km_h, flow = measured.best_speed_km_h, reading.flow_veh_h / measured.station.lanes
-                density = jam if speed_km_h < _LEAST_DENSITY_SPEED_KM_H else flow / speed_km_h if flow else 0.0
+                density = jam if speed_km_h < _LEAST_DENSITY_SPEED_KM_H else flow / speed_km_h
+                if math.isnan(speed_km_h):  # nobody crossed, and only the occupancy tells an empty road from a jam
+                    density = measured.density_veh_km_lane.value
                 yield place, reading.interval_s, (speed_km_h, min(density, jam), flow)
 
 

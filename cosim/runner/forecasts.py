@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
 from cosim import limits
 from cosim.errors import InputError
+from cosim.runner.forecast_bands import never_narrowing, widened
 from cosim.scoring.driving import instantaneous_time_s, travel_time_s
 from cosim.store.grids import stored
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Forecast
+
+Band = Literal["as given", "trained", "widened"]  # how far the spread that a forecast states can be believed
 
 _EVERY_S = 60.0
 _TRAVEL_HORIZONS_S = np.array([120.0, 300.0, 600.0, 900.0, 1800.0, 3600.0])  # as many as a trip needs are asked for
@@ -38,7 +42,7 @@ def asked_horizons(estimate: Estimate, corridor: Corridor, horizons_s: Sequence[
 
 
 def forecast_from(
-    estimate: Estimate, later: Floats | None, corridor: Corridor, horizons_s: Sequence[float]
+    estimate: Estimate, later: Floats | None, corridor: Corridor, horizons_s: Sequence[float], band: Band
 ) -> Forecast:
     """The forecast at the user's horizons, rounded as a run folder holds it.
 
@@ -51,7 +55,12 @@ def forecast_from(
         later = np.repeat(now[:, None], len(asked_s), axis=1)
     field = np.concatenate([now[:, None], later[:, [asked_s.index(each) for each in for_travel_s]]], axis=1)
     travel_s, travel_sd = travel_time_s(corridor.lengths_km, [0.0, *for_travel_s], field[0], field[2])
-    speed_km_h, density, speed_sd = stored(later[:, [asked_s.index(horizon_s) for horizon_s in horizons_s]])
+    wanted = later[:, [asked_s.index(horizon_s) for horizon_s in horizons_s]]
+    if band == "widened":
+        wanted[2] = widened(wanted[2], wanted[0], estimate, corridor, np.array(horizons_s))
+    if band != "as given":
+        wanted[2] = never_narrowing(wanted[2], sd_now)
+    speed_km_h, density, speed_sd = stored(wanted)
     has_spread = not np.isnan(later[2]).all()
     spread = speed_sd if has_spread else None
     return Forecast(speed_km_h, density, spread, tuple(horizons_s), round(travel_s, 1), round(travel_sd, 1))

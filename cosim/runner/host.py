@@ -3,7 +3,6 @@
 It also owns the members of `blend`. Each runs once, with its own settings, whether or not the user has named it too.
 """
 
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
@@ -150,8 +149,9 @@ class Host:
         self._begin_s, self._must_repeat_limits = begin_s, True
         for hosted in self._hosted.values():
             hosted.start(begin_s)
-        for watch in (self._read, *self.divergences.values()):
-            watch.restart()
+        self._read.restart()
+        for divergence in self.divergences.values():
+            divergence.restart()
 
     def step_through(self, batch: Sequence[Observations]) -> list[dict[str, Estimate]]:
         """Each estimator in turn gets the observations one step at a time. Returns the estimates of each step.
@@ -184,9 +184,8 @@ class Host:
             if reason := self._why_unfit(kind):
                 self._unfit[name] = reason
                 return False
-            users_file = None if name in BUILT_IN else getattr(sys.modules.get(kind.__module__), "__file__", None)
             new_rng = partial(stream, request.seed, "estimator", name)
-            hosted = HostedEstimator(kind, self._corridor, settings, new_rng, users_file)
+            hosted = HostedEstimator(kind, self._corridor, settings, new_rng, name in BUILT_IN)
             if (members := request.members_of(name, self._corridor)) is not None:
                 self._members[name] = members
                 hosted.members = {member: self._hosted[member] for member in members if self._build(member)}

@@ -1,5 +1,6 @@
 """One estimator in the host's care: built, stepped, checked, timed, and put aside with time and cause if it fails."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim.runner.checks import checked_estimate, checked_forecast
-from cosim.runner.forecasts import asked_horizons, forecast_from
+from cosim.runner.forecasts import Band, asked_horizons, forecast_from
 from cosim.runner.plugins import place_in
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
@@ -27,7 +28,7 @@ class HostedEstimator:
     corridor: Corridor
     settings: Any
     new_rng: Callable[[], np.random.Generator]
-    users_file: str | None  # that defines it, unless it is built in
+    is_built_in: bool
     members: dict[str, "HostedEstimator"] | None = None
     estimator: Any = None
     settings_in_force: Any = None  # with the values that it takes from the road
@@ -43,6 +44,19 @@ class HostedEstimator:
     def partial(self) -> bool:
         """Whether it may leave segments without an estimate."""
         return getattr(self.kind, "partial", False)
+
+    @property
+    def _users_file(self) -> str | None:
+        """The file that defines it, unless it is built in."""
+        return None if self.is_built_in else getattr(sys.modules.get(self.kind.__module__), "__file__", None)
+
+    @property
+    def _band(self) -> Band:
+        if not hasattr(self.kind, "forecast"):
+            return "widened"
+        if not self.is_built_in:
+            return "as given"
+        return "trained" if getattr(self.kind, "FORECAST_SPREAD_IS_TRAINED", False) else "widened"
 
     def start(self, begin_s: float) -> None:
         """Builds it for a period that begins then. Only one with members carries what it has learnt across a gap."""
@@ -88,7 +102,7 @@ class HostedEstimator:
         with np.errstate(all="ignore"):
             asked_s = asked_horizons(estimate, self.corridor, horizons_s)
             later = self._later(asked_s)
-            return None if self.failure else forecast_from(estimate, later, self.corridor, horizons_s)
+            return None if self.failure else forecast_from(estimate, later, self.corridor, horizons_s, self._band)
 
     def add_forecast(self, horizons_s: Sequence[float]) -> None:
         """Puts a forecast into the last step's estimate. A failure to forecast costs that estimate."""
@@ -135,7 +149,7 @@ class HostedEstimator:
         except (Exception, SystemExit) as error:
             if _is_ctrl_c(error):
                 raise KeyboardInterrupt from None
-            cause = f"{type(error).__name__}: {error}{place_in(self.users_file, error)}"
+            cause = f"{type(error).__name__}: {error}{place_in(self._users_file, error)}"
             self.error, self.failure = error, {"time_s": time_s, "cause": cause}
         self.seconds += time.perf_counter() - started
 

@@ -39,6 +39,7 @@ class Blend:
     """
 
     Settings = BlendSettings
+    FORECAST_SPREAD_IS_TRAINED = True
     # The members whose forecasts it uses. Those of the filters are mostly worse than holding their estimate.
     FORECASTERS = ("learned",)
 

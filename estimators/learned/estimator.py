@@ -40,6 +40,7 @@ class Learned:
     """A recurrent network, trained on generated roads and real detector data."""
 
     Settings = LearnedSettings
+    FORECAST_SPREAD_IS_TRAINED = True
 
     def __init__(self, corridor: Corridor, settings: LearnedSettings, rng: np.random.Generator) -> None:
         self._corridor = corridor

@@ -1,4 +1,4 @@
-"""Names the stations that seem faulty: by the check network on the mainline, and by rule where one is silent or stuck."""
+"""Names the stations that seem faulty: silent and stuck ones by rule, others on the mainline by the check network."""
 
 import numpy as np
 from scipy.special import softmax

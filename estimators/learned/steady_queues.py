@@ -65,7 +65,7 @@ class SteadyQueues:
 
     def _highest_km_h(self, up: Station, down: Station, duration_s: float) -> float:
         """The highest speed that the two have read for so long, if all were alike. Else infinity."""
-        speeds_km_h = []
+        speeds_km_h: list[float] = []
         for station in (up, down):
             recent = [each for each in self._readings[station.name] if each.time_s > self._time_s - duration_s]
             if sum(each.interval_s for each in recent) < duration_s - (recent[0].interval_s / 2 if recent else 0.0):

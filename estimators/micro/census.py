@@ -31,6 +31,7 @@ class _Gaps(NamedTuple):
     chain: Ints  # (gaps, lanes): the chain that covers the gap in that lane, or -1
     segment: Ints  # the follower's
     counted: Floats  # (gaps, 2): a loop's count and its error
+    usual: Floats  # likewise, a count that the particles are drawn towards
 
 
 class _Probes(NamedTuple):
@@ -47,6 +48,7 @@ def take_census(
     followers: Ints,
     leaders: Ints,
     counted: Floats,
+    usual: Floats,
     prior: LanePrior,
     drivers: Drivers,
     boundaries: Floats,
@@ -76,7 +78,7 @@ def take_census(
     listed, by_segment = np.zeros((2, int(slots.sum()))), np.zeros((2, particles, len(boundaries) - 1))
     census = Census(np.zeros(gaps, np.int64), np.zeros(gaps), *listed, *by_segment)
     found = np.empty((particles, int(slots.max(initial=0)), FIELDS))
-    wanted = _Gaps(followers, leaders, covering, segment[followers], counted)
+    wanted = _Gaps(followers, leaders, covering, segment[followers], counted, usual)
     _count(chains, wanted, probes, prior, drivers, boundaries, found, census, rng)
     return census
 
@@ -94,7 +96,7 @@ def _count(
     rng: np.random.Generator,
 ) -> None:
     """`found` (particles, slots, FIELDS) is work space for one gap's vehicles."""
-    weights = np.empty(len(found))
+    weights, drawn_in = np.empty((2, len(found)))
     held, picks, by_kind = np.empty((3, len(found)), np.int64)
     listed = 0
     for gap in range(len(gaps.follower)):
@@ -114,9 +116,12 @@ def _count(
                 else:
                     held[particle] = _gather(chains, c, particle, probes.errors, high, low, led, followed, file, count)
             weights[particle] = count_likelihood(held[particle], gaps.counted[gap, 0], gaps.counted[gap, 1])
-        resample(weights, held, by_kind, picks, rng)
+            usualness = count_likelihood(held[particle], gaps.usual[gap, 0], gaps.usual[gap, 1])
+            drawn_in[particle] = weights[particle] * usualness
+        resample(drawn_in, held, by_kind, picks, rng)
         _add_to_segments(found, held, picks, boundaries, gaps.segment[gap], census)
-        count = census.counts[gap] = _median_kind(weights, held)
+        count = census.counts[gap] = _median_kind(drawn_in, held)
+        # The particles were drawn from the prior, so it must not raise the confidence a second time.
         census.confidences[gap] = kind_probability(weights, held, count)
         _average(found, held, count, census, listed)
         for j in range(listed, listed + count):

@@ -19,6 +19,7 @@ from estimators.micro.lane_inference import LaneInference
 from estimators.micro.passages import Passages
 from estimators.micro.population import Population
 from estimators.micro.prior import LanePrior
+from estimators.micro.probe_density import SPEEDS_M_S
 from estimators.micro.segments import add_up
 from estimators.micro.settings import MicroPfSettings
 from estimators.micro.surroundings import QUEUED, Surroundings
@@ -30,6 +31,10 @@ LONGEST_CHAIN = 2.0  # a chain may be this many times as long as a gap that gets
 LOST_M = 100.0  # no gap is counted beside a probe whose position is less certain than this
 LEARN_EVERY_S = 30.0  # how often the drivers' spacing is learnt,
 STEADY_M_S = 1.5  # from queued pairs whose speeds differ by less than this
+# On so many lanes a probe's lane is often guessed wrongly, and a chain then links probes that do not follow each other.
+MANY_LANES = 3
+GUESSED_PAIR_WEIGHT = 0.4  # such pairs count for less,
+USUAL_COUNT_SD = 0.55  # and a count is drawn towards the prior's, whose error is this times its root
 
 
 class MicroPf:
@@ -92,6 +97,7 @@ class MicroPf:
         ends = paths.positions[:, -1]
         probes = np.flatnonzero(paths.present & (ends >= self._boundaries[0]) & (ends <= self._boundaries[-1]))
         probes = probes[np.argsort(ends[probes], kind="stable")]
+        is_guessed = (paths.lanes[probes, -1] < 0) & (lanes_there[probes, -1] >= MANY_LANES)
         self._lane_inference.fill_in(paths, probes, lanes_there[:, -1])
         self._passages.note(paths, probes, end_s)
         if len(probes) < 2:
@@ -106,15 +112,21 @@ class MicroPf:
         followers, leaders = probes[:-1][wanted], probes[1:][wanted]
         counted = self._passages.counted(followers, leaders, paths, end_s)
         # The chains have taken in the counts of sealed gaps for good.
-        gaps = followers, leaders, counted.where(~counted.sealed)
+        gaps = followers, leaders, counted.where(~counted.sealed), self._usual_counts(is_guessed)[wanted]
         drivers = self._population.drivers
         census = take_census(chains, paths, *gaps, prior, drivers, self._boundaries, self._rng)
         if self._settings.learn_spacing and end_s >= self._next_learning_s:
-            self._learn(chains, paths)
+            self._learn(chains, paths, bool(is_guessed.any()))
             self._next_learning_s = end_s + LEARN_EVERY_S
         min_coverage = self._settings.min_coverage
         state = add_up(self._corridor, positions, speeds, wanted, census, prior, self._population, min_coverage)
         return state, self._platoons(positions, probes, wanted, census)
+
+    def _usual_counts(self, is_guessed: Flags) -> Floats:
+        """(gaps, 2): the count that the prior expects and its error, which is infinite where the lanes are sure."""
+        expected = self._surroundings.expected_counts
+        sd = USUAL_COUNT_SD * np.sqrt(expected + 0.5)
+        return np.column_stack((expected, np.where(is_guessed[:-1], sd, math.inf)))
 
     def _filter(self, paths: Paths, probes: Ints, prior: LanePrior, now_s: float) -> Chains:
         drivers, shortest_m = self._population.drivers, self._population.drivers.shortest_spacing_m
@@ -126,7 +138,7 @@ class MicroPf:
         regroup(old, ancestors, renewed, new, prior, drivers, self._rng)
         return new
 
-    def _learn(self, chains: Chains, paths: Paths) -> None:
+    def _learn(self, chains: Chains, paths: Paths, guesses_lanes: bool) -> None:
         back, front = paths.speeds[chains.follower], paths.speeds[chains.leader]
         speeds = back.mean(axis=1)
         factors = self._surroundings.limits.at(paths.positions[chains.follower, -1])
@@ -136,7 +148,13 @@ class MicroPf:
         followers, leaders = chains.follower[queued], chains.leader[queued]
         distances = (paths.positions[leaders] - paths.positions[followers]).mean(axis=1)
         variances = 0.5 * (paths.position_sd[followers] ** 2 + paths.position_sd[leaders] ** 2)  # smoothing halves them
-        self._population.learn(distances, speeds[queued], variances, self._passages.probe_share)
+        population, density, probe_share = self._population, self._surroundings.density, self._passages.probe_share
+        pair_weight = GUESSED_PAIR_WEIGHT if guesses_lanes else 1.0
+        population.learn_pairs(distances, speeds[queued], variances, probe_share, pair_weight)
+        if self._passages.knows_probe_share:
+            slow = QUEUED * self._corridor.free_speed_km_h / 3.6 > SPEEDS_M_S
+            population.learn_means(SPEEDS_M_S[slow], density.spacings_m(probe_share)[slow], density.samples[slow])
+        population.adopt_evidence()
 
     def _platoons(self, positions_m: Floats, probes: Ints, wanted: Flags, census: Census) -> tuple[Platoon, ...]:
         names = [self._tracks.names[row] for row in probes.tolist()]

@@ -17,6 +17,8 @@ MIXING_VEH_S = 0.1  # on several lanes, a count between two probes goes stale th
 STALE_S = 40.0  # and is of no use once it began this long ago
 RAMP_FLOW_VEH_S = 300 / 3600  # where no loop tells
 SHARE_MEMORY_S = 1800.0
+UNSEEN_BEFORE_END_M = 400.0  # a probe may pass a station so near the end and be gone within one cycle
+FEWEST_PROBES = 30.0  # that must have passed the loops for their share to be known
 
 
 class Counted(NamedTuple):
@@ -55,6 +57,10 @@ class Passages:
     @property
     def probe_share(self) -> float:
         return min((self._probes_seen + 1.0) / (self._vehicles_seen + 10.0), 0.999)
+
+    @property
+    def knows_probe_share(self) -> bool:
+        return self._probes_seen >= FEWEST_PROBES
 
     @property
     def ramp_flows_veh_s(self) -> Floats:
@@ -158,6 +164,6 @@ class Passages:
         self._probes_seen *= kept
         self._vehicles_seen *= kept
         for loop, probes in zip(self._mainline, passing, strict=True):
-            if loop.is_live(now_s):
+            if loop.is_live(now_s) and loop.station.position_m < self._corridor.boundaries_m[-1] - UNSEEN_BEFORE_END_M:
                 self._probes_seen += probes
                 self._vehicles_seen += loop.latest_flow_veh_s * seconds

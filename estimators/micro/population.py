@@ -2,6 +2,7 @@
 
 In a queue, two probes of one lane are a whole number of spacings apart. The distances between near probes therefore
 bunch at one, two and three spacings, and a posterior on a grid finds the spacing and how much drivers differ in it.
+Where drivers differ too much for that, the mean spacing of queues still tells (`probe_density`).
 """
 
 import numpy as np
@@ -28,6 +29,8 @@ MOST_PAIRS = 6  # per update
 PAIR_WEIGHT = 0.5  # the same pair is seen again and again
 KEPT = 0.998  # of the evidence, per update
 LOGISTIC_AS_NORMAL = 1.7  # the logistic function of this times x is near the normal law's distribution function
+FOLLOWING_SHARE = 0.92  # of a queue's mean spacing, which holds some voids too
+MEAN_SPACING_SD = 0.04  # relative
 MODEL_SCATTER = 0.1  # what the driving rules give by themselves
 
 
@@ -55,6 +58,8 @@ class Population:
         self._car_spacings = stopping[0] + self._rooms(self._car_style)
         self._rooms_by_style = [self._rooms(self._car_style * factor) for factor in np.exp(STYLE.ravel()).tolist()]
         self._evidence = np.zeros(LOG_PRIOR.shape)
+        self._evidence_of_means = np.zeros(LOG_PRIOR.shape)
+        self._mean_headway = float(self._shares @ headways)  # as a factor on the car's
         self._adopt(1.0, 1.0, 0.0)
 
     @property
@@ -71,7 +76,9 @@ class Population:
         """The mean distance from bumper to bumper when following at these speeds, in m/s."""
         return np.interp(speeds, self._speeds, self._spacings)
 
-    def learn(self, distances: Floats, speeds: Floats, variances: Floats, probe_share: float) -> None:
+    def learn_pairs(
+        self, distances: Floats, speeds: Floats, variances: Floats, probe_share: float, weight: float
+    ) -> None:
         """From pairs of probes that are consecutive in a queued lane: their distance, speed, and error in distance."""
         farthest = FARTHEST * np.interp(speeds, self._speeds, self._car_spacings)
         near = np.flatnonzero(distances < farthest)
@@ -89,9 +96,22 @@ class Population:
         density = (odds * np.exp(-0.5 * misses) / sd).sum(axis=0) / np.sqrt(2 * np.pi)
         share_near = (odds * expit(LOGISTIC_AS_NORMAL * (farthest - MULTIPLES * spacing) / sd)).sum(axis=0)
         likelihood = (1.0 - STRAYS) * density / np.maximum(share_near, 1e-3) + STRAYS / farthest
-        self._evidence = KEPT * self._evidence + PAIR_WEIGHT * np.log(likelihood).sum(axis=0)
+        self._evidence = KEPT * self._evidence + weight * PAIR_WEIGHT * np.log(likelihood).sum(axis=0)
 
-        log_posterior = LOG_PRIOR + self._evidence
+    def learn_means(self, speeds: Floats, spacings_m: Floats, samples: Floats) -> None:
+        """From the mean spacings of queues at some speeds, each of which rests on so many samples."""
+        rooms = np.array([np.interp(speeds, self._speeds, rooms) for rooms in self._rooms_by_style])
+        stopping_m = self._shares @ self._table[:, STOPPING_DISTANCE]
+        spacing = stopping_m * np.exp(STOPPING) + self._mean_headway * rooms.T[:, None, :, None]
+        misses = np.log(spacing / (FOLLOWING_SHARE * spacings_m)[:, None, None, None])
+        variances = (MEAN_SPACING_SD**2 + 1.0 / (samples + 1e-9))[:, None, None, None]
+        self._evidence_of_means = -0.5 * (misses**2 / variances).sum(axis=0)
+
+    def adopt_evidence(self) -> None:
+        """Takes the posterior's mean as the drivers from now on."""
+        if not (self._evidence.any() or self._evidence_of_means.any()):
+            return
+        log_posterior = LOG_PRIOR + self._evidence + self._evidence_of_means
         posterior = np.exp(log_posterior - log_posterior.max())
         stopping, style, scatter = (
             float((posterior * axis).sum() / posterior.sum()) for axis in (STOPPING, STYLE, SCATTER)

@@ -7,6 +7,7 @@ from estimators.corridor import Corridor
 from estimators.micro.passages import Passages
 from estimators.micro.population import Population
 from estimators.micro.prior import LanePrior
+from estimators.micro.probe_density import ProbeDensity
 from estimators.micro.settings import MicroPfSettings
 from estimators.micro.tracks import Paths
 from estimators.speed_limits import SpeedFactors, highest_factor, under_limit, without_limit
@@ -41,6 +42,8 @@ class Surroundings:
         self._beside_ending = np.roll(self._ending, -1, axis=0) & ~self._ending
         self._ramp_cells = self._cells(np.array([ramp.position_m for ramp in passages.ramps], dtype=float)).tolist()
         self._lane_visits = np.zeros(self._exists.shape)
+        self.density = ProbeDensity()
+        self.expected_counts = np.empty(0)  # in each gap, by the last prior
 
     def expect(self, paths: Paths, probes: Ints, now_s: float) -> LanePrior:
         """`probes` are the rows of the paths that are on the road, upstream first; there is at least one."""
@@ -64,6 +67,10 @@ class Surroundings:
         # No probe is among these vehicles, and the more probes there are, the more that hints at an empty lane.
         probe_share = self._passages.probe_share
         fullness *= (1.0 - probe_share) / (1.0 - fullness * probe_share)
+        if self._settings.learn_spacing and self._passages.knows_probe_share:
+            self._learn_density(paths, probes, fullness / distance)
+            fullness = np.minimum(fullness * self.density.factors(speed, probe_share), FULLEST_QUEUE)
+        self.expected_counts = self._in_gaps(positions, (fullness / distance).sum(axis=0))
 
         slow = self._settings.slow_lane_changes_per_min / 60.0
         fast = self._settings.fast_lane_changes_per_min / 60.0
@@ -76,6 +83,18 @@ class Surroundings:
         blur = np.broadcast_to(self._distances_to(positions), speed.shape)
         limited = np.broadcast_to(np.where(factors < self._highest_factor, factors * free_speed, np.inf), speed.shape)
         return LanePrior(self._start, CELL_M, np.stack((speed, fullness, joining, leaving, blur, limited), axis=-1))
+
+    def _learn_density(self, paths: Paths, probes: Ints, expected_veh_m: Floats) -> None:
+        positions, speeds = paths.positions[probes, -1], paths.speeds[probes, -1]
+        lane_m = self._in_gaps(positions, self._lane_counts)
+        expected = self._in_gaps(positions, expected_veh_m.sum(axis=0))
+        seconds = paths.tick_s * (paths.speeds.shape[1] - 1)
+        self.density.add(0.5 * (speeds[1:] + speeds[:-1]), lane_m, expected, seconds)
+
+    def _in_gaps(self, positions: Floats, per_m: Floats | Ints) -> Floats:
+        """Adds up a value by cell between each two of these rising positions."""
+        edges = self._start + CELL_M * np.arange(len(per_m) + 1)
+        return np.diff(np.interp(positions, edges, np.append(0.0, CELL_M * np.cumsum(per_m))))
 
     def _speeds(self, positions: Floats, speeds: Floats, lanes: Ints) -> Floats:
         anywhere = np.interp(self._centres, positions, speeds)

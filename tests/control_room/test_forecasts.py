@@ -60,6 +60,34 @@ def test_models_run_on_and_the_others_hold_their_estimate(model_runs):
     assert (both[both.estimator.isin(FORECASTERS)].speed_sd > 0).all()
 
 
+def test_every_band_widens_with_the_horizon(tmp_path):
+    road = model_road(tmp_path / "road", duration_s=180)
+    overrides = {"forecast_s": [30, 60, 180], "probes.share": 0.3}
+    run = cosim.run(road, out=tmp_path / "run", estimators=list(BUILT_IN), overrides=overrides, report=False)
+    sds = run.table("forecasts").pivot(index=["estimator", "time_s", "segment"], columns="horizon_s", values="speed_sd")
+    growth = sds.dropna().diff(axis=1).iloc[:, 1:]
+    assert (growth >= 0).all().all()
+    assert set(growth.groupby("estimator").mean().min(axis=1).loc[lambda least: least > 0].index) == set(BUILT_IN)
+
+
+def test_the_terminal_has_a_line_for_each_estimator_and_marks_the_losers(tmp_path):
+    plugin = tmp_path / "gloomy.py"
+    plugin.write_text(
+        "import numpy as np, cosim\n"
+        "class Gloomy:\n"
+        "    def __init__(self, corridor, settings, rng): self.ones = np.ones(corridor.segment_count)\n"
+        "    def step(self, observations): return cosim.Estimate(20 * self.ones, 90 * self.ones, 3000 * self.ones)\n"
+        "    def forecast(self, horizons_s): return cosim.Forecast(*np.zeros((2, len(horizons_s), len(self.ones))))\n"
+    )
+    road = model_road(tmp_path / "road", duration_s=420)
+    options = "--estimators", "interp", "--plugin", plugin, "--forecast", "1,2", "--no-report"
+    shown = command("run", road, "--out", tmp_path / "run", *options).stdout
+    _, _, held, gloomy, legend = shown[shown.index("Forecast errors") :].splitlines()[:5]
+    assert held.startswith("interp") and "*" not in held
+    assert gloomy.lower().startswith("gloomy") and gloomy.count("*") == 2
+    assert legend.startswith("* Worse than holding")
+
+
 def test_the_scores_are_those_of_the_tables(forecast_run):
     run, forecasts = forecast_run, forecast_run.table("forecasts").query("time_s > 60 and segment <= 4")
     held = forecasts.merge(run.estimates, on=["time_s", "estimator", "segment"], suffixes=("", "_held"))
@@ -140,7 +168,7 @@ def test_recorded_data_is_scored_beside_the_last_reading_and_the_usual_day(tmp_p
     (score,) = run.table("forecast_scores").to_dict("records")
     assert score["against"] == "stations"
     assert score["usual_day_speed_rmse"] == pytest.approx(3)
-    assert score["persistence_speed_rmse"] == pytest.approx(3, abs=1.5)
+    assert score["persistence_speed_rmse"] == pytest.approx(3)
 
 
 class Falls(Steady):

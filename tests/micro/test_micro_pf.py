@@ -118,7 +118,8 @@ def test_the_drivers_spacing_is_learnt_from_distances_that_are_multiples_of_it()
     for _ in range(60):
         speeds, multiples = rng.uniform(0, 16, 10), rng.geometric(0.2, 10)
         spacings = np.array([6.5 + following_room(SUMO_CAR, speed, 1.6) for speed in speeds])
-        population.learn(multiples * spacings + rng.normal(0, 1, 10), speeds, np.ones(10), 0.2)
+        population.learn_pairs(multiples * spacings + rng.normal(0, 1, 10), speeds, np.ones(10), 0.2, weight=1.0)
+        population.adopt_evidence()
     assert population.parameters["stopping_distance_m"] == pytest.approx(6.5, rel=0.05)
     assert population.parameters["reaction_s"] == pytest.approx(1.6, rel=0.05)
 

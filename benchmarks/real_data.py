@@ -22,7 +22,7 @@ class RealDay(NamedTuple):
     fed_every: int = 1  # stations of a corridor in the plain form; the others are held out, but never the last
 
 
-_A13_STATIONS = A13Stretch(fed=(10.7, 13.2, 15.5), held_out=(11.1, 11.5, 11.9, 12.2, 12.7, 13.7, 14.3, 14.7, 15.0))
+_A13_STATIONS = A13Stretch(inputs=(10.7, 13.2, 15.5), held_out=(11.1, 11.5, 11.9, 12.2, 12.7, 13.7, 14.3, 14.7, 15.0))
 A13 = RealDay(Path(A13_FILE).parent.name, (Path(A13_FILE).name,), _A13_STATIONS.import_options)
 
 # The counts of the two that are left out look imputed.

@@ -67,6 +67,7 @@ def measured(folder, estimators=("interp",), duration_s=600):
     cosim.run(folder / "road", out=folder / "run", estimators=list(estimators), overrides=overrides, report=False)
     run = RunFolder(folder / "run")
     loops, truth = (run.table(name).query("time_s > 120") for name in ("loops", "truth"))
+    assert dict(zip(run.estimators, run.table("scores").status, strict=True)) == dict.fromkeys(estimators, "ok")
     assert not (folder / "run" / "suspects.csv").exists()
     return loops.groupby("station").flow_veh_h.mean(), truth.groupby("segment").flow_veh_h.mean(), run.corridor
 

@@ -26,10 +26,12 @@ _module_numbers = count(1)
 
 
 def estimator_names(plugins: Plugins) -> list[str]:
+    """Lists the built-in estimators, the plugins, and those of installed packages."""
     return list(dict.fromkeys([*BUILT_IN, *plugins, *sorted(metadata.entry_points(group=ENTRY_POINT_GROUP).names)]))
 
 
 def estimator_class(name: str, plugins: Plugins) -> Any:
+    """Returns the class of a named estimator. Raises InputError if there is none."""
     if name in plugins:
         return plugins[name]
     if name in BUILT_IN:
@@ -46,7 +48,7 @@ def estimator_class(name: str, plugins: Plugins) -> Any:
 
 
 def load_plugins(files: Iterable[Path]) -> dict[str, Any]:
-    """The estimator of each file, under its `name` attribute or else the file's name."""
+    """Loads the estimator of each file, under its `name` attribute or else the file's name."""
     plugins: dict[str, Any] = {}
     for file in dict.fromkeys(files):
         _add(plugins, _estimator_in(file), file.stem, str(file))
@@ -54,7 +56,7 @@ def load_plugins(files: Iterable[Path]) -> dict[str, Any]:
 
 
 def name_of(estimator: str | type, plugins: dict[str, Any]) -> str:
-    """A user's class is entered into `plugins`."""
+    """Returns an estimator's name, and enters a user's class into `plugins`."""
     if isinstance(estimator, str):
         return estimator
     return _add(plugins, estimator, getattr(estimator, "__name__", ""), f"estimators: {estimator!r}")
@@ -73,7 +75,7 @@ def _add(plugins: dict[str, Any], kind: Any, fallback_name: str, origin: str) ->
 
 
 def place_in(file: str | None, error: BaseException) -> str:
-    """Where an error left a user's file, as the end of a message."""
+    """Says where an error left a user's file, as the end of a message."""
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
     return f" ({Path(file).name}, line {lines[-1]})" if file and lines else ""
 

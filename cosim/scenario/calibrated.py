@@ -6,7 +6,10 @@ from typing import Any
 
 
 def stations_seen(record: Any) -> set[str]:
-    """The stations that fed or judged a calibration, from its `[record.NAME]`. Older ones name only the judges."""
+    """Returns the stations that a calibration took as input or was scored on, from its `[record.NAME]`.
+
+    Older records name only the latter.
+    """
     if not isinstance(record, dict):
         return set()
     groups = record.get("left_out_in_turn")
@@ -23,6 +26,7 @@ class CalibrationFilter:
         self.has_met_stations = False
 
     def settings(self, calibration: Mapping[str, Any], file: Path) -> Any:
+        """Returns the `settings` table of a calibration file, without those entries."""
         settings, records = calibration.get("settings", {}), calibration.get("record")
         if not isinstance(settings, dict) or not isinstance(records, dict):
             return settings

@@ -24,6 +24,7 @@ class _Seed(Section):
 
 
 def bundled_scenarios() -> dict[str, Path]:
+    """Returns the file of each scenario that comes with cosim, by its name."""
     package = Path(__file__).resolve().parents[1]
     # A wheel holds the networks inside the package; a checkout holds them beside it.
     folder = package / "networks" if (package / "networks").is_dir() else package.parent / "networks"
@@ -31,7 +32,7 @@ def bundled_scenarios() -> dict[str, Path]:
 
 
 def find_scenario(reference: str | Path, relative_to: Path = Path()) -> Path:
-    """The file that a folder, a file name or a bundled name stands for."""
+    """Returns the file that a folder, a file name or a bundled name stands for."""
     path = relative_to / reference
     # os.path, unlike pathlib, answers False for a name that the system refuses.
     for file in (path / SCENARIO_FILE, path):
@@ -61,6 +62,7 @@ def load_scenario(
 
 
 def overridden(scenario: Scenario, overrides: Mapping[str, Any], relative_to: Path | None = None) -> Scenario:
+    """Returns a loaded scenario with some dotted keys changed, and checked again."""
     if scenario._stated is not None:
         table, earlier = scenario._stated
         return _generated(table, [*earlier, *overrides.items()], relative_to)
@@ -72,7 +74,7 @@ def overridden(scenario: Scenario, overrides: Mapping[str, Any], relative_to: Pa
 
 
 def on_seed(scenario: Scenario, seed: int) -> Scenario:
-    """The scenario with another seed, which for a generated road means another road."""
+    """Returns the scenario with another seed, which for a generated road means another road."""
     if scenario._stated is None:
         return scenario.model_copy(update={"seed": seed})
     return overridden(scenario, {"seed": seed})

@@ -33,12 +33,16 @@ DensityProfile = Annotated[list[tuple[Number, _Density]], BeforeValidator(_as_po
 
 
 class RampTrafficSection(Section):
+    """An entry of [[model.ramps]]: what enters or leaves by one ramp."""
+
     name: Name  # of one of [[road.ramps]]
     demand_veh_h: FlowProfile | None = None  # an on-ramp's
     exit_share: ShareProfile | None = None  # an off-ramp's
 
 
 class ModelIncidentSection(Section):
+    """An entry of [[model.incidents]]: closed lanes or a lower limit, at one place for a time."""
+
     position_m: Number
     start_s: Number
     duration_s: Positive
@@ -71,6 +75,8 @@ class ChangeSection(Section):
 
 
 class ModelSection(Section):
+    """The [model] table."""
+
     kind: Literal["metanet", "compositional", "fastlane"]
     parameters: dict[str, Number] = {}  # the model's own, process noise included; the source checks them
     demand_veh_h: FlowProfile

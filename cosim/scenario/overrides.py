@@ -11,7 +11,7 @@ Table = dict[str, Any]
 
 
 def parse_assignments(assignments: Iterable[str]) -> Table:
-    """`KEY=VALUE` texts as a mapping. A value is TOML; what is not stays text, so that names need no quotes."""
+    """Reads `KEY=VALUE` texts. A value is TOML; what is not stays text, so that names need no quotes."""
     values = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
@@ -53,7 +53,7 @@ def _entry_index(entries: list[Any], parts: list[str], dotted_key: str) -> tuple
 
 
 def merged(base: Table, top: Table) -> Table:
-    """Tables merge key by key; a list or a single value replaces the one below it."""
+    """Lays `top` over `base`. Tables merge key by key; a list or a single value replaces the one below it."""
     result = dict(base)
     for key, value in top.items():
         below = result.get(key)

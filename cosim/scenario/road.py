@@ -12,6 +12,8 @@ SpeedLimit = Annotated[Number, Field(ge=10, le=300)]
 
 
 class RampSection(Section):
+    """An entry of [[road.ramps]]."""
+
     name: Name
     kind: Literal["on", "off"]
     position_m: Number
@@ -19,6 +21,8 @@ class RampSection(Section):
 
 
 class RoadSection(Section):
+    """The [road] table: the segments, and the values that estimators start from."""
+
     start_m: Number = 0.0
     end_m: Number | None = None
     segment_length_m: Positive = 500.0
@@ -44,6 +48,8 @@ class RoadSection(Section):
 
 
 class ClassSection(Section):
+    """An entry of [[classes]]: one class of vehicle."""
+
     name: Name
     share: Share = 1.0
     stopping_distance_m: Positive = 7.5

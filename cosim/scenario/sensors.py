@@ -15,7 +15,7 @@ CountMean = Annotated[NonNegative, Field(le=1000)]
 
 
 class LoopsSection(Section):
-    """What holds for every station that does not say otherwise."""
+    """The [loops] table: what holds for every station that does not say otherwise."""
 
     interval_s: Intervals | None = None  # None: each step
     flow_sd_veh_h_lane: NonNegative = 90.0
@@ -30,6 +30,8 @@ class LoopsSection(Section):
 
 
 class StationSection(Section):
+    """An entry of [[stations]]: a station's place, and where it differs from [loops]."""
+
     name: Name
     position_m: Number | None = None
     ramp: Name | None = None
@@ -57,6 +59,8 @@ class StationSection(Section):
 
 
 class FaultSection(Section):
+    """An entry of [[faults]]: what is wrong with a station, and when."""
+
     station: Name
     kind: Literal["dead_lane", "stuck", "bias", "outliers", "silent"]
     start_s: Number = 0.0
@@ -75,10 +79,13 @@ class FaultSection(Section):
         return self
 
     def holds_at(self, time_s: float) -> bool:
+        """Tells whether the fault affects the step that ends at `time_s`."""
         return self.start_s < time_s and (self.end_s is None or time_s <= self.end_s)
 
 
 class ProbesSection(Section):
+    """The [probes] table."""
+
     share: Share = 0.05
     interval_s: Positive = 1.0
     position_sd_m: NonNegative = 5.0

@@ -9,6 +9,8 @@ from cosim.scenario.section import Name, Number, Positive, Section, Whole
 
 
 class IncidentSection(Section):
+    """An entry of [[sumo.incidents]], which becomes a `cosim.road.Incident`."""
+
     position_m: Number
     start_s: Number
     duration_s: Positive
@@ -16,6 +18,8 @@ class IncidentSection(Section):
 
 
 class SumoSection(Section):
+    """The [sumo] table."""
+
     generated: StrictBool = False  # the road, its demand and its sensors follow from the seed
     config: Path | None = Field(None, validate_default=True)  # None only for a generated road
     mainline: list[Name] = Field(min_length=1)

@@ -18,6 +18,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Reads a user's TOML file. A fault of syntax is reported with its line, and a hint if it is a common one."""
     # Text copied from a web page brings no-break spaces, and from a README its code fence.
     text = re.sub(r"(?m)^```\w*$", "", read_text(path, limits.SCENARIO_BYTES))
     text = re.sub(r"(?m)^[^\"'\n]*\xa0", lambda start: start[0].replace("\xa0", " "), text)
@@ -42,7 +43,10 @@ def _hint(line: str) -> str:
 
 
 def in_declared_case(model: type[BaseModel], table: dict[str, Any], more_keys: Iterable[str] = ()) -> dict[str, Any]:
-    """The table with the model's keys and keywords in lower case. A key that was typed twice stays, to be refused."""
+    """Returns the table with the model's keys and keywords in lower case.
+
+    A key that was typed twice stays, to be refused.
+    """
     known = {*model.model_fields, *more_keys}
     result: dict[str, Any] = {}
     for typed, value in table.items():

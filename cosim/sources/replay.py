@@ -20,6 +20,8 @@ _CHANGEABLE = (
 
 
 class ReplaySource:
+    """Serves the stored readings and truth of a run, under its scenario with the `overrides`."""
+
     def __init__(self, folder: RunFolder, overrides: Mapping[str, Any], plugins: Collection[str] = ()) -> None:
         for key in overrides:
             if key not in _CHANGEABLE and not key.startswith("settings."):
@@ -47,5 +49,6 @@ class ReplaySource:
             self.notes.append(f"The replayed run did not finish, and has {len(folder.times_s)} steps.")
 
     def steps(self) -> Generator[Step, None, None]:
+        """Yields the stored steps."""
         steps = (step for window in windows(self._folder, STEPS_IN_MEMORY) for step in window.steps())
         yield from islice(steps, self.frame.step_count)

@@ -21,7 +21,7 @@ INFO_FILE = "run.json"
 
 
 def versions() -> dict[str, str]:
-    """Of Python, and of the packages that results depend on most."""
+    """Returns the versions of Python, and of the packages that results depend on most."""
     found = {"python": platform.python_version()}
     for name, distribution in (("cosim", "freeway-cosim"), ("sumo", "eclipse-sumo"), ("numpy", "numpy")):
         with suppress(metadata.PackageNotFoundError):
@@ -30,6 +30,7 @@ def versions() -> dict[str, str]:
 
 
 def first_info(scenario: Scenario, corridor: Corridor, frame: Frame, command: str | None) -> dict[str, Any]:
+    """Returns the content of run.json as a run starts."""
     return {
         "format": FORMAT,
         "status": "running",
@@ -69,6 +70,8 @@ def _values_in_force(scenario: Scenario, corridor: Corridor, frame: Frame) -> di
 
 
 def write_info(folder: Path, info: dict[str, Any]) -> None:
+    """Writes run.json, whole or not at all."""
+
     def plain(value: Any) -> Any:
         return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
@@ -76,6 +79,7 @@ def write_info(folder: Path, info: dict[str, Any]) -> None:
 
 
 def read_info(folder: Path) -> dict[str, Any]:
+    """Reads run.json, and checks its format."""
     path = folder / INFO_FILE
     try:
         info = json.loads(path.read_bytes())
@@ -90,6 +94,7 @@ def read_info(folder: Path) -> dict[str, Any]:
 
 
 def corridor_from(info: dict[str, Any]) -> Corridor:
+    """Rebuilds the corridor that run.json describes."""
     fields = {key: tuple(value) if isinstance(value, list) else value for key, value in info["corridor"].items()}
     for key, kind in (("stations", Station), ("ramps", Ramp), ("classes", VehicleClass)):
         fields[key] = tuple(kind(**entry) for entry in fields[key])
@@ -97,6 +102,7 @@ def corridor_from(info: dict[str, Any]) -> Corridor:
 
 
 def frame_from(info: dict[str, Any], corridor: Corridor) -> Frame:
+    """Rebuilds the run's clock and scored segments from run.json."""
     scored = np.isin(np.arange(1, corridor.segment_count + 1), info["scored_segments"])
     restarts_s = tuple(map(float, info.get("restarts_s", ())))
     return Frame(float(info["begin_s"]), info["planned_steps"], float(info["warmup_s"]), scored, restarts_s)

@@ -93,7 +93,7 @@ class Pool:
 
 
 def run_cases(function: Callable[[Case], Result], cases: Iterable[Case], pool: Pool | None = None) -> list[Result]:
-    """`function(case)` for each case, in order; on `pool`, or on a default one of its own."""
+    """Returns `function(case)` for each case, in order. They run on `pool`, or on a default one of its own."""
     with ExitStack() as stack:
         return (pool or stack.enter_context(Pool())).results(Task(function, case) for case in cases)
 

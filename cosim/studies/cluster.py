@@ -37,12 +37,15 @@ _LOCAL_CONFIG = {
 
 
 class Cluster:
+    """Runs tasks on a Dask cluster, and keeps the results that several of them need."""
+
     def __init__(self, client: Client) -> None:
         self._client = client
         self._kept: WeakKeyDictionary[Task, Future] = WeakKeyDictionary()
         self._priorities = count(0, -1)  # first come, first run: shared results are used up before more are made
 
     def outcomes(self, tasks: Iterable[Task]) -> Iterator[tuple[int, Any]]:
+        """Yields each task's index with its result or its `Failure`, as they finish."""
         waiting = enumerate(tasks)
         running: dict[Any, tuple[int, Task]] = {}
         finished = as_completed(loop=self._client.loop)
@@ -101,6 +104,7 @@ def _scheduler_lost() -> CosimError:
 
 @contextmanager
 def open_cluster(workers: int, scheduler: str | None) -> Iterator[Cluster]:
+    """Yields the cluster at the `scheduler`'s address, or else a new local one."""
     with ExitStack() as stack:
         for handler in logging.getLogger("distributed").handlers:
             stack.callback(handler.setLevel, handler.level)

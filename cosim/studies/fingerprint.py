@@ -20,7 +20,7 @@ _DIGITS = 16
 
 @cache
 def code_fingerprint() -> str:
-    """A hash of the source and data files of cosim and its estimators, the same in a checkout and an installed copy."""
+    """Hashes the source and data files of cosim and its estimators, alike in a checkout and an installed copy."""
     files = {
         file.relative_to(_ROOT).as_posix(): file for package in _PACKAGES for file in _files_under(_ROOT / package)
     }
@@ -28,7 +28,7 @@ def code_fingerprint() -> str:
 
 
 def users_fingerprint(plugin_files: Iterable[Path], estimators: Iterable[str]) -> str:
-    """A hash of what plug-ins import from beside them, and of the installed packages that offer these estimators."""
+    """Hashes what plugins import from beside them, and the installed packages that offer these estimators."""
     entries = (entry for name in estimators for entry in metadata.entry_points(group=ENTRY_POINT_GROUP, name=name))
     found = [file for entry in entries for file in _installed_files(entry.module.partition(".")[0])]
     for plugin in map(Path.resolve, plugin_files):

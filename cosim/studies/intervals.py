@@ -36,7 +36,7 @@ class Interval(NamedTuple):
 
 
 def mean_interval(values: Iterable[float]) -> Interval:
-    """Student's t interval. A NaN makes the mean NaN, so that a failed run is never dropped unnoticed.
+    """Returns the mean with Student's t interval. A NaN makes it NaN, so that no failed run is dropped unnoticed.
 
     To compare two methods on the same seeds, give it their differences.
     """

@@ -11,7 +11,10 @@ from cosim.errors import InputError
 
 @contextmanager
 def locked(folder: Path, wait: bool) -> Iterator[None]:
-    """The system frees the lock when its holder dies. Where it has no such locks, there is no protection."""
+    """Keeps other processes out of a folder for the length of the block.
+
+    The system frees the lock when its holder dies. Where it has no such locks, there is no protection.
+    """
     if sys.platform == "win32":
         yield
         return

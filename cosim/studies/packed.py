@@ -1,4 +1,4 @@
-"""Scenarios and plug-ins with the contents of their files, for a worker that shares no files with the client."""
+"""Scenarios and plugins with the contents of their files, for a worker that shares no files with the client."""
 
 import hashlib
 import tempfile
@@ -19,7 +19,10 @@ _WEIGHTS_FILE = "learned/weights.npz"
 
 
 class PackedScenario:
-    """Packing reads the files, so what happens to them afterwards changes no result."""
+    """A scenario with the contents of its files.
+
+    Packing reads the files, so what happens to them afterwards changes no result.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -47,6 +50,8 @@ class PackedScenario:
 
 
 class PackedPlugins:
+    """The plugins' files with their contents."""
+
     def __init__(self, files: Iterable[Path] = ()) -> None:
         files = list(files)
         self.names = list(load_plugins(files))
@@ -61,6 +66,7 @@ class PackedPlugins:
         return [file for file, _ in self._sources]
 
     def load(self) -> Plugins:
+        """Returns their estimators' classes by name."""
         return _loaded(self._sources)[0]
 
 
@@ -86,7 +92,7 @@ def _digest(files: Mapping[str, bytes]) -> str:
 
 
 def input_paths(scenario: Scenario) -> tuple[object, ...]:
-    """Equal for scenarios that one packing serves."""
+    """Returns a key that is equal for the scenarios that one packing serves."""
     if scenario.sumo is not None:
         routes = None if scenario.sumo.routes is None else tuple(scenario.sumo.routes)
         return scenario.sumo.config, routes, _weights_path(scenario)

@@ -16,7 +16,10 @@ _BUILD = f"{VERSION} (code {code_fingerprint()})"
 
 
 class Task:
-    """`function(*arguments)`. An argument that is a task runs once, and its result is kept while that task exists."""
+    """A call of `function(*arguments)` that is yet to be made.
+
+    An argument that is a task runs once, and its result is kept while that task exists.
+    """
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
         self.needs = [argument for argument in arguments if isinstance(argument, Task)]
@@ -33,22 +36,26 @@ class Call:
         self._given = {place: value for place, value in enumerate(arguments) if not isinstance(value, Task)}
 
     def complete(self, needed: tuple[Any, ...]) -> Any:
+        """Calls the function, with the results of the tasks that it needed."""
         supply = iter(needed)
         return self.function(*(self._given[p] if p in self._given else next(supply) for p in range(self._count)))
 
 
 @dataclass(frozen=True)
 class Failure:
+    """Why a task gave no result."""
+
     cause: str
     is_bad_input: bool = False
     trace: str = ""  # of an error that cosim did not foresee
 
     def as_error(self) -> CosimError:
+        """Returns the exception to raise for it."""
         return InputError(self.cause) if self.is_bad_input else CosimError(f"{self.cause}\n{self.trace}".strip())
 
 
 def attempt(call: Call, *needed: Any) -> Any:
-    """The call's result, or the failure of it or of what it needs."""
+    """Makes a call, and returns its result, or the failure of it or of what it needs."""
     if call.version != _BUILD:
         return Failure(f"a worker has cosim {_BUILD}, and the client {call.version}; install the same on all")
     for result in needed:

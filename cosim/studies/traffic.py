@@ -29,7 +29,7 @@ _PRIOR_ROAD_KEYS = {"free_speed_km_h", "capacity_veh_h_lane", "jam_density_veh_k
 
 
 def traffic_key(scenario: Scenario) -> str:
-    """Equal for scenarios that can share one simulation."""
+    """Returns a key that is equal for the scenarios that can share one simulation."""
     left_out: dict[str, Any] = dict.fromkeys(_WATCHING_KEYS | _SENSOR_KEYS, True)
     left_out["road"] = _SCORING_ROAD_KEYS | (_PRIOR_ROAD_KEYS if scenario.sumo is not None else set())
     return scenario.model_dump_json(exclude=left_out)
@@ -52,11 +52,12 @@ class SharedTraffic:
         return sensors.corridor, traffic.frame, map(sensors.read, self.steps[: traffic.frame.step_count])
 
     def evaluate(self, scenario: Scenario) -> Evaluation:
+        """Runs and scores a scenario's estimators on this traffic."""
         return evaluate(scenario, *self.serve(scenario))
 
 
 def simulate(scenarios: Sequence[Scenario], keep_vehicles: bool = True) -> SharedTraffic:
-    """One simulation that watches all that any of the scenarios does. They must have one `traffic_key`.
+    """Simulates once, watching all that any of the scenarios does. They must have one `traffic_key`.
 
     Each vehicle's true place takes most of the memory, and scores do not need it.
     """

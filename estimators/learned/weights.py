@@ -40,7 +40,10 @@ _PRECISION = 2.0**-10  # of a stored weight; finer ones do not lower the errors,
 
 @dataclass(frozen=True)
 class Training:
-    """`ranges` holds the least and the most of each of `training_range.MEASURES` on the roads trained on."""
+    """What a set of weights was trained on.
+
+    `ranges` holds the least and the most of each of `training_range.MEASURES` on the roads trained on.
+    """
 
     sources: list[str]
     ranges: dict[str, list[float]]
@@ -50,6 +53,8 @@ class Training:
 
 @dataclass(frozen=True)
 class TrainedWeights:
+    """The layers of `learned`'s three networks, and the record of their training."""
+
     online: Layers
     hindsight: Layers
     check: Layers
@@ -64,6 +69,7 @@ class TrainedWeights:
         return max(fitting, key=lambda day: len(day.stations), default=None)
 
     def file_content(self) -> bytes:
+        """Returns the bytes of its weights file."""
         usual = [{"stations": each.stations, "day_count": each.day_count} for each in self.usual_days]
         form = {"kind": _KIND, "design": _DESIGN, "inputs": INPUT_NAMES}
         record = json.dumps(form | {"training": asdict(self.training), "usual_days": usual})
@@ -75,7 +81,7 @@ class TrainedWeights:
 
 
 def as_stored(layers: dict[str, Any]) -> Layers:
-    """Rounded as the file holds them."""
+    """Rounds layers as the file holds them."""
     rounded = {name: _PRECISION * np.round(np.asarray(matrix) / _PRECISION) + 0.0 for name, matrix in layers.items()}
     return {name: matrix.astype(np.float16).astype(np.float32) for name, matrix in rounded.items()}
 

@@ -13,6 +13,8 @@ _SHORTEST_M = 500.0
 
 @dataclass(frozen=True)
 class Candidate:
+    """A chain of edges that may be a motorway's carriageway."""
+
     first: str
     last: str
     length_m: float
@@ -23,7 +25,10 @@ class Candidate:
 
 
 def find_mainline(network: Any, first: str, last: str) -> list[str]:
-    """The way over the biggest roads: a shortest path could leave by one ramp and return by the next."""
+    """Finds the edges from `first` to `last` over the biggest roads.
+
+    A shortest path could leave by one ramp and return by the next.
+    """
     roads = {edge.getID(): edge for edge in _roads(network)}
     for option, name in (("--from", first), ("--to", last)):
         if name not in roads:
@@ -35,7 +40,7 @@ def find_mainline(network: Any, first: str, last: str) -> list[str]:
 
 
 def candidate_corridors(network: Any) -> list[Candidate]:
-    """Chains of fast edges that are each other's main continuation, the biggest first."""
+    """Finds the chains of fast edges that are each other's main continuation, the biggest first."""
     roads = _roads(network)
     slowest_m_s = min(_MOTORWAY_M_S, max((edge.getSpeed() for edge in roads), default=0.0))
     fast = {edge.getID(): edge for edge in roads if edge.getSpeed() >= slowest_m_s}

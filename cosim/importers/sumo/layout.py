@@ -80,7 +80,10 @@ def segment_boundaries(mainline: Mainline, access: Access, length_m: float) -> l
 
 
 def adopt_loops(mainline: Mainline, boundaries_m: list[float], loops: list[Loop]) -> Adoption:
-    """Loops that lie abreast make one station. Each ramp gets at most one, at its loops nearest the mainline."""
+    """Makes stations of the network's own loops.
+
+    Loops that lie abreast make one station. Each ramp gets at most one, at its loops nearest the mainline.
+    """
     found: list[tuple[StationTable, list[Loop]]] = []
     causes = dict.fromkeys(loops, "not on the mainline or on the nearest edge of one of its ramps")
     for group in _abreast(mainline, loops):
@@ -147,7 +150,7 @@ def _ramps_within(mainline: Mainline, boundaries_m: list[float]) -> list[Ramp]:
 
 
 def loop_position_m(mainline: Mainline, loop: Loop) -> float | None:
-    """None for a loop that is not on the mainline."""
+    """Returns a loop's position on the corridor, or None if it is not on the mainline."""
     if (place := mainline.lane_places.get(loop.lane)) is None:
         return None
     length_m = next((edge.length_m for edge in mainline.edges if edge.name == edge_of(loop.lane)), math.inf)

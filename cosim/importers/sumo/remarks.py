@@ -12,6 +12,7 @@ from cosim.sources.traffic import Site
 
 
 def lane_remarks(network: Any, mainline: Mainline) -> list[str]:
+    """Says which lanes are closed to cars, and whether they count."""
     reserved = defaultdict(list)
     for edge in mainline.edges:
         for lane in network.getEdge(edge.name).getLanes():
@@ -64,6 +65,7 @@ def station_remarks(mainline: Mainline, stations: list[StationTable], driven: Dr
 
 
 def trip_remarks(mainline: Mainline, access: Access) -> list[str]:
+    """Says what is left out at the road's ends, and where trips begin or end within it."""
     remarks = []
     start_m, end_m = access.road
     if start_m > 0 or end_m < round(mainline.length_m, 2):
@@ -81,6 +83,7 @@ def trip_remarks(mainline: Mainline, access: Access) -> list[str]:
 
 
 def loop_remarks(adoption: Adoption) -> list[str]:
+    """Says which loops were joined into one station, and which were left out."""
     joined = [f"  {station}: {', '.join(loops)}" for station, loops in adoption.loops_of.items() if len(loops) > 1]
     dropped = [f"  {cause}: {', '.join(loops)}" for cause, loops in adoption.dropped.items()]
     return [

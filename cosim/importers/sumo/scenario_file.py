@@ -32,6 +32,8 @@ _MOST_CAPACITY_VEH_H_LANE = 5000
 
 @dataclass(frozen=True)
 class Imported:
+    """What an import of a SUMO configuration found and chose."""
+
     edges: list[str]
     adopted: list[str]  # the stations that the network had already
     source: Source
@@ -47,6 +49,7 @@ def import_sumo(
     begin_s: float | None = None,
     duration_s: float | None = None,
 ) -> Imported:
+    """Writes into `out` a scenario for the mainline from the edge `first` to the edge `last`."""
     check_unused(out)
     config = read_config(config_file)
     network, found = read_network(config.net_file), survey(config)

@@ -12,6 +12,8 @@ from cosim.sources.sumo.files.config import SumoConfig, top_elements
 
 
 class Loop(NamedTuple):
+    """An induction loop of the user's."""
+
     name: str
     lane: str
     position_m: float  # negative: from the lane's end
@@ -19,6 +21,8 @@ class Loop(NamedTuple):
 
 
 class Car(NamedTuple):
+    """What a type of car says of the road's capacity. The defaults are SUMO's."""
+
     spacing_m: float = 7.5
     headway_s: float = 1.0
     top_speed_km_h: float = 200.0
@@ -26,11 +30,14 @@ class Car(NamedTuple):
 
 @dataclass
 class Survey:
+    """The loops and the types of car in a configuration."""
+
     loops: list[Loop] = field(default_factory=list)
     cars: list[Car] = field(default_factory=list)
 
 
 def survey(config: SumoConfig) -> Survey:
+    """Reads the loops and the types of car from a configuration's files."""
     found = Survey()
     for file, top in top_elements(config.files("additional-files", "route-files")):
         for element in top.iter():

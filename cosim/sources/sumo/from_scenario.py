@@ -28,6 +28,7 @@ _NOTABLE_JUNCTIONS_M = 10.0
 
 
 def sumo_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: bool = False) -> SumoTraffic:
+    """Reads and checks a scenario's SUMO files, and returns its traffic, which will run in `folder`."""
     scenario = with_files(scenario)
     section = scenario.sumo
     assert section is not None and section.config is not None

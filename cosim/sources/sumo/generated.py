@@ -20,7 +20,10 @@ _WRITING = threading.Lock()  # threads share the process's own folder
 
 
 def with_files(scenario: Scenario, folder: Path | None = None) -> Scenario:
-    """The scenario with its generated road written into `folder`, or into one that lasts as long as the process."""
+    """Writes a generated road's files, and returns the scenario that names them.
+
+    They go into `folder`, or into one that lasts as long as the process.
+    """
     if scenario.sumo is None or scenario.sumo.config is not None:
         return scenario
     with _WRITING:
@@ -32,7 +35,7 @@ def with_files(scenario: Scenario, folder: Path | None = None) -> Scenario:
 
 
 def files_to_take(scenario: Scenario) -> dict[str, bytes]:
-    """By name, what makes the SUMO folder of a run on a generated road a scenario whose road is fixed."""
+    """Returns, by name, the files that make the SUMO folder of a run on a generated road a scenario of its own."""
     assert scenario.sumo is not None and scenario.sumo.config is not None
     files = {file.name: file.read_bytes() for file in (scenario.sumo.config, *plain_files(scenario.sumo.config))}
     left_out: Any = {"file": True, "name": True, "estimators": True, "sumo": {"generated"}}

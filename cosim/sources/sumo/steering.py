@@ -66,7 +66,7 @@ class _Guarded:
 
 
 class SteeredApi(_Guarded):
-    """What `session.traci` is. `loops` are cosim's own, and `lanes` those of the mainline."""
+    """TraCI as `session.traci` offers it. `loops` are cosim's own, and `lanes` those of the mainline."""
 
     def __init__(self, api: Any, truth: TruthLog, tracks: ProbeTracker, loops: Collection[str], lanes: Collection[str]):
         self.is_running = True

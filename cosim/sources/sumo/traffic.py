@@ -38,7 +38,10 @@ _SUMO_TELEPORT_S = "300"  # its default
 
 @dataclass
 class SumoTraffic:
-    """It holds no scenario, so a process that only runs it starts without loading the scenario's validator."""
+    """The traffic of a SUMO configuration, step by step.
+
+    It holds no scenario, so a process that only runs it starts without loading the scenario's validator.
+    """
 
     config: SumoConfig
     mainline: Mainline
@@ -60,12 +63,15 @@ class SumoTraffic:
     on_start: Callable[[Any, SensorPlan], None] | None = None  # gets TraCI before the first tick
 
     def usable_site(self, site: Site) -> Site:
+        """Returns the nearest site at which loops count all that passes."""
         return self.access.usable_site(site)
 
     def lanes_at(self, site: Site) -> int:
+        """Returns the number of lanes that a station at the site spans."""
         return len(self.mainline.place_of(site)[0].lanes)
 
     def steps(self, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
+        """Starts SUMO, yields each step as the planned sensors would see it without noise, and ends SUMO."""
         loops = LoopCounter(self.mainline, plan.sites, self.road.step_s)
         config = write_run_config(self.config, self.folder, self._options(), loops.definition)
         for name, content in self.more_files.items():

@@ -39,7 +39,10 @@ TrialScores = dict[bool, list[TrialScore]]  # with probes and without, on each t
 
 @dataclass(frozen=True)
 class Calibration:
-    """`winner` is "earlier" where the file's entry did at least as well as the rest, and was left as it stood."""
+    """The result of calibrating one estimator.
+
+    `winner` is "earlier" where the file's entry did at least as well as the rest, and was left as it stood.
+    """
 
     winner: Literal["search", "start", "earlier"]
     settings: Settings
@@ -48,7 +51,10 @@ class Calibration:
 
 
 class Calibrator:
-    """`names` can be calibrated, and `skipped` says why the scenario's other estimators cannot."""
+    """Calibrates a scenario's estimators, one at a time.
+
+    `names` can be calibrated, and `skipped` says why the scenario's other estimators cannot.
+    """
 
     def __init__(
         self,
@@ -73,7 +79,7 @@ class Calibrator:
         self._roads = [open_source(on_seed(scenario, seed), Path()).corridor for seed in TUNING_SEEDS if is_generated]
         self._folds = station_folds(self._corridor) if scenario.recorded is not None else []
         if scenario.recorded is not None and not self._folds:
-            raise scenario.error("recorded", "calibration leaves fed stations out in turn, and needs at least two")
+            raise scenario.error("recorded", "calibration leaves input stations out in turn, and needs at least two")
         if self._folds:
             self._seeds = [self._seeds[index % len(self._seeds)] for index in range(len(self._folds))]
         packed = PackedScenario(scenario)

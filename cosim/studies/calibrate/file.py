@@ -17,7 +17,7 @@ _HEADER = "# Written by `cosim calibrate`. A setting in the scenario file itself
 
 
 def writable_file(scenario_file: Path, out: Path | None) -> Path:
-    """Where the results go, checked before any time is spent on them."""
+    """Returns the file that the results go to, and checks it before any time is spent on them."""
     path = scenario_file.with_name(CALIBRATION_FILE) if out is None else out
     if path.is_dir() or path.suffix != ".toml":
         path /= CALIBRATION_FILE
@@ -31,6 +31,7 @@ def writable_file(scenario_file: Path, out: Path | None) -> Path:
 
 
 def read_calibration(path: Path) -> dict[str, Any]:
+    """Reads and checks a calibration file. One that does not exist is empty."""
     table = read_toml(path) if path.exists() else {}
     refuse_newer_format(table.get("format"), FORMAT, path)
     if foreign := table.keys() - {"format", "settings", "record"}:

@@ -26,12 +26,14 @@ class Range:
     whole: bool = False
 
     def place_of(self, value: float) -> float:
+        """Maps a value onto 0 to 1."""
         value = min(max(value, self.low), self.high)
         if self.low > 0:
             return math.log(value / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
 
     def value_at(self, place: float) -> float:
+        """Maps a place from 0 to 1 back to a value."""
         place = min(max(place, 0.0), 1.0)
         span = self.high - self.low
         value = self.low * (self.high / self.low) ** place if self.low > 0 else self.low + place * span
@@ -47,8 +49,9 @@ def search(
     candidates: int,
     rng: np.random.Generator,
 ) -> Settings:
-    """The centre of the search after at most `candidates` were tried. A start of None is the middle of its range.
+    """Searches the ranges for the lowest cost, and returns the search's centre after at most `candidates` were tried.
 
+    A start of None is the middle of its range.
     `costs(generation, settings)` may use other data for each generation: CMA-ES only ranks within one. For that reason
     the best candidate seen means little, while the centre has learnt from all the data.
     """

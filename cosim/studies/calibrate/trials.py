@@ -23,6 +23,8 @@ _LEAST_ERROR = 1e-6
 
 @dataclass(frozen=True)
 class TuningData:
+    """The readings and truth of one seed or fold, on which settings are tried."""
+
     seed: int
     corridor: Corridor
     frame: Frame
@@ -30,6 +32,8 @@ class TuningData:
 
 
 class TrialScore(NamedTuple):
+    """The cost and errors of one set of settings on one seed or fold."""
+
     cost: float
     density_rmse: float = math.nan
     speed_rmse: float = math.nan
@@ -40,7 +44,7 @@ class TrialScore(NamedTuple):
 
 
 def prepare_trial(packed: PackedScenario, seed: int, left_out: tuple[str, ...]) -> TuningData:
-    """With stations `left_out`, their readings become the only truth."""
+    """Simulates or reads one seed's data. With stations `left_out`, their readings become the only truth."""
     with packed.unpacked_for([on_seed(packed.scenario, seed)]) as (scenario,):
         corridor, frame, served = simulate([scenario], keep_vehicles=False).serve(scenario)
         trial = TuningData(seed, corridor, frame, list(served))
@@ -68,9 +72,9 @@ def _judged_by(trial: TuningData, names: tuple[str, ...]) -> TuningData:
         observations = replace(step.observations, loops=tuple(readings[False]))
         # The rows are views, so a late reading still finds its way into an earlier step.
         steps.append(Step(observations, Truth(density[index], speed[index], flow[index])))
-    fed = tuple(station for station in corridor.stations if station.name not in segment)
+    inputs = tuple(station for station in corridor.stations if station.name not in segment)
     frame = replace(trial.frame, scored=np.isin(np.arange(corridor.segment_count), list(segment.values())))
-    return TuningData(trial.seed, replace(corridor, stations=fed), frame, steps)
+    return TuningData(trial.seed, replace(corridor, stations=inputs), frame, steps)
 
 
 def try_settings(trial: TuningData, scenario: Scenario, with_probes: bool, plugins: PackedPlugins) -> TrialScore:
@@ -92,5 +96,8 @@ def try_settings(trial: TuningData, scenario: Scenario, with_probes: bool, plugi
 
 
 def failure(share_done: float) -> TrialScore:
-    """A late failure costs less than an early one, which leads the search out of a region where all fail."""
+    """Returns the score of a run that failed.
+
+    A late failure costs less than an early one, which leads the search out of a region where all fail.
+    """
     return TrialScore(_FAILURE_COST * (2 - share_done))

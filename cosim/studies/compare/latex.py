@@ -17,7 +17,7 @@ _ESCAPES = str.maketrans(
 
 
 def latex_table(findings: Sequence[Finding]) -> str:
-    """A row for each test and estimator, with the errors in speed and in density, or else flow."""
+    """Returns a LaTeX table of each test's and estimator's errors in speed and in density, or else flow."""
     scored = {name for finding in findings for name in scored_quantities(finding)}
     quantities = [name for name in UNITS if name in scored][:2]
     headings = [cell for name in quantities for cell in (f"{name.capitalize()} ({UNITS[name]})", "Ratio")]

@@ -21,7 +21,7 @@ from estimators.registry import DEFAULTS
 TRUTH, HIDDEN, FAILED = "truth", "hidden", "failed"
 BASELINE = "interp"
 SEEDS = range(101, 111)  # on which nothing was trained or tuned
-FOLDS = 3  # so that a hidden station has two fed ones on either side
+FOLDS = 3  # so that a hidden station has two input stations on either side
 _MOST_LEARNING_DAYS = 4
 _SHORTEST_DAY = 0.25  # of the longest one's steps; a shorter one is too little to learn from or to score on
 # These step a traffic model every few seconds, which takes minutes for each day of a long road.
@@ -31,7 +31,7 @@ _MOST_MODELLED_KM_H = 1000.0  # the road's length times the hours of data
 
 @dataclass(frozen=True)
 class Case:
-    """One run. In a `failed` test, the scenario's held-out stations are fed until `silent_from_s`."""
+    """One run of a comparison. In a `failed` test, the held-out stations are input until `silent_from_s`."""
 
     test: str
     scenario: Scenario
@@ -48,6 +48,8 @@ class Case:
 
 @dataclass
 class ScenarioPlan:
+    """The cases and estimators of one scenario in a comparison."""
+
     name: str
     scenario: Scenario  # with the estimators that are compared
     corridor: Corridor
@@ -65,7 +67,10 @@ class ScenarioPlan:
 
 
 def plan_of(name: str, scenario: Scenario, estimators: Sequence[str] | None, plugins: Plugins) -> ScenarioPlan:
-    """Raises InputError where the scenario has nothing to score on. Plugins and the baseline always run."""
+    """Plans a scenario's cases. Plugins and the baseline always run.
+
+    Raises InputError where the scenario has nothing to score on.
+    """
     source = open_source(scenario, Path())
     plan = ScenarioPlan(name, scenario, source.corridor)
     wanted = estimators or scenario.estimators or _defaults(plan, source.frame.step_count or 0)
@@ -104,7 +109,7 @@ def _add_recorded_cases(plan: ScenarioPlan, source: RecordedSource) -> None:
     held_out = sorted(section.scored_stations)
 
     def hiding(stations: Sequence[str]) -> Scenario:
-        """Stations that the user holds out are never fed."""
+        """Stations that the user holds out are never input."""
         left_out = [*section.leave_out, *(name for name in held_out if name not in stations)]
         changes = {"hold_out": list(stations), "leave_out": left_out, "truth": None}
         hidden = overridden(scenario, {"recorded.hold_out": [*held_out, *stations]})

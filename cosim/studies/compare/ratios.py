@@ -14,7 +14,7 @@ _CONFIDENCE = 0.95
 
 
 class Ratio(NamedTuple):
-    """`low` and `high` are NaN where the data cannot tell them."""
+    """A ratio of errors with its interval. `low` and `high` are NaN where the data cannot tell them."""
 
     value: float
     low: float = math.nan

@@ -28,7 +28,7 @@ _VERBS = {FAILED_TO_RUN: "failed, and is not ranked", SKIPPED: "was left out", P
 
 
 def write_files(comparison: Comparison, findings: Sequence[Finding], command: str) -> Path:
-    """Writes them all, and returns the report's path."""
+    """Writes a comparison's tables and report, and returns the report's path."""
     folder = comparison.path
     write_rows(folder / SUMMARY_FILE, [row for finding in findings for row in finding.rows])
     errors = [
@@ -45,7 +45,7 @@ def write_files(comparison: Comparison, findings: Sequence[Finding], command: st
 
 
 def warnings(findings: Sequence[Finding]) -> list[str]:
-    """What a reader must know before the numbers, each once for its scenario."""
+    """Returns what a reader must know before the numbers, each once for its scenario."""
     own: defaultdict[str, list[str]] = defaultdict(list)
     of_runs: defaultdict[str, list[str]] = defaultdict(list)
     for finding in findings:
@@ -72,7 +72,7 @@ def warnings(findings: Sequence[Finding]) -> list[str]:
 
 
 def table_of(finding: Finding) -> tuple[list[str], list[list[str]]]:
-    """The headings and the cells of a test's errors."""
+    """Returns the headings and the cells of a test's errors."""
     quantities = scored_quantities(finding)
     headings = [cell for name in quantities for cell in (f"{name.capitalize()} error ({UNITS[name]})", "Ratio")]
     rows = [
@@ -115,8 +115,8 @@ def _page(findings: Sequence[Finding], provenance: dict[str, Any]) -> Page:
     if any(finding.plan.scenario.recorded for finding in findings):
         page.text(
             f"The stations fall into up to {FOLDS} groups, which are hidden or silenced in turn and then serve as the "
-            "truth. So the fed stations lie further apart than on the road itself, and a station's own noise counts as "
-            "error. Of three or more stations, the first and the last are always fed."
+            "truth. So the input stations lie further apart than on the road itself, and a station's own noise counts "
+            "as error. Of three or more stations, the first and the last are never hidden."
         )
     page.heading("To repeat it")
     page.code(provenance["command"])

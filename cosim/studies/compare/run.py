@@ -24,7 +24,7 @@ from cosim.studies.task import VERSION, Failure
 
 
 class Comparison:
-    """Building one checks the scenarios. Entering it takes the folder."""
+    """Compares estimators on several scenarios. Building one checks the scenarios. Entering it takes the folder."""
 
     def __init__(
         self, references: Sequence[str], path: Path, estimators: Sequence[str] | None, plugins: PackedPlugins
@@ -61,6 +61,7 @@ class Comparison:
         return {number for number, result in self.results.items() if not result.failure}
 
     def run(self, pool: Pool) -> None:
+        """Runs the cases that have not finished, and stores each as it ends."""
         numbers = sorted(set(self.cases) - self.finished)
         for index, outcome in pool.outcomes(self._tasks(numbers), len(numbers)):
             result = CaseResult(failure=outcome.cause) if isinstance(outcome, Failure) else outcome

@@ -69,7 +69,7 @@ class Finding:
 
 
 def with_shared_comparisons(findings: list[Finding]) -> list[Finding]:
-    """The findings, each told how many estimators are held against the baseline in all."""
+    """Tells each finding how many estimators are held against the baseline in all, and returns them."""
     comparisons = sum(name != BASELINE for finding in findings for name in finding.ranked)
     for finding in findings:
         finding.comparisons = comparisons

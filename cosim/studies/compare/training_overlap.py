@@ -8,13 +8,13 @@ from estimators.learned.weights import SHIPPED_FILE, read_weights
 
 
 def weights_file(plan: ScenarioPlan, plugins: Plugins) -> str | None:
-    """The weights that `learned` runs with, by itself or within `blend`. None where it does not run."""
+    """Returns the weights that `learned` runs with, by itself or within `blend`. None where it does not run."""
     request = request_of(plan.scenario, plugins)
     return request.settings_of("learned").weights or SHIPPED_FILE if "learned" in request.with_members else None
 
 
 def overlap_notes(plan: ScenarioPlan, plugins: Plugins) -> list[str]:
-    """A warning if it was, as its figures then say little of a road that it has not seen."""
+    """Warns if `learned` was trained on this road, as its figures then say little of one that it has not seen."""
     if (file := weights_file(plan, plugins)) is None:
         return []
     scenario, training = plan.scenario, read_weights(file).training

@@ -13,7 +13,7 @@ _HONEST_COVERAGE = (0.85, 0.95)
 
 
 def title(finding: Finding) -> str:
-    """What was tested, and on how much data."""
+    """Says what was tested, and on how much data."""
     errors, plan = finding.errors, finding.plan
     if plan.scenario.recorded is None:
         return f"{plan.name}: against the truth, on {_counted(errors.time_count, 'seed')}"
@@ -28,12 +28,12 @@ def title(finding: Finding) -> str:
 
 
 def scored_quantities(finding: Finding) -> list[str]:
-    """Those that the data has a truth for."""
+    """Returns the quantities that the data has a truth for."""
     return [name for name in QUANTITIES if any(not math.isnan(row[f"{name}_rmse"]) for row in finding.rows)]
 
 
 def verdict(finding: Finding) -> list[str]:
-    """Sentences, of which the first is the answer."""
+    """Returns the verdict on one test as sentences, of which the first is the answer."""
     if not (quantities := scored_quantities(finding)):
         return ["Nothing was scored, so there is no verdict."]
     quantity, *others = quantities

@@ -16,7 +16,7 @@ from estimators.corridor import Corridor
 
 
 def run_case(packed: PackedScenario, case: Case, plugins: PackedPlugins) -> CaseResult:
-    """The case's scores, and a table of SUMS for each estimator, seed or day, and place."""
+    """Runs one case, and returns its scores with a table of SUMS for each estimator, seed or day, and place."""
     with packed.unpacked_for([case.scenario]) as (scenario,):
         if scenario.recorded is None:
             traffic = simulate([scenario], keep_vehicles=False)
@@ -27,7 +27,7 @@ def run_case(packed: PackedScenario, case: Case, plugins: PackedPlugins) -> Case
             corridor, frame, steps = source.corridor, source.frame, source.steps()
             notes, places = source.notes, places_of(source, scenario, case.test == TRUTH)
             if case.silent_from_s is not None:
-                corridor, steps = _fed_until(case.silent_from_s, scenario, steps)
+                corridor, steps = _input_until(case.silent_from_s, scenario, steps)
         evaluation = Evaluation(scenario, corridor, frame, plugins.load(), keep_grids=False)
         sums = ErrorSums(scenario, corridor, frame)
         for moment in evaluation.through(steps):
@@ -36,20 +36,20 @@ def run_case(packed: PackedScenario, case: Case, plugins: PackedPlugins) -> Case
     return CaseResult(scores_with_causes(evaluation), notes, tables={ERRORS: sums.rows(places)})
 
 
-def _fed_until(silent_from_s: float, scenario: Scenario, hidden: Iterator[Step]) -> tuple[Corridor, Iterator[Step]]:
-    """The held-out stations are fed at first. Only from when they fall silent are they the truth."""
+def _input_until(silent_from_s: float, scenario: Scenario, hidden: Iterator[Step]) -> tuple[Corridor, Iterator[Step]]:
+    """The held-out stations are input at first. Only from when they fall silent are they the truth."""
     assert scenario.recorded is not None
     silent = scenario.recorded.scored_stations
-    fed = RecordedSource(
+    with_all_stations = RecordedSource(
         scenario.model_copy(update={"recorded": scenario.recorded.model_copy(update={"hold_out": []})})
     )
 
     def steps() -> Iterator[Step]:
-        for with_all, without in zip(fed.steps(), hidden, strict=True):
+        for with_all, without in zip(with_all_stations.steps(), hidden, strict=True):
             if with_all.time_s <= silent_from_s + 1e-6:
                 yield Step(with_all.observations, None)
             else:
                 loops = tuple(reading for reading in with_all.observations.loops if reading.station not in silent)
                 yield Step(replace(with_all.observations, loops=loops), without.truth)
 
-    return fed.corridor, steps()
+    return with_all_stations.corridor, steps()

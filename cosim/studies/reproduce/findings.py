@@ -29,15 +29,20 @@ QUICK_NOTE = "This is the quick form: its runs are too few and too short to judg
 
 @dataclass(frozen=True)
 class Options:
+    """How a reproduction is to run."""
+
     quick: bool = False  # a small form of every experiment, to show that it runs
     pool: Pool = field(default_factory=lambda: Pool(workers=1))
     scenario: Scenario | None = None  # imported real data, if the user names any; a case takes it as a PackedScenario
 
     def run_cases(self, function: Callable[[Case], Result], cases: Iterable[Case]) -> list[Result]:
+        """Returns `function(case)` for each case, in order."""
         return run_cases(function, cases, self.pool)
 
 
 class Claim(NamedTuple):
+    """A statement of the paper, beside what was found here."""
+
     claim: str
     paper: str
     ours: str
@@ -46,6 +51,8 @@ class Claim(NamedTuple):
 
 
 class FindingsTable(NamedTuple):
+    """A table of a reproduction, for its report and as a CSV file."""
+
     name: str
     title: str
     header: list[str]
@@ -53,6 +60,7 @@ class FindingsTable(NamedTuple):
     caption: str
 
     def shown_rows(self) -> list[list[Any]]:
+        """Returns the rows with their intervals as text."""
         return [[_shown(value) if isinstance(value, Interval) else value for value in row] for row in self.rows]
 
     def write(self, folder: Path) -> None:
@@ -68,13 +76,18 @@ class FindingsTable(NamedTuple):
 
 
 class Figure(NamedTuple):
+    """A figure of a reproduction's report."""
+
     title: str
     figure: Any
     caption: str
 
 
 class Findings:
-    """The report shows the notes and the claims first, then the tables and figures in the order they were added."""
+    """Collects a reproduction's claims, tables and figures.
+
+    The report shows the notes and the claims first, then the tables and figures in the order they were added.
+    """
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self.title, self.subtitle = title, subtitle
@@ -109,6 +122,7 @@ class Findings:
         self._parts.append(Figure(title, figure, caption))
 
     def write(self, folder: Path, quick: bool = False) -> None:
+        """Writes the tables and the report."""
         write_rows(folder / "claims.csv", [claim._asdict() for claim in self.claims], Claim._fields)
         for table in self.tables.values():
             table.write(folder)

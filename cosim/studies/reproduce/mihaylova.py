@@ -37,6 +37,7 @@ _NO_RAMPS = (
 
 
 def reproduce(options: Options) -> Findings:
+    """Repeats the experiments of Mihaylova et al. (2007), and checks their claims."""
     findings = Findings("Mihaylova, Boel and Hegyi (2007)", "Freeway traffic estimation within particle filtering")
     real = find_real_data(options, cases.A13)
     runs, side_runs, begin_h = (2, 2, 2.35) if options.quick else (100, 20, 0.0)

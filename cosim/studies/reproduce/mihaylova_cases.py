@@ -23,7 +23,7 @@ FIRST_SEGMENT = 4  # of those that the filters estimate
 SLOWDOWN_H = (2.40, 2.65)
 PARTICLE_COUNTS = (100, 200, 500)
 # As in section 6.2: a station at each end of about 2.5 km with no large ramp.
-A13 = A13Stretch(fed=(13.2, 15.5), held_out=(13.7, 14.3, 14.7, 15.0))
+A13 = A13Stretch(inputs=(13.2, 15.5), held_out=(13.7, 14.3, 14.7, 15.0))
 
 _SEGMENT_M, _FREE_SPEED_KM_H, _EXPONENT = 500.0, 120.0, 1.867
 _CRITICAL_DENSITY_VEH_KM_LANE = 20.89
@@ -52,6 +52,8 @@ _TABLE_2 = {"time_gap_share": 1.5 * _CAPACITY_VEH_H_LANE / 3600, "inertia_at_fro
 
 
 class FilterChoice(NamedTuple):
+    """One of the filters that are compared, and its settings."""
+
     estimator: str
     as_in_paper: bool  # otherwise with this project's default noise and algorithm
     particles: int = 200
@@ -67,6 +69,8 @@ class FilterChoice(NamedTuple):
 
 
 class SyntheticCase(NamedTuple):
+    """One seed of the paper's simulated road, and the filters to run on it."""
+
     seed: int
     setups: tuple[FilterChoice, ...]
     segments: int = 8
@@ -74,14 +78,20 @@ class SyntheticCase(NamedTuple):
 
 
 class FilterRun(NamedTuple):
-    """Each array is (minutes, quantities, segments), the quantities being density, speed and flow."""
+    """The truth and each filter's estimates in one run.
+
+    Each array is (minutes, quantities, segments), the quantities being density, speed and flow.
+    """
 
     truth: Floats
     estimates: dict[FilterChoice, Floats]
 
 
 def synthetic_scenario(case: SyntheticCase) -> Scenario:
-    """Section 6.1: three segments before those estimated and eight after, of which the second slows down."""
+    """Builds the road of section 6.1: three segments before those estimated and eight after.
+
+    The second of those slows down.
+    """
     last = FIRST_SEGMENT + case.segments - 1
 
     def profile(usual: float, peak: float, lull: float) -> list[list[float]]:
@@ -127,13 +137,14 @@ def synthetic_scenario(case: SyntheticCase) -> Scenario:
 
 
 def synthetic_run(case: SyntheticCase) -> FilterRun:
+    """Runs a case's filters on the simulated road."""
     corridor, steps = _estimated_stretch(case)
     estimates = {s: _estimates(s.estimator, s.settings, corridor, steps, case.seed) for s in case.setups}
     return FilterRun(_truth(steps)[..., FIRST_SEGMENT - 1 :][..., : case.segments], estimates)
 
 
 def time_ratios(case: SyntheticCase) -> list[float]:
-    """The CPU time of each set-up over that of the first."""
+    """Measures the CPU time of each set-up over that of the first."""
     corridor, steps = _estimated_stretch(case)
     seconds = []
     for setup in case.setups:
@@ -145,13 +156,15 @@ def time_ratios(case: SyntheticCase) -> list[float]:
 
 
 class RealCase(NamedTuple):
+    """One filter and seed on real data."""
+
     data: RealData
     setup: FilterChoice
     seed: int
 
 
 def real_run(case: RealCase) -> tuple[Floats, FilterRun]:
-    """The times, and the outcome on the segments of the held-out stations."""
+    """Runs a filter on real data. Returns the times, and the result on the held-out stations' segments."""
     (corridor, frame, steps), setup = case.data.read(), case.setup
     settings: dict[str, Any] = {}
     if setup.as_in_paper:

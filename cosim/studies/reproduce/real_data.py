@@ -25,22 +25,24 @@ _QUICK_STEPS = 10
 
 
 class A13Stretch(NamedTuple):
-    """Stations by their kilometre. The road ends just beyond the outer ones that are fed."""
+    """A stretch of the A13, by its stations' kilometres. The road ends just beyond the outer input stations."""
 
-    fed: tuple[float, ...]
+    inputs: tuple[float, ...]
     held_out: tuple[float, ...]
 
     @property
     def import_options(self) -> DetectorOptions:
         return DetectorOptions(
             hold_out=[str(km) for km in self.held_out],
-            leave_out=[str(km) for km in _A13_KM if km not in self.fed + self.held_out],
+            leave_out=[str(km) for km in _A13_KM if km not in self.inputs + self.held_out],
             begin="15:00",
             end="19:00",
         )
 
 
 class RealData(NamedTuple):
+    """The recorded scenario that a reproduction runs on."""
+
     name: str
     description: str
     scenario: PackedScenario
@@ -57,12 +59,13 @@ class RealData(NamedTuple):
 
 
 def find_data(name: str) -> Path | None:
-    """A data set in the folder that COSIM_DATA names; None where it is absent."""
+    """Finds a data set in the folder that COSIM_DATA names. None where it is absent."""
     named = os.environ.get("COSIM_DATA")
     return Path(named, name) if named and Path(named, name).exists() else None
 
 
 def find_real_data(options: Options, stretch: A13Stretch) -> RealData | None:
+    """Returns the user's scenario, or else the stretch of the A13. None where there is neither."""
     if (scenario := options.scenario) is not None:
         if not (scenario.recorded and scenario.recorded.hold_out and open_source(scenario, Path()).frame.scored.any()):
             raise scenario.error("recorded.hold_out", "the experiment needs a held-out station to score on")
@@ -70,7 +73,7 @@ def find_real_data(options: Options, stretch: A13Stretch) -> RealData | None:
         return RealData("real data", description, PackedScenario(scenario), options.quick)
     if (file := find_data(A13_FILE)) is None:
         return None
-    first, last = min(stretch.fed), max(stretch.fed)
+    first, last = min(stretch.inputs), max(stretch.inputs)
     ends = {"road.start_m": round(1000 * first) - _MARGIN_M, "road.end_m": round(1000 * last) + _MARGIN_M}
     description = f"NDW's loop data of the Dutch A13, km {first} to {last}, 21 June 2022, 15:00 to 19:00"
     with tempfile.TemporaryDirectory(prefix="cosim-a13-") as scratch:

@@ -50,6 +50,7 @@ _CAUSES = {
 
 
 def reproduce(options: Options) -> Findings:
+    """Repeats the experiments of Risso et al. (2020), and checks their claims."""
     metanet_runs, sumo_runs = ((2, 2400.0), (2, 900.0)) if options.quick else ((6, 21600.0), (5, 10800.0))
     metanet, sumo = (
         options.run_cases(run, [(101 + index, duration_s) for index in range(seeds)])

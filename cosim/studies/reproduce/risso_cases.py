@@ -79,7 +79,10 @@ _SUMO_FILTER = replace(
 
 
 class FilterErrors(NamedTuple):
-    """Of one run after its warm-up. All are NaN if the filter failed. The last axis is density, then speed."""
+    """A filter's errors in one run, after its warm-up.
+
+    All are NaN if the filter failed. The last axis is density, then speed.
+    """
 
     overall: Floats  # eq. 44
     by_segment: Floats
@@ -92,7 +95,7 @@ Outcomes = dict[tuple[str, str, str], FilterErrors]  # by case, settings and fil
 
 
 def metanet_scenario(seed: int, duration_s: float) -> Scenario:
-    """Test case 1, with the clock's zero at 7:00. The paper gives no demand, so this one causes its two queues."""
+    """Builds test case 1, with the clock's zero at 7:00. The paper gives no demand, so ours causes its two queues."""
     demand = [[0, 2000], [1200, 2200], [3960, 2200], [5400, 1700], [10800, 2200], [12000, 2700], [12600, 4150]]
     demand += [[14400, 4150], [15000, 2000], [18000, 1800], [21600, 2200]]
     ramps = [{"name": "on", "kind": "on", "position_m": 3000}, {"name": "off", "kind": "off", "position_m": 4500}]
@@ -125,12 +128,16 @@ def metanet_scenario(seed: int, duration_s: float) -> Scenario:
 
 
 def studied_stretch(corridor: Corridor) -> Corridor:
-    """The filters know nothing of the last segment, with its bottleneck and incident, but estimate its density."""
+    """Returns the corridor that the filters are told of.
+
+    The filters know nothing of the last segment, with its bottleneck and incident, but estimate its density.
+    """
     count = STUDIED_SEGMENTS
     return replace(corridor, boundaries_m=corridor.boundaries_m[: count + 1], lanes=corridor.lanes[:count])
 
 
 def run_metanet_cases(case: tuple[int, float]) -> Outcomes:
+    """Runs the filters in each variant of test case 1, for a seed and a duration."""
     scenario = metanet_scenario(*case)
     source = open_source(scenario, Path())
     road = _ObservedRoad(studied_stretch(source.corridor), list(source.steps()), scenario.warmup_s)
@@ -146,6 +153,7 @@ def run_metanet_cases(case: tuple[int, float]) -> Outcomes:
 
 
 def run_sumo_cases(case: tuple[int, float]) -> Outcomes:
+    """Runs the filters on test case 2, which is `freeway14`, for a seed and a duration."""
     seed, duration_s = case
     scenario = load_scenario("freeway14", {"seed": seed, "duration_s": duration_s, "probes.share": 0})
     corridor, _, steps = simulate([scenario], keep_vehicles=False).serve(scenario)

@@ -14,6 +14,7 @@ _SEEDS = range(101, 111)
 
 
 def reproduce(options: Options) -> Findings:
+    """Repeats the experiments of van Lint et al. (2008), and checks their claims."""
     findings = Findings("Van Lint, Hoogendoorn and Hegyi (2008)", "Dual EKF state and parameter estimation on FASTLANE")
     findings.note(
         "The paper gives its errors only as a figure, so its statements are tested, and no numbers. A verdict is "

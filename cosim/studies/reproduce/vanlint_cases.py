@@ -20,7 +20,7 @@ from estimators.observations import Observations
 from estimators.sensing.measurements import measured_speed
 
 # Six detectors on 3.6 km between Delft and Rotterdam.
-A13 = A13Stretch(fed=(11.9, 12.7, 14.7, 15.5), held_out=(13.2, 13.7))
+A13 = A13Stretch(inputs=(11.9, 12.7, 14.7, 15.5), held_out=(13.2, 13.7))
 TRUCKS = "freeway14-trucks"
 # Detectors 1 to 6, laid out as in the paper's figure 3. The filter never sees 3 and 4.
 _DETECTORS_M = (0, 2500, 3500, 4000, 5000, 6000)
@@ -33,6 +33,8 @@ ESTIMATED = ("none", "critical_density", "all")
 
 
 class DekfVariant(NamedTuple):
+    """One choice of the filter's noise, measurements and estimated parameters."""
+
     noise: str  # one of BETAS, or OWN for the scenario's settings of dekf
     measurements: str
     estimated: str
@@ -42,11 +44,12 @@ INTERP = DekfVariant("interp", "both", "")
 
 
 def setups(noises: Sequence[str]) -> list[DekfVariant]:
+    """Returns every variant that has one of these noises."""
     return [DekfVariant(*choices) for choices in product(noises, MEASUREMENTS, ESTIMATED)]
 
 
 class DetectorSeries(NamedTuple):
-    """At the first held-out detector, after the warm-up."""
+    """The values at the first held-out detector, after the warm-up."""
 
     speed_km_h: Floats
     flow_veh_h: Floats
@@ -54,6 +57,8 @@ class DetectorSeries(NamedTuple):
 
 
 class DekfResult(NamedTuple):
+    """One variant's errors, and its estimates at a detector."""
+
     speed_rmse: float  # NaN if the filter failed
     flow_rmse: float
     series: DetectorSeries
@@ -61,7 +66,7 @@ class DekfResult(NamedTuple):
 
 @dataclass(frozen=True)
 class Replication:
-    """All setups on one stretch of traffic."""
+    """The results of all variants on one stretch of traffic."""
 
     times_s: Floats
     detector: DetectorSeries
@@ -69,6 +74,7 @@ class Replication:
 
 
 def trucks_trial(case: tuple[int, Sequence[DekfVariant], bool]) -> Replication:
+    """Runs the variants on one seed of the SUMO road with trucks."""
     seed, chosen, quick = case
     stations: list[dict[str, Any]] = [{"name": ramp, "ramp": ramp} for ramp in ("on_ramp", "off_ramp")]
     for number, position_m in enumerate(_DETECTORS_M, 1):
@@ -80,8 +86,8 @@ def trucks_trial(case: tuple[int, Sequence[DekfVariant], bool]) -> Replication:
 
     # As with recorded data, a segment's value is the minute's mean at its detector.
     segments = {name: corridor.boundaries_m.index(corridor.station[name].position_m) - 1 for name in _HELD_OUT}
-    fed = tuple(station for station in corridor.stations if station.name not in segments)
-    corridor = replace(corridor, stations=fed, step_means=True, reference_points_m=corridor.boundaries_m[1:])
+    inputs = tuple(station for station in corridor.stations if station.name not in segments)
+    corridor = replace(corridor, stations=inputs, step_means=True, reference_points_m=corridor.boundaries_m[1:])
 
     def with_detectors_as_truth(step: Step) -> Step:
         density, speed, flow = np.full((3, corridor.segment_count), np.nan)
@@ -96,6 +102,7 @@ def trucks_trial(case: tuple[int, Sequence[DekfVariant], bool]) -> Replication:
 
 
 def recorded_trial(case: tuple[RealData, Sequence[DekfVariant]]) -> Replication:
+    """Runs the variants on real data."""
     data, chosen = case
     return _trial(data.scenario.scenario, *data.read(), chosen)
 

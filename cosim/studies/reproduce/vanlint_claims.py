@@ -33,7 +33,7 @@ def _percent(value: float, reference: float) -> float:
 
 
 def capacity_change(trial: Replication, setup: DekfVariant) -> float:
-    """The estimated capacity while the detector is in a queue, against the rest of the time."""
+    """Compares the estimated capacity while the detector is in a queue with that of the rest of the time."""
     queued = trial.detector.speed_km_h < CONGESTED_BELOW_KM_H
     if min(queued.sum(), (~queued).sum()) < _FEWEST_MINUTES:
         return math.nan
@@ -180,7 +180,10 @@ _STATEMENTS = (
 
 
 def judge(findings: Findings, road: str, trials: Sequence[Replication]) -> None:
-    """Over several seeds, a statement holds only if the whole 95% interval bears it out."""
+    """Adds a verdict on each of the paper's statements.
+
+    Over several seeds, a statement holds only if the whole 95% interval bears it out.
+    """
     for statement in _STATEMENTS:
         papers, own = (mean_interval(statement.percent(t, noises) for t in trials) for noises in (list(BETAS), [OWN]))
         low, high = (papers.low, papers.high) if len(trials) > 1 else (papers.mean, papers.mean)

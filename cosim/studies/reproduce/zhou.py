@@ -29,13 +29,18 @@ MAIN_LEADER: Leader = "changing speed"
 
 
 class ProbeCase(NamedTuple):
+    """One choice of the leader's motion, the drivers' spread and the filter."""
+
     leader: Leader
     spread: str
     filter: str
 
 
 def random_tests(job: tuple[ProbeCase, int, int]) -> dict[str, np.ndarray]:
-    """Takes a case, the number of tests and a seed. All filters of one leader and spread meet the same traffic."""
+    """Runs the random tests of one case, given with their number and a seed.
+
+    All filters of one leader and spread meet the same traffic.
+    """
     case, tests, seed = job
     settings = replace(FILTERS[case.filter], spread=SPREADS[case.spread])
     world = random_world(settings, tests, case.leader, stream(seed, "zhou", "world", case.leader, case.spread))
@@ -53,6 +58,7 @@ def random_tests(job: tuple[ProbeCase, int, int]) -> dict[str, np.ndarray]:
 
 
 def reproduce(options: Options) -> Findings:
+    """Repeats the experiments of Zhou, Yang and Mi (2012), and checks their claims."""
     tests = 20 if options.quick else 200
     cases = [ProbeCase(*choice) for choice in product(get_args(Leader), SPREADS, FILTERS)]
     results = dict(zip(cases, options.run_cases(random_tests, [(case, tests, SEED) for case in cases]), strict=True))

@@ -27,7 +27,9 @@ def add_example(
     judged: tuple[str, ...],
     seed: int,
 ) -> None:
-    """Every spread and filter gives the likelihood of each count; the `shown` pair gives the rest as well.
+    """Adds the paper's worked example to the findings.
+
+    Every spread and filter gives the likelihood of each count; the `shown` pair gives the rest as well.
 
     The `judged` filters get verdicts.
     """

@@ -17,7 +17,10 @@ LEADER_ACCELERATION = 1.0  # m/s², either way
 
 
 class World(NamedTuple):
-    """Arrays start with (seconds + 1, tests), and end with position and speed."""
+    """The true motion of the vehicles in many tests.
+
+    Arrays start with (seconds + 1, tests), and end with position and speed.
+    """
 
     counts: Ints  # of hidden vehicles, by test
     leaders: Floats
@@ -38,13 +41,13 @@ class World(NamedTuple):
 
 
 def random_world(settings: ZhouSettings, tests: int, leader: Leader, rng: np.random.Generator) -> World:
-    """Section 4.3: every count that the filter knows is equally likely."""
+    """Draws the tests of section 4.3, in which every count that the filter knows is equally likely."""
     counts = rng.integers(settings.kinds, size=tests)
     return _driven(settings, counts, draw_vehicles(settings, (tests, settings.kinds), rng), leader, rng)
 
 
 def example_world(settings: ZhouSettings, count: int, gap_m: float, rng: np.random.Generator) -> World:
-    """Section 4.2: random drivers, whose distances at the start are stretched or squeezed to fill the gap."""
+    """Draws the example of section 4.2: random drivers, whose first distances are scaled to fill the gap."""
     files = draw_vehicles(settings, (1, settings.kinds), rng)
     files[..., POSITION] *= gap_m / -files[0, count, POSITION]
     return _driven(settings, np.array([count]), files, "changing speed", rng)

@@ -24,6 +24,7 @@ _EARLIER_CODE_WARNING = (
 
 
 def write_report(sweep: Sweep, summary: StudySummary) -> Path:
+    """Writes a study's report.html, and returns its path."""
     study = sweep.study
     size = f"seeds: {len(study.seeds)}, set-ups: {len(study.setups)}"
     page = Page(study.description or study.file.stem, f"{study.setups[0].scenario.name}; {size}")
@@ -55,7 +56,7 @@ def write_report(sweep: Sweep, summary: StudySummary) -> Path:
 
 
 def warnings(sweep: Sweep, summary: StudySummary) -> list[str]:
-    """What a reader must know before the numbers. Cases with the same trouble share a line."""
+    """Returns what a reader must know before the numbers. Cases with the same trouble share a line."""
     troubles: defaultdict[str, dict[str, None]] = defaultdict(dict)
     rows = sweep.rows()
     for row in rows:
@@ -107,6 +108,7 @@ def _repeat_warnings(summary: StudySummary) -> list[str]:
 
 
 def label(value: Any) -> str:
+    """Shortens a varied value for a table or an axis."""
     text = str(value)
     half = _LONGEST_LABEL // 2
     return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}"

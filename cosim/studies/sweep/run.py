@@ -34,7 +34,10 @@ def _case_columns(seed: int, setup: KeyCombination) -> dict[str, Any]:
 
 
 class Sweep:
-    """Building one checks the study. Entering it takes the folder, and leaving it writes results.csv, whole or not."""
+    """Runs a study into a folder.
+
+    Building one checks the study. Entering it takes the folder, and leaving it writes results.csv, whole or not.
+    """
 
     def __init__(self, study: Study, path: Path, plugins: PackedPlugins | None = None) -> None:
         self.study, self.path, self._plugins = study, path, plugins or PackedPlugins()
@@ -71,6 +74,7 @@ class Sweep:
         return {number for number, result in self.results.items() if not result.failure}
 
     def run(self, pool: Pool) -> None:
+        """Runs the cases that have not finished, and stores each as it ends."""
         if self.is_from_earlier_code:
             self._check_complete()
             return

@@ -26,6 +26,8 @@ PLACES |= {"sumo": {"config", "routes"}, "recorded": {"loops", "probes", "truth"
 
 @dataclass(frozen=True)
 class CaseResult:
+    """What one case of a study gave."""
+
     scores: list[Score] = field(default_factory=list)  # each with the `cause` of its estimator's failure, or ""
     notes: list[str] = field(default_factory=list)
     failure: str = ""  # why the case as a whole did not run
@@ -33,6 +35,8 @@ class CaseResult:
 
 
 class StudyFolder:
+    """Reads and writes the folder of a sweep or a comparison."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
 
@@ -66,6 +70,7 @@ class StudyFolder:
         (self.path / "cases").mkdir(exist_ok=True)
 
     def identity(self) -> dict[str, Any]:
+        """Returns what study.json says was asked."""
         file = self.path / STUDY_FILE
         try:
             stored = json.loads(file.read_text("utf-8"))
@@ -84,6 +89,7 @@ class StudyFolder:
             return None
 
     def write(self, number: int, result: CaseResult) -> None:
+        """Stores a case's result."""
         tables = {name: _with_null(rows) for name, rows in result.tables.items()}
         stored = asdict(result) | {"scores": _with_null(result.scores), "tables": tables}
         replace_file(self._case_file(number), json.dumps(stored) + "\n")

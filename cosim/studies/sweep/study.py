@@ -22,6 +22,8 @@ _OWN_KEYS = {"seed": "list them in seeds", "estimators": "list them at the top o
 
 
 class StudyFile(Section):
+    """The keys of a study file."""
+
     format: Literal[1] = 1
     description: str = ""
     scenario: Annotated[str, Field(min_length=1)]
@@ -40,17 +42,20 @@ class StudyFile(Section):
 
 @dataclass(frozen=True)
 class KeyCombination:
-    """One value of each varied key. A case is a set-up on one seed."""
+    """A set-up: one value of each varied key. A case is a set-up on one seed."""
 
     values: dict[str, Any]
     scenario: Scenario
 
     def on_seed(self, seed: int) -> Scenario:
+        """Returns the scenario of the case with this seed."""
         return on_seed(self.scenario, seed)
 
 
 @dataclass(frozen=True)
 class Study:
+    """A checked study file, with the scenario of each set-up."""
+
     file: Path
     description: str
     seeds: list[int]
@@ -68,6 +73,7 @@ class Study:
 
 
 def load_study(path: Path) -> Study:
+    """Reads a study file, and checks each of its set-ups."""
     table = read_toml(path)
     refuse_newer_format(table.get("format"), FORMAT, path)
     study = validated(StudyFile, table, path)
@@ -107,13 +113,13 @@ def _changed(base: Scenario, changes: dict[str, Any], seeds: list[int], folder: 
 
 
 def blamed(error: InputError, study_file: Path, scenario: Scenario) -> InputError:
-    """The scenario was sound until the study changed it, so the message names the study."""
+    """Rewords an error to name the study's file, as the scenario was sound until the study changed it."""
     lines = (line.removeprefix(f"{scenario.file}: ") for line in str(error).splitlines())
     return InputError("\n".join(f"{study_file}: {line}" for line in lines))
 
 
 def shown_value(value: Any) -> Any:
-    """A varied value in one cell of a table."""
+    """Returns a varied value as one cell of a table."""
     is_plain = isinstance(value, int | float | str) and not isinstance(value, bool)
     return value if is_plain else json.dumps(value, ensure_ascii=False, default=str)
 

@@ -15,12 +15,12 @@ from cosim.studies.traffic import SharedTraffic, simulate
 
 
 def held(packed: PackedScenario) -> PackedScenario:
-    """As a task, this sends the files to the cluster once."""
+    """Returns its argument. As a task, that sends the files to the cluster once."""
     return packed
 
 
 def simulate_cases(packed: PackedScenario, scenarios: list[Scenario]) -> SharedTraffic:
-    """A case whose sensors do not fit the road is left to fail on its own."""
+    """Simulates the traffic that these cases share. One whose sensors do not fit the road is left to fail later."""
     with packed.unpacked_for(scenarios) as unpacked:
         fitting = [scenario for scenario in unpacked if scenario.recorded is not None or _fits(scenario)]
         return simulate(fitting, keep_vehicles=False) if fitting else SharedTraffic(())

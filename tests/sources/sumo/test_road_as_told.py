@@ -3,14 +3,27 @@
 import os
 import resource
 import warnings
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from support import cosim as command
 from two_edges import BACK, OFF_RAMP, ON_RAMP, THROUGH, about, by_hand, corridor, flow, imported, measured, model
 
+import cosim
 from cosim.errors import InputError, InputWarning
 from cosim.importers.sumo.scenario_file import import_sumo
+
+
+def assert_that_the_told_ramps_explain(read, road):
+    """What the stations leave unexplained between two of them needs a ramp of that kind which no station counts."""
+    counted = {station.ramp: read[station.name] for station in road.stations if station.ramp}
+    for first, second in pairwise(sorted(road.mainline_stations, key=lambda station: station.position_m)):
+        ramps = [ramp for ramp in road.ramps if first.position_m < ramp.position_m < second.position_m]
+        by_ramps = sum(counted.get(ramp.name, 0) * (1 if ramp.kind == "on" else -1) for ramp in ramps)
+        unexplained_veh_h = read[second.name] - read[first.name] - by_ramps
+        if abs(unexplained_veh_h) > 150:
+            assert ("on" if unexplained_veh_h > 0 else "off") in [r.kind for r in ramps if r.name not in counted]
 
 
 @pytest.mark.parametrize(
@@ -36,7 +49,8 @@ def test_a_station_written_at_a_ramp_accuses_nobody(tmp_path, ramp, ends):
     road = imported(config := model(tmp_path, flow(1500, THROUGH) + flow(700, ends), ramp)).source.corridor
     with (config.parent / "road" / "scenario.toml").open("a") as file:
         file.write(f'[[stations]]\nname = "junction"\nposition_m = {road.ramps[0].position_m}\n')
-    measured(tmp_path, ["fusion"], 1200)
+    read, _, road = measured(tmp_path, ["fusion"], 1200)
+    assert_that_the_told_ramps_explain(read, road)
 
 
 def test_placed_stations_keep_off_ramps(tmp_path):
@@ -150,7 +164,18 @@ def test_trips_within_the_road_are_told_as_ramps(tmp_path, routes, additional, e
 )
 def test_trips_within_the_road_accuse_nobody(tmp_path, routes, more, additional):
     imported(model(tmp_path, flow(1200, THROUGH) + routes, more, additional))
-    measured(tmp_path, ["fusion"], 1200)
+    read, _, road = measured(tmp_path, ["fusion"], 1200)
+    assert_that_the_told_ramps_explain(read, road)
+
+
+def test_a_station_that_is_really_at_fault_is_accused_on_such_a_road(tmp_path):
+    """Otherwise the silence in the tests above would say nothing."""
+    imported(model(tmp_path, flow(1200, THROUGH) + flow(900, 'from="b" to="b"')))
+    faults = {"faults": [{"station": "at1950", "kind": "stuck", "start_s": 300}]}
+    results = cosim.run(
+        tmp_path / "road", out=tmp_path / "run", estimators=["fusion"], duration_s=1200, overrides=faults, report=False
+    )
+    assert set(results.table("suspects").station) == {"at1950"}
 
 
 def test_a_crossing_has_traffic_that_its_stations_miscount(tmp_path):

@@ -40,6 +40,8 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Access:
+    """The places where traffic joins and leaves the road, and those where a station would miscount."""
+
     ramps: tuple[Ramp, ...]  # those within the road, upstream first
     trip_ramps: tuple[Ramp, ...]  # those of them that stand for trips, and are no roads
     road: Span
@@ -62,6 +64,7 @@ class Access:
 
 
 def find_access(network: Any, mainline: Mainline, demand: TripLayout, start_m: float, end_m: float) -> Access:
+    """Finds the ramps, and the ends of trips that act as ramps, between `start_m` and `end_m`."""
     road = Span(start_m, end_m)
     origins, destinations = spans_of(mainline, demand.origins), spans_of(mainline, demand.destinations)
     # Those who take an exit at the road's very end are not in its last flow.
@@ -85,7 +88,7 @@ def find_access(network: Any, mainline: Mainline, demand: TripLayout, start_m: f
 
 
 def spans_of(mainline: Mainline, stretches: Iterable[EdgePart]) -> list[Span]:
-    """The stretches that lie on the mainline, upstream first."""
+    """Returns those parts of edges that lie on the mainline, as spans of the corridor, upstream first."""
     starts_m = {edge.name: edge.start_m for edge in mainline.edges}
     return sorted(
         Span(starts_m[edge] + first_m, starts_m[edge] + last_m)

@@ -24,6 +24,8 @@ from cosim.sources.sumo.files.xml_file import check_xml, local_name, open_xml
 
 @dataclass(frozen=True)
 class SumoConfig:
+    """A configuration's input files, and its other options that bear on the traffic."""
+
     path: Path
     options: dict[str, str]
     inputs: dict[str, list[Path]]
@@ -66,6 +68,7 @@ class SumoConfig:
         return scale
 
     def seconds(self, option: str) -> float | None:
+        """Returns an option that is a time, or None if it is not stated."""
         if option not in self.options:
             return None
         if (seconds := parse_seconds(self.options[option])) is None:
@@ -73,12 +76,15 @@ class SumoConfig:
         return seconds
 
     def is_set(self, option: str) -> bool:
+        """Tells whether a switch is on."""
         return is_true(self.options.get(option, ""))
 
     def files(self, *options: str) -> list[Path]:
+        """Returns the files that these options name."""
         return [file for option in options for file in self.inputs.get(option, ())]
 
     def require_microscopic(self) -> None:
+        """Raises InputError for a mesoscopic simulation."""
         if self.is_set("mesosim"):
             raise InputError(
                 f"{self.path}: mesosim: a mesoscopic simulation has no vehicles on lanes for loops and probes to "
@@ -113,13 +119,14 @@ def _listed_files(config: Path, names: str) -> list[Path]:
 
 
 def included_file(origin: Path, name: str) -> Path:
+    """Returns the file that the file `origin` means by `name`."""
     name = name.strip().replace("\\", "/")
     # SUMO escapes spaces when it saves a configuration.
     return origin.parent / (name if os.path.exists(origin.parent / name) else unquote(name))  # noqa: PTH110
 
 
 def top_elements(files: list[Path]) -> Iterator[tuple[Path, Element]]:
-    """The children of the files' roots, and of those that they include. Only one is in memory at a time."""
+    """Yields the children of the files' roots, and of those that they include. Only one is in memory at a time."""
     waiting, seen = list(files), set()
     while waiting:
         if (file := waiting.pop(0).resolve()) in seen:

@@ -25,7 +25,7 @@ _FACILITIES = ("parkingArea", "busStop", "containerStop", "chargingStation")
 
 
 class EdgePart(NamedTuple):
-    """Where on an edge vehicles appear or vanish. Unless SUMO chooses the place, both positions are the same."""
+    """A part of an edge, such as where vehicles appear or vanish. For a single place, both positions are the same."""
 
     edge: str
     first_m: float
@@ -34,6 +34,8 @@ class EdgePart(NamedTuple):
 
 @dataclass
 class TripLayout:
+    """Where and when a configuration's trips begin, drive and end, and with which classes of vehicle."""
+
     origins: set[EdgePart] = field(default_factory=set)
     destinations: set[EdgePart] = field(default_factory=set)
     route_edges: set[str] = field(default_factory=set)  # of the routes that the files spell out
@@ -71,6 +73,7 @@ class _Break(NamedTuple):
 
 
 def read_demand(config: SumoConfig, network: Any) -> TripLayout:
+    """Reads the trips of a configuration's route files, additional files and saved state."""
     reader = _DemandReader(network, config)
     for _, element in top_elements(config.files("additional-files", "route-files")):
         reader.take_in(element, under_way=False)

@@ -42,7 +42,7 @@ class LaneLimit(NamedTuple):
 
 
 class LanePlace(NamedTuple):
-    """A position on the lane lies at `start_m + scale * position` on the corridor."""
+    """Where a lane lies on the corridor: a position on it is at `start_m + scale * position`."""
 
     start_m: float
     scale: float
@@ -51,6 +51,8 @@ class LanePlace(NamedTuple):
 
 @dataclass(frozen=True)
 class Edge:
+    """An edge of the mainline or of a ramp."""
+
     name: str
     start_m: float
     length_m: float
@@ -69,7 +71,7 @@ class Edge:
 
 @dataclass(frozen=True)
 class Mainline:
-    """Position 0 is the start of the first edge."""
+    """The edges of a corridor and its ramps. Position 0 is the start of the first edge."""
 
     edges: tuple[Edge, ...]
     lane_places: dict[str, LanePlace]
@@ -86,6 +88,7 @@ class Mainline:
         return edge, max(0.0, min(position_m - edge.start_m, edge.length_m - LANE_END_MARGIN_M))
 
     def place_of(self, site: Site) -> tuple[Edge, float]:
+        """Returns the edge of a site, and the position on it."""
         if site.ramp is None:
             return self.edge_at(site.position_m)
         edge = self.ramp_edges[site.ramp]
@@ -118,6 +121,7 @@ class Mainline:
 
 
 def read_network(path: Path) -> Any:
+    """Reads a compiled network with sumolib, the lanes inside junctions included."""
     check_xml(path)
     try:
         return sumolib.net.readNet(str(path), withInternal=True, withFoes=False, lxml=False)
@@ -245,7 +249,10 @@ def _side_roads(links: dict[Any, list[Any]], mainline: list[str], classes: set[s
 
 
 def turns_round(connection: Any) -> bool:
-    """A kink in an edge's shape makes netconvert mark a straight connection as a turn, so the lanes decide."""
+    """Tells whether a connection is a U-turn.
+
+    A kink in an edge's shape makes netconvert mark a straight connection as a turn, so the lanes decide.
+    """
     if connection.getDirection() not in ("t", "T"):
         return False
     (x0, y0), (x1, y1) = connection.getFromLane().getShape()[-2:]

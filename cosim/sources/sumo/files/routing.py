@@ -12,7 +12,7 @@ _MOST_LEGS = 500  # each costs a search of the whole network
 
 
 def has_traffic(network: Any, demand: TripLayout, roads: list[Collection[str]]) -> list[bool | None]:
-    """For each road, given by its edges, whether a trip uses it. None where the trips are too many to route."""
+    """Tells for each road, given by its edges, whether a trip uses it. None where the trips are too many to route."""
     driven = demand.route_edges | {stretch.edge for stretch in demand.origins | demand.destinations}
     if any(map(driven.isdisjoint, roads)) and demand.legs:
         driven = driven.union(*_fastest_ways(network, sorted(demand.legs)[:_MOST_LEGS]))

@@ -18,7 +18,7 @@ from cosim.errors import InputError, concerning
 
 @contextmanager
 def open_xml(path: Path) -> Iterator[BufferedIOBase]:
-    """Faults of reading or parsing inside the block become an InputError that names the file."""
+    """Opens a file, gzipped or not. A fault of reading or parsing in the block becomes an InputError that names it."""
     try:
         with path.open("rb") as raw:
             yield gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
@@ -31,7 +31,7 @@ def open_xml(path: Path) -> Iterator[BufferedIOBase]:
 
 
 def check_xml(path: Path) -> None:
-    """The checks for a file that another parser will read: its size when unpacked, and its prologue."""
+    """Checks a file that another parser will read: its size when unpacked, and its prologue."""
     with open_xml(path) as file:
         next(ElementTree.iterparse(file, events=("start",)))
         size = 0
@@ -41,6 +41,7 @@ def check_xml(path: Path) -> None:
 
 
 def read_xml(path: Path) -> Element:
+    """Reads a whole file, and returns its root."""
     check_xml(path)
     with open_xml(path) as file:
         root = ElementTree.parse(file).getroot()

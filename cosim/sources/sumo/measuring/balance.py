@@ -34,11 +34,13 @@ class VehicleBalance:
         self._begin_step()
 
     def drive(self, from_cell: int, to_cell: int) -> None:
+        """Enters a vehicle's drive from one cell to another."""
         if from_cell != to_cell:
             self._drives_begun[from_cell] += 1
             self._drives_ended[to_cell] += 1
 
     def drive_all(self, from_cells: Ints, to_cells: Ints) -> None:
+        """Enters the drives of many vehicles."""
         self._drives_begun += np.bincount(from_cells, minlength=self._cell_count)
         self._drives_ended += np.bincount(to_cells, minlength=self._cell_count)
 

@@ -21,6 +21,8 @@ _ARRIVAL_TOLERANCE_M = 0.1
 
 
 class VehiclePlace(NamedTuple):
+    """Where a vehicle is."""
+
     edge: str  # inside a junction, the edge before it
     position_m: float | None  # None off the mainline
     is_on_cycle_lane: bool = False  # on an edge of the mainline, but no part of its carriageway
@@ -36,7 +38,7 @@ class _Route:
 
 
 class Journeys:
-    """Knows the vehicles that are on a lane. One that is parked or teleporting is not among them."""
+    """Keeps the last known place of each vehicle on a lane. One that is parked or teleporting is not among them."""
 
     def __init__(
         self, api: Any, reader: StateReader, mainline: Mainline, boundaries_m: Sequence[float], balance: VehicleBalance
@@ -59,11 +61,13 @@ class Journeys:
         return name in self._routes
 
     def place_of(self, name: str) -> VehiclePlace:
+        """Returns where a vehicle was last seen."""
         if name in self._elsewhere:
             return self._elsewhere[name]
         return VehiclePlace(self._edge_names[self._on_edge_number[name]], self._positions_m[name])
 
     def locate(self, sighting: Sighting) -> VehiclePlace:
+        """Returns the place of a sighting."""
         edge = sighting.route[sighting.route_index]
         lane = sighting.lane
         if not lane and edge in self._edge_numbers:  # a parked vehicle has an edge and a position, but no lane
@@ -71,12 +75,14 @@ class Journeys:
         return self._place(edge, lane, sighting.lane_position_m)
 
     def appear(self, name: str, sighting: Sighting) -> None:
+        """Enters a vehicle that has come onto the lanes."""
         place = self.locate(sighting)
         if place.position_m is not None:
             self._balance.appeared[self._cell_at(place.position_m)] += 1
         self._remember(name, place, sighting)
 
     def drive(self, name: str, sighting: Sighting) -> None:
+        """Enters what a vehicle drove from its last place to this one."""
         place = self.locate(sighting)
         self._drive(self.place_of(name), place, sighting.route, sighting.route_index)
         self._remember(name, place, sighting)
@@ -110,6 +116,7 @@ class Journeys:
         self._drive(start, end, route, _last_index(route, end.edge))
 
     def forget(self, name: str) -> None:
+        """Drops a vehicle without entering anything."""
         for known in (self._routes, self._positions_m, self._on_edge_number, self._elsewhere):
             known.pop(name, None)
 

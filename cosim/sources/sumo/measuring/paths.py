@@ -6,7 +6,10 @@ from typing import Any
 
 
 def along_route(route: Sequence[str], index: int, start: str, is_behind_start: bool) -> Sequence[str] | None:
-    """From the last pass of `start` to `route[index]`. A vehicle that is behind its start has driven round."""
+    """Returns the edges from the last pass of `start` to `route[index]`, or None if the route has not passed it.
+
+    A vehicle that is behind its start has driven round.
+    """
     for first in range(index - is_behind_start, -1, -1):
         if route[first] == start:
             return route[first : index + 1]
@@ -14,7 +17,10 @@ def along_route(route: Sequence[str], index: int, start: str, is_behind_start: b
 
 
 def fewest_edges(api: Any, start: str, end: str) -> Sequence[str] | None:
-    """For a vehicle whose route no longer tells. SUMO's own router would draw random numbers and change the traffic."""
+    """Returns the way of fewest edges, for a vehicle whose route no longer tells.
+
+    SUMO's own router would draw random numbers and change the traffic.
+    """
     paths = deque([[start]])
     reached = {start}
     while paths:
@@ -29,10 +35,11 @@ def fewest_edges(api: Any, start: str, end: str) -> Sequence[str] | None:
 
 
 def next_edges(api: Any, edge: str) -> list[str]:
-    """The edges that `edge` leads to, beyond its junction."""
+    """Returns the edges that `edge` leads to, beyond its junction."""
     lanes = [f"{edge}_{index}" for index in range(api.edge.getLaneNumber(edge))]
     return sorted({edge_of(link[0]) for lane in lanes for link in api.lane.getLinks(lane)})
 
 
 def edge_of(lane: str) -> str:
+    """Returns the edge that a lane belongs to."""
     return lane.rpartition("_")[0]

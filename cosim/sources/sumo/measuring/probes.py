@@ -13,6 +13,8 @@ from estimators.observations import ProbeReports
 
 
 class ProbeTracker:
+    """Records where each probe vehicle is, at every tick in which it reports."""
+
     def __init__(
         self, reader: StateReader, mainline: Mainline, road: Corridor, plan: SensorPlan, seed: int, tick_s: float
     ):
@@ -42,6 +44,7 @@ class ProbeTracker:
                 self._reader.unfollow(name)
 
     def observe(self, events: Events, trip_ends: Sequence[TripEnd], tick: int, time_s: float) -> None:
+        """Takes in a tick."""
         keys = self._keys
         for name in events.arrived:
             keys.pop(name, None)

@@ -49,6 +49,8 @@ class Events(NamedTuple):
 
 
 class Sighting(NamedTuple):
+    """A vehicle's lane, position and route at one tick."""
+
     lane: str  # empty for a vehicle that is parked or teleporting
     lane_position_m: float
     route_name: str
@@ -57,7 +59,10 @@ class Sighting(NamedTuple):
 
 
 class VehicleStates(NamedTuple):
-    """One entry for each vehicle. Columns, because a loop over a million vehicles in Python would rival SUMO."""
+    """The lane, position and speed of many vehicles.
+
+    They are columns, because a loop over a million vehicles in Python would rival SUMO.
+    """
 
     names: list[str]
     lanes: list[str]
@@ -65,6 +70,7 @@ class VehicleStates(NamedTuple):
     speeds_m_s: list[float]
 
     def extend(self, more: "VehicleStates") -> None:
+        """Appends more vehicles."""
         self.names.extend(more.names)
         self.lanes.extend(more.lanes)
         self.lane_positions_m.extend(more.lane_positions_m)
@@ -72,11 +78,16 @@ class VehicleStates(NamedTuple):
 
 
 class StateReader(Protocol):
-    def events(self) -> Events: ...
+    """Reads what cosim needs of a running SUMO."""
 
-    def loop_records(self) -> list[Sequence[LoopRecord]]: ...
+    def events(self) -> Events:
+        """Returns the vehicles that came, went or stopped in the last tick."""
 
-    def sightings(self, vehicles: Sequence[str]) -> list[Sighting]: ...
+    def loop_records(self) -> list[Sequence[LoopRecord]]:
+        """Returns the vehicles on each of cosim's loops in the last tick."""
+
+    def sightings(self, vehicles: Sequence[str]) -> list[Sighting]:
+        """Returns where each vehicle is, and on which route."""
 
     def progress(self, vehicles: Sequence[str]) -> list[tuple[str, int]]:
         """The name of each vehicle's route, and its index on it."""
@@ -93,13 +104,15 @@ class StateReader(Protocol):
     def unfollow(self, vehicle: str) -> None:
         """For a followed vehicle that was removed between two ticks."""
 
-    def states(self, vehicles: Collection[str]) -> VehicleStates: ...
+    def states(self, vehicles: Collection[str]) -> VehicleStates:
+        """Returns the states of vehicles that are followed."""
 
     def snapshot(self, time_s: float) -> VehicleStates:
         """At least all the vehicles on the mainline."""
 
 
 def reader_for(api: Any, loops: list[str], lanes: list[str]) -> StateReader:
+    """Returns the reader for the back end of `api`. `lanes` are those of the mainline."""
     return _Subscriptions(api, loops) if isinstance(api, QuickConnection) else _Getters(api, loops, lanes)
 
 

@@ -13,7 +13,10 @@ _LOWEST_LIMIT_KM_H = 1.0
 
 
 class SpeedLimits:
-    """An edge's limit is that of its fastest lane, and holds on through the junction after it."""
+    """Keeps the speed limit of each segment.
+
+    An edge's limit is that of its fastest lane, and holds on through the junction after it.
+    """
 
     def __init__(self, mainline: Mainline, boundaries_m: Sequence[float]) -> None:
         self._edges = mainline.edges

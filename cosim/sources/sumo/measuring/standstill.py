@@ -32,7 +32,7 @@ class _Halt(NamedTuple):
 
 
 class Standstills:
-    """Looks at every vehicle's odometer twice a minute."""
+    """Finds the vehicles that stand for good, by looking at every odometer twice a minute."""
 
     def __init__(self, api: Any, reader: StateReader, mainline: Mainline, begin_s: float) -> None:
         self._api, self._reader, self._mainline = api, reader, mainline

@@ -12,6 +12,8 @@ _SPEED_CHANGE_M_S = 4.0  # by which a vehicle's mean speed between two looks may
 
 
 class ThroughTrips:
+    """Collects the travel times of the vehicles that drive from `start_m` to `end_m`."""
+
     def __init__(self, start_m: float, end_m: float, begin_s: float) -> None:
         self._start_m, self._end_m, self._looked_s = start_m, end_m, begin_s
         self._near_start: set[str] = set()

@@ -28,6 +28,8 @@ class TripEnd(NamedTuple):
 
 
 class TripLog:
+    """Reads SUMO's trip output as it grows."""
+
     def __init__(self, file: RawIOBase) -> None:
         self._file = file
         self._unfinished_line = b""
@@ -45,7 +47,7 @@ class TripLog:
 
 @contextmanager
 def trip_log(folder: Path) -> Iterator[TripLog]:
-    """Enter it before SUMO starts in `folder`. The file is removed at the end."""
+    """Yields the trip log of a SUMO that starts in `folder` within the block, and removes its file at the end."""
     path = folder / TRIPS_FILE
     path.write_bytes(b"")
     try:

@@ -17,7 +17,10 @@ from estimators.corridor import Corridor
 
 
 class TruthLog:
-    """Looks at all vehicles every few seconds, and in between at those that come onto the lanes or leave them."""
+    """Keeps the true density, speed and flow of each segment.
+
+    It looks at all vehicles every few seconds, and in between at those that come onto the lanes or leave them.
+    """
 
     def __init__(self, api: Any, reader: StateReader, mainline: Mainline, road: Corridor) -> None:
         self._api, self._reader, self._mainline, self._road = api, reader, mainline, road
@@ -59,6 +62,7 @@ class TruthLog:
             self._appear(name for name in entered if name not in gone)
 
     def end_trips(self, trip_ends: Sequence[TripEnd]) -> None:
+        """Enters the vehicles that have arrived or were removed."""
         for name, lane, lane_position_m in trip_ends:
             if name in self._journeys and lane:
                 self._journeys.vanish_at(name, lane, lane_position_m)
@@ -70,6 +74,7 @@ class TruthLog:
             self._journeys.drive(name, sighting)
 
     def was_moved(self, name: str) -> None:
+        """Enters a vehicle that has been set down elsewhere."""
         sighting = self._reader.sightings([name])[0]
         if name in self._journeys and not (
             sighting.lane and self._journeys.locate(sighting) == self._journeys.place_of(name)
@@ -78,9 +83,11 @@ class TruthLog:
         self._appear([name])
 
     def will_be_moved(self, name: str) -> None:
+        """Notes a vehicle that the next tick will set down elsewhere."""
         self._moving.add(name)
 
     def changed_type(self, name: str) -> None:
+        """Forgets a vehicle's class, so that it is read again."""
         self._classes.pop(name, None)
 
     def follow(self, states: VehicleStates, time_s: float) -> tuple[Ints, Floats, Ints]:
@@ -94,6 +101,7 @@ class TruthLog:
         return found, positions_m, lanes
 
     def take(self, states: VehicleStates, time_s: float) -> Truth:
+        """Returns the truth of the step that ends now."""
         found, positions_m, lanes = self.follow(states, time_s)
         names = np.array(states.names, np.str_)
         found = found[np.lexsort((names[found], positions_m[found]))]

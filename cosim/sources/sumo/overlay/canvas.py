@@ -28,6 +28,7 @@ class Canvas:
 
     @contextmanager
     def redrawn(self, view: View) -> Iterator["Canvas"]:
+        """Collects what is drawn in the block, and then sends SUMO what has changed."""
         old_shapes, old_texts = self._shapes, self._texts
         self._view, self._shapes, self._texts = view, [], []
         yield self
@@ -39,6 +40,7 @@ class Canvas:
         self._shapes.append((pairs(self._view.to_network(outline)), colour, layer, ""))
 
     def text(self, centre: complex, text: str, style: Style = "plain") -> None:
+        """Draws a label."""
         # A scheme has one font for each kind of label: a polygon's type, a POI's type and a POI's parameter.
         on_screen, in_network = _SHIFTS[style]
         anchor = self._view.to_network(centre + on_screen) + in_network * self._view.unit_m
@@ -87,12 +89,15 @@ class Canvas:
 
 
 def pairs(points: Any) -> list[tuple[float, float]]:
+    """Returns complex points as pairs of x and y."""
     return [(point.real, point.imag) for point in np.asarray(points).tolist()]
 
 
 def box(centre: complex, width: float, height: float) -> Any:
+    """Returns the corners of a rectangle."""
     return centre + np.array([-width - 1j * height, width - 1j * height, width + 1j * height, -width + 1j * height]) / 2
 
 
 def disc(centre: complex, radius: float) -> Any:
+    """Returns the corners of a polygon that looks like a circle."""
     return centre + radius * np.exp(2j * np.pi * np.arange(12) / 12)

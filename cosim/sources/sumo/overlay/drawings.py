@@ -27,6 +27,7 @@ _CAR_LENGTH_M, _CAR_WIDTH_M = 4.5, 1.8
 def draw_band(
     canvas: Canvas, road: RoadOnPage, corridor: Corridor, row: int, label: str, values: Floats, scale: Scale
 ) -> None:
+    """Draws a band beside the road, with each segment in the colour of its value."""
     near = road.half_width + _BAND_START + row * _BAND_PITCH
     far = near + _BAND_HEIGHT
     seen = road.in_view(corridor.boundaries_m[0], corridor.boundaries_m[-1])
@@ -47,7 +48,7 @@ def draw_band(
 
 
 def draw_alarms(canvas: Canvas, road: RoadOnPage, alarms: Iterable[Alarm]) -> None:
-    """A warning triangle that points at the place, on the side of the names."""
+    """Draws for each alarm a warning triangle that points at the place, on the side of the names."""
     for alarm in alarms:
         if road.view.shows(tip := road.beside(alarm.position_m, -road.half_width)):
             canvas.shape(tip + np.array([0, 1.3 - 2.3j, -1.3 - 2.3j]), ALARM)
@@ -55,7 +56,7 @@ def draw_alarms(canvas: Canvas, road: RoadOnPage, alarms: Iterable[Alarm]) -> No
 
 
 def draw_road(canvas: Canvas, road: RoadOnPage, corridor: Corridor, on_ramps: dict[str, complex]) -> None:
-    """The stations with their names, and a ruler."""
+    """Draws the stations with their names, and a ruler."""
     start_m, end_m, edge = corridor.boundaries_m[0], corridor.boundaries_m[-1], road.half_width
     canvas.shape(road.strip(start_m, end_m, -edge, edge), _ROAD, layer=-1)
     if not len(road.in_view(start_m, end_m)):
@@ -80,7 +81,10 @@ def draw_road(canvas: Canvas, road: RoadOnPage, corridor: Corridor, on_ramps: di
 
 
 def draw_inferred(canvas: Canvas, road: RoadOnPage, platoons: Iterable[Platoon], age_s: float) -> None:
-    """Each platoon is one comb, with a tooth for each vehicle, which drives on at its speed until the next estimate."""
+    """Draws the vehicles that an estimator has inferred.
+
+    Each platoon is one comb, with a tooth for each vehicle, which drives on at its speed until the next estimate.
+    """
     length_m = max(_CAR_LENGTH_M, 0.12 * road.view.unit_m)
     spine = road.half_width + 0.5
     tip = spine + (1.0 if road.view.is_far else _CAR_WIDTH_M / road.view.unit_m)
@@ -98,6 +102,7 @@ def draw_inferred(canvas: Canvas, road: RoadOnPage, platoons: Iterable[Platoon],
 
 
 def draw_legend(canvas: Canvas, view: View, scale: Scale, has_probes: bool, inferred_by: str | None) -> None:
+    """Draws the colour scale and the key to the symbols."""
     base = complex(4.0 - HALF_WIDTH, 5.4 - view.half_height)
     canvas.shape(box(1j * base.imag, 2 * HALF_WIDTH, 10.8), (255, 255, 255), layer=400)
     width, cells = 28.0, 40

@@ -17,6 +17,8 @@ _HALF_LANE_M = 1.6
 
 @dataclass(frozen=True)
 class View:
+    """What the window shows of the network."""
+
     centre: complex  # points are complex numbers, so that a product turns and scales them
     unit_m: float
     half_height: float
@@ -24,6 +26,7 @@ class View:
 
     @staticmethod
     def of(api: Any) -> "View":
+        """Reads the window's present view."""
         low, high = (complex(*corner) for corner in api.gui.getBoundary(VIEW))
         unit_m = max((high - low).real, 1e-3) / (2 * HALF_WIDTH)
         return View((low + high) / 2, unit_m, (high - low).imag / unit_m / 2, api.gui.getAngle(VIEW))
@@ -34,12 +37,15 @@ class View:
         return self.unit_m > 6.0
 
     def to_page(self, network_points: Any) -> Any:
+        """Converts the network's coordinates to page units."""
         return (network_points - self.centre) / self._axis
 
     def to_network(self, page_points: Any) -> Any:
+        """Converts page units to the network's coordinates."""
         return page_points * self._axis + self.centre
 
     def shows(self, page_points: Any) -> Flags:
+        """Tells which points are in the window."""
         return (abs(page_points.real) < HALF_WIDTH) & (abs(page_points.imag) < self.half_height)
 
     @property
@@ -62,6 +68,7 @@ class MainlineShape:
         self.half_width_m = _HALF_LANE_M * max(len(edge.lanes) for edge in mainline.edges)
 
     def at(self, position_m: ArrayLike) -> Any:
+        """Returns the points at these positions."""
         return np.interp(position_m, self._positions_m, self._points)  # type: ignore[arg-type]
 
 

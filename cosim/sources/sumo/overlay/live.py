@@ -27,7 +27,10 @@ _FAR, _NEAR = "cosim far", "cosim near"
 
 
 class Overlay(StepListener):
-    """Start sumo-gui with `gui_options`, `attach` to it, and `show` it each step."""
+    """Draws the truth and an estimate in sumo-gui.
+
+    Start sumo-gui with `gui_options`, `attach` to it, and `show` it each step.
+    """
 
     def __init__(
         self, mainline: Mainline, corridor: Corridor, title: str, estimator: str | None, quantity: str
@@ -50,6 +53,7 @@ class Overlay(StepListener):
     )
 
     def attach(self, api: Any, plan: SensorPlan) -> None:
+        """Connects to a SUMO that has just started."""
         places = {name: self._mainline.place_of(site) for site, name in plan.sites.items() if site.ramp is not None}
         self._on_ramps = {
             name: complex(*api.simulation.convert2D(edge.name, at_m)) for name, (edge, at_m) in places.items()
@@ -63,6 +67,7 @@ class Overlay(StepListener):
         self.step()
 
     def show(self, step: Step, estimates: Mapping[str, Estimate]) -> None:
+        """Draws one step."""
         self._step, self._estimates = step, estimates
         if self._inferred_by is None:
             self._inferred_by = next((name for name, estimate in estimates.items() if estimate.platoons), None)

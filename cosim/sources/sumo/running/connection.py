@@ -36,13 +36,17 @@ _QUESTIONS_AT_ONCE = 200  # traci takes a message to fit into one call of `send`
 
 
 class QuickConnection(Connection):
-    """The answers to subscriptions to `VEHICLE_STATE` go to `vehicle_states`, and all others where they always do."""
+    """A traci connection that reads vehicles' states quickly.
+
+    The answers to subscriptions to `VEHICLE_STATE` go to `vehicle_states`, and all others where they always do.
+    """
 
     def __init__(self, port: int) -> None:
         super().__init__("127.0.0.1", port, None, None, False)
         self.vehicle_states: dict[str, tuple[str, float, float]] = {}  # at this tick
 
     def simulationStep(self, step: float = 0.0) -> Any:
+        """Advances SUMO, and forgets the states of the tick before."""
         self.vehicle_states.clear()
         return super().simulationStep(step)
 

@@ -22,6 +22,7 @@ class StagedIncident:
         self._onset_s: float | None = None
 
     def observe(self, api: Any, time_s: float) -> None:
+        """Takes in a tick, and stops a vehicle if it is time to."""
         if self._onset_s is not None or time_s < self._incident.start_s:
             return
         if self._vehicle is None or self._vehicle not in api.vehicle.getIDList():

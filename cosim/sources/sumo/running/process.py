@@ -29,13 +29,17 @@ _libsumo_in_use = threading.Lock()
 
 
 def sumo_binary(name: str = "sumo") -> Path:
-    """The wheel's real binary: SUMO_HOME may name another version, and the wrapper on PATH leaves its child behind."""
+    """Returns the path of one of SUMO's programs, in its wheel.
+
+    SUMO_HOME may name another version, and the wrapper on PATH leaves its child behind.
+    """
     import sumo
 
     return Path(sumo.SUMO_HOME) / "bin" / (f"{name}.exe" if sys.platform == "win32" else name)
 
 
 def check_backend(backend: str, gui: bool) -> None:
+    """Raises InputError unless the back end exists, and can show a window if one is wanted."""
     if backend not in BACKENDS:
         raise InputError(f"unknown back end {backend!r}{suggestion(backend, BACKENDS)}")
     if gui and backend == "libsumo":
@@ -143,4 +147,5 @@ def _failure(log: Path, fallback: str, started: bool) -> CosimError:
 
 
 def library_hint(message: str) -> str:
+    """Returns the end of a message that says what to install, if SUMO lacks a system library."""
     return f"; run: sudo apt-get install {SYSTEM_PACKAGES}" if "shared object" in message else ""

@@ -6,6 +6,7 @@ import sysconfig
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from report_runs import model_road
 from support import ROOT
@@ -24,12 +25,22 @@ def output_of(*arguments, **options):
     return done.stdout
 
 
-def test_the_custom_estimator_is_short_and_is_run_scored_and_plotted(tmp_path):
-    assert len(CUSTOM.read_text().splitlines()) < 40
+def test_the_custom_estimator_is_run_with_its_settings_scored_and_plotted(tmp_path):
     options = "--duration", 200, "--probes", 0.3, "--set", "warmup_s=100", "--set", "settings.probe-speeds.gain=0.5"
     command("run", "freeway14", "--out", tmp_path / "run", "--estimators", "none", "--plugin", CUSTOM, *options)
     results = cosim.load(tmp_path / "run")
-    assert results.scores.speed_rmse[0] < 20
+    # Its rule, worked out from the folder: each step moves a segment's speed halfway to the mean of its probes.
+    road, probes = results.corridor, results.probes
+    segments = np.searchsorted(road.boundaries_m[1:-1], probes.position_m, side="right") + 1
+    estimates = results.estimates.set_index(["time_s", "segment"]).speed_km_h
+    expected_km_h = dict.fromkeys(range(1, road.segment_count + 1), road.free_speed_km_h)
+    for (time_s, segment), measured_km_h in probes.groupby([probes.received_s, segments]).speed_km_h.mean().items():
+        expected_km_h[segment] = (expected_km_h[segment] + measured_km_h) / 2
+        assert estimates[time_s, segment] == pytest.approx(expected_km_h[segment], abs=1e-3)
+    both = results.estimates.merge(results.truth, on=["time_s", "segment"]).merge(results.segments)
+    errors_km_h = both[both.scored.astype(bool) & (both.time_s > 100)].eval("speed_km_h_x - speed_km_h_y")
+    assert len(probes) > 1000
+    assert results.scores.speed_rmse[0] == pytest.approx(np.sqrt((errors_km_h**2).mean()), abs=1e-3)
     assert results.info["estimators"]["probe-speeds"]["settings"]["gain"] == 0.5
     assert '"source":"probe-speeds"' in (results.path / "report.html").read_text("utf-8")
 
@@ -95,8 +106,9 @@ def test_the_ramp_metering_road_takes_in_its_whole_demand(tmp_path):
 
 @pytest.mark.slow
 def test_ramp_metering_runs_as_a_program(tmp_path):
-    last_line = output_of(sys.executable, EXAMPLES / "ramp_metering.py", 2, cwd=tmp_path).splitlines()[-1]
-    assert len({float(spent) for spent in last_line.split()[1:]}) == 3
+    last_line = output_of(sys.executable, EXAMPLES / "ramp_metering.py", 3, cwd=tmp_path).splitlines()[-1]
+    uncontrolled, on_truth, on_estimate = map(float, last_line.split()[1:])
+    assert on_truth < uncontrolled != on_estimate
     assert not any(tmp_path.iterdir())
 
 

@@ -34,7 +34,7 @@ _UNKNOWN_SD = 0.2  # of a field without any sample
 _LEAST_UNIT = 0.2  # of a field that grows with its level
 
 
-class _Stretch(NamedTuple):
+class _KrigingWindow(NamedTuple):
     """Segments that are kriged together, and the places whose samples they use."""
 
     segments: Ints
@@ -94,7 +94,7 @@ class KrigingMethod:
         density_sd = np.minimum(np.hypot(flow_sd * per_flow, density * speed_sd / speed), _WIDEST_DENSITY_SD * jam)
         return Estimate(density, speed, flow, density_sd, speed_sd)
 
-    def _cut(self) -> list[_Stretch]:
+    def _cut(self) -> list[_KrigingWindow]:
         points_m, places_m = self._corridor.points_m, self._history.places_m
         count = len(self._corridor.mainline_stations)
         gaps = places_m[:count].searchsorted(points_m)
@@ -106,7 +106,7 @@ class KrigingMethod:
             for segments in (inside[pieces == piece] for piece in np.unique(pieces)):
                 first_m, last_m = points_m[segments[[0, -1]]]
                 near = (places_m[count:] > first_m - _PROBE_RADIUS_M) & (places_m[count:] < last_m + _PROBE_RADIUS_M)
-                stretches.append(_Stretch(segments, stations, count + np.flatnonzero(near)))
+                stretches.append(_KrigingWindow(segments, stations, count + np.flatnonzero(near)))
         return stretches
 
     def _targets(self, points_m: Floats, ahead_s: float) -> Floats:

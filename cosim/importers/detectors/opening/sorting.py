@@ -40,6 +40,8 @@ def sort_table(
 def table_dialect(table: Table, beside: Sequence[Table]) -> Dialect:
     """Finds what is known of a table beyond its headings."""
     dialect = dialect_of(table, beside)
+    if table.has("kind") and not any(meaning(column.name, "station") for column in table.columns):
+        dialect.take(table, "station", "ramp", "ramp_id", "ramp_name")
     # Lanes called NB1 and SB1 are on two carriageways, which --only direction=VALUE then tells apart.
     lanes = next((column for column in table.columns if meaning(column.name, "lane")), None)
     if lanes and not any(map(table.column, DIRECTION_COLUMNS)):

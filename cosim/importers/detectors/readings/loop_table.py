@@ -97,7 +97,7 @@ def _read(reader: RoleReader, index: StationIndex, lanes: Register) -> LoopTable
 
     measures: dict[str, dict[str, tuple[RoleColumn, Floats]]] = {}
     filled: dict[str, Flags] = {}
-    for found in _measure_fields(reader):
+    for found in _measure_columns(reader):
         values = reader.numbers(found)
         values[(values < 0) | ~reader.kept] = np.nan  # -1 is the usual mark for no value
         measures.setdefault(found.lane, {})[found.role] = found, values
@@ -164,7 +164,7 @@ def _stated_intervals_s(reader: RoleReader, times: Times, end: RoleColumn | None
     return np.where(interval_s > 0, interval_s, np.nan)
 
 
-def _measure_fields(reader: RoleReader) -> list[RoleColumn]:
+def _measure_columns(reader: RoleReader) -> list[RoleColumn]:
     """The best column of each quantity: one for each lane if the flow has such, else one for the station."""
     best: dict[tuple[str, str], RoleColumn] = {}
     for role in MEASURES:
@@ -175,7 +175,7 @@ def _measure_fields(reader: RoleReader) -> list[RoleColumn]:
                     f"{reader.table.name}: several columns are called {found.column.name!r}; name the right one, or "
                     f"each lane's, by number from 1, such as --column {role}=3,5,7"
                 )
-    if not best:
+    if not best and not holds_only_ramps(reader.source):  # rows without counts still mark a ramp
         raise reader.missing("flow, speed or occupancy")
     whole = {role for role, lane in best if not lane}
     by_lane = {role for role, lane in best if lane}

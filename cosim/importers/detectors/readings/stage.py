@@ -74,6 +74,8 @@ def read_readings(placed: PlacedTables, options: DetectorOptions, summary: Impor
     stations = mainline_stations(numbers, index, first, summary)
     ramps = ramp_stations(numbers, index, stations, summary)
     on_mainline, on_ramps = _rows_of(stations, parts), _rows_of(ramps, parts)
+    if not on_mainline:
+        raise first.missing("flow, speed or occupancy")
     del parts  # an archive's take much memory
 
     clock = _clock(list(on_mainline.values()), options, summary)
@@ -94,9 +96,9 @@ def read_readings(placed: PlacedTables, options: DetectorOptions, summary: Impor
 
 
 def _rows_of(stations: Mapping[int, DetectorStation], parts: Sequence[LoopTable]) -> dict[int, LoopTable]:
-    """The tables that have rows of these stations, with only those, by their place among the files."""
+    """The tables that have readings of these stations, with only those, by their place among the files."""
     narrowed = (part.where(np.isin(part.stations, list(stations))) for part in parts)
-    return {place: part for place, part in enumerate(narrowed) if part.kept.any()}
+    return {place: part for place, part in enumerate(narrowed) if part.measures and part.kept.any()}
 
 
 def _clock(parts: Sequence[LoopTable], options: DetectorOptions, summary: ImportSummary) -> Clock:

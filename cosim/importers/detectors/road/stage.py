@@ -1,10 +1,8 @@
 """Lays what was read along the road."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
@@ -13,29 +11,14 @@ from cosim.importers.detectors.placing.stage import PlacedTables
 from cosim.importers.detectors.probes.stage import ProbeRows
 from cosim.importers.detectors.probes.trips import WRONG_WAY_M, travel_m
 from cosim.importers.detectors.readings.stage import StationReadings
+from cosim.importers.detectors.road.axis import MARGIN_M, RoadAxis, with_names
 from cosim.importers.detectors.road.direction import choose_direction
-from cosim.importers.detectors.stations.index import MAINLINE, DetectorStation
+from cosim.importers.detectors.road.ramps import ramps_on_road
+from cosim.importers.detectors.stations.index import DetectorStation
 from cosim.importers.detectors.stations.register import key
-from cosim.importers.detectors.summary import ImportSummary, listed
+from cosim.importers.detectors.summary import ImportSummary
 from cosim.importers.detectors.timing.run_clock import Clock
 from cosim.scenario.recorded import RecordedStation, find_stations
-from cosim.sources.recorded.ramps import RAMP_COLUMNS
-from estimators.arrays import Floats
-
-_MARGIN_M = 2000.0  # probes and ramps further beyond the outer stations are of no use
-
-Positions = TypeVar("Positions", float, Floats, pd.Series)
-
-
-class RoadAxis(NamedTuple):
-    """How the run counts metres. Positions that rise downstream stay; falling ones count from the upstream end."""
-
-    origin_m: float
-    sign: int
-
-    def on_run_m(self, positions_m: Positions) -> Positions:
-        """Turns metres as the files count them into the run's."""
-        return self.sign * (positions_m - self.origin_m)
 
 
 @dataclass(frozen=True)
@@ -80,53 +63,9 @@ def lay_out_road(
     stations = [_recorded_station(each, axis, options) for each in detectors.values()]
     if reports is not None:
         reports = _probes_on_road(reports.assign(position_m=axis.on_run_m(reports["position_m"])), stations, summary)
-    ramps = _ramps_on_road(readings, axis, stations, summary)
-    loops = _with_names(loops, detectors)
+    ramps = ramps_on_road(readings, axis, stations, summary)
+    loops = with_names(loops, detectors)
     return OrientedRoad(axis, probes.clock, detectors, stations, hold_out, leave_out, loops, reports, ramps)
-
-
-def _with_names(rows: pd.DataFrame, stations: Mapping[int, DetectorStation]) -> pd.DataFrame:
-    """In order of time, and then of `stations`."""
-    rows = rows.assign(order=rows["station"].map({number: place for place, number in enumerate(stations)}))
-    rows = rows.sort_values(["time_s", "order"]).drop(columns="order")
-    return rows.assign(station=rows["station"].map({number: station.name for number, station in stations.items()}))
-
-
-def _ramps_on_road(
-    readings: StationReadings, axis: RoadAxis, stations: Sequence[RecordedStation], summary: ImportSummary
-) -> pd.DataFrame | None:
-    """The rows of ramps.csv. A ramp without counts has one row, with no flow."""
-    at_m = {
-        n: round(axis.on_run_m(each.marker.metres), 2) + 0.0
-        for n, each in readings.stations.items()
-        if each.kind != MAINLINE
-    }
-    if not at_m:
-        return None
-    first_m, last_m = stations[0].position_m - _MARGIN_M, stations[-1].position_m + _MARGIN_M
-    ramps = {n: readings.stations[n] for n in sorted(at_m, key=at_m.__getitem__) if first_m <= at_m[n] <= last_m}
-    loops = readings.mainline_rows
-    counts = readings.rows[readings.rows["station"].isin(at_m) & readings.rows["flow_veh_h"].notna()]
-    if beyond := [readings.stations[n].name for n in counts["station"].unique() if n not in ramps]:
-        summary.note("Left out", f"the ramps {listed(beyond)}, over {_MARGIN_M / 1000:g} km beyond the outer stations")
-    if not ramps:
-        return None
-    counts = counts[counts["station"].isin(ramps)]
-    is_dead = counts.groupby("station")["flow_veh_h"].transform("max") == 0
-    if dead := [ramps[number].name for number in counts["station"][is_dead].unique()]:
-        summary.suspect(f"the ramps {listed(dead)} counted no vehicle, and are kept without counts")
-    counts = counts[~is_dead]
-    if len(counts) and not counts["time_s"].between(loops["time_s"].min(), loops["time_s"].max()).any():
-        summary.suspect("the ramps were counted at other times than the mainline")
-
-    uncounted = sorted(ramps.keys() - set(counts["station"].unique()))
-    rows = pd.concat([loops.iloc[[0] * len(uncounted)].assign(station=uncounted, flow_veh_h=np.nan), counts])
-    rows = rows.assign(
-        kind=rows["station"].map({number: ramp.kind for number, ramp in ramps.items()}),
-        position_m=rows["station"].map(at_m),
-        lanes=rows["station"].map({number: ramp.lanes or np.nan for number, ramp in ramps.items()}),
-    )
-    return _with_names(rows, ramps)[list(RAMP_COLUMNS)]
 
 
 def _named(stations: dict[int, DetectorStation], option: str, references: Sequence[str]) -> list[str]:
@@ -161,7 +100,7 @@ def _probes_on_road(probes: pd.DataFrame, stations: list[RecordedStation], summa
         summary.note("Left out", f"{probes['vehicle'][wrong_way].nunique():,} probe vehicles that drive the other way")
     usable = ~wrong_way & probes["speed_km_h"].notna()
     if len(stations) > 1:
-        ends_m = stations[0].position_m - _MARGIN_M, stations[-1].position_m + _MARGIN_M
+        ends_m = stations[0].position_m - MARGIN_M, stations[-1].position_m + MARGIN_M
         usable &= probes["position_m"].between(*ends_m)
     if probes["speed_km_h"].isna().all():
         raise InputError(

@@ -9,6 +9,7 @@ import pytest
 from import_cases import case
 from support import shared_data
 
+from cosim.errors import InputError
 from cosim.sources.recorded import read_ramps
 
 
@@ -87,6 +88,9 @@ def test_ramps_on_another_interval_and_from_an_earlier_day(imported):
         (RAMPS.replace("flow_veh_h", "flow_veh_h_lane"), "is per lane"),
         (RAMPS.replace("2024-03-05", "2024-04-05"), "at other times"),
         (table(HEADER, "{t},in,1.5,on,0"), "counted no vehicle"),
+        (table(HEADER, "{t},in,1.5,on,"), "1 on and 0 off, 0 with counts"),
+        ("ramp,km,kind\nin,1.5,on\n", "1 on and 0 off, 0 with counts"),
+        (table(HEADER, "{t},in,1.5,on,4000"), "as much as the mainline"),
         (table(HEADER, "{t},in,9,on,600"), "beyond the outer stations"),
         (table("time,station,kind,vph", "{t},in,on,600"), "ramps that have no position"),
         (table(HEADER, "{t},in,1.5,ramp,600"), "in, whose type is not the mainline"),
@@ -100,6 +104,8 @@ def test_ramps_that_cannot_serve_are_named_and_do_not_stop_the_import(imported, 
 
 def test_a_file_of_ramps_alone_is_doubted(imported):
     assert imported(table(HEADER, "{t},in,1.5,on,600")).says("all stations are on ramps")
+    with pytest.raises(InputError, match="--column flow=NAME"):
+        imported(table(HEADER, "{t},in,1.5,on,"))
 
 
 # ID, direction, postmile, type

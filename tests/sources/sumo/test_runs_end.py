@@ -94,6 +94,14 @@ def test_a_wait_that_ends_is_sat_out(tmp_path, routes, additional):
     assert 2100 < last_s < 2500 and "stood still" not in notes and "was ended" not in notes
 
 
+@pytest.mark.parametrize(("red_s", "ends_s"), [(2100, (2100, 2500)), (1e8, (1000, 1400))], ids=["long", "for good"])
+def test_a_red_light_is_sat_out_unless_it_is_for_good(tmp_path, red_s, ends_s):
+    phases = f'<phase duration="{red_s:.0f}" state="rr"/><phase duration="9999" state="GG"/>'
+    lights = f'<tlLogic id="n1" type="static" programID="own">{phases}</tlLogic>'
+    last_s, notes = run(model(tmp_path, CARS, ({"n1": (1000, 0, "traffic_light")}, {}), lights, options=""))
+    assert ends_s[0] < last_s < ends_s[1] and ("has stood still" in notes) == (red_s > 2100)
+
+
 def test_a_ring_that_rerouters_close_has_no_ramp_and_ends(tmp_path):
     config = model(tmp_path, flow(180, f'{THROUGH} begin="0" end="100"'), RING, rerouters(), options="")
     last_s, notes = run(config)

@@ -134,6 +134,7 @@ class OpenEnd:
         self._api, self._reader, self._schedule, self._standstills = api, reader, schedule, standstills
         self._begin_s = self._counted_s = self._progress_s = begin_s
         self._fewest_edges_left = math.inf
+        self._red_end_s = -math.inf
 
     def note(self, time_s: float, is_steered: bool) -> str | None:
         """Says why the run ends now. None while it goes on."""
@@ -150,8 +151,10 @@ class OpenEnd:
         if schedule.is_endless and time_s - max(self._begin_s, schedule.first_departure_s) >= DAY_S:
             return f"its demand lasts for more than {NEVER_S / DAY_S:g} days"
         last_change_s = max(schedule.last_change_s, standstills.last_stop_end_s)
-        if time_s - max(standstills.last_move_s, last_change_s) >= patience_s and (
-            time_s - schedule.last_departure_s >= patience_s or self._api.simulation.getPendingVehicles()
+        if (
+            time_s - max(standstills.last_move_s, last_change_s) >= patience_s
+            and (time_s - schedule.last_departure_s >= patience_s or self._api.simulation.getPendingVehicles())
+            and time_s - self._long_red_end_s(time_s) >= _NOTABLE_S
         ):
             return f"no vehicle has moved since {standstills.last_move_s:.0f} s"
         last_event_s = max(last_change_s, schedule.last_departure_s, standstills.last_new_vehicle_s)
@@ -160,6 +163,15 @@ class OpenEnd:
         if time_s - self._last_progress_s(time_s, last_event_s) >= _CIRCLING_PATIENCE_S:
             return "for an hour none has come nearer the end of its trip, as on a ring that rerouters close"
         return None
+
+    def _long_red_end_s(self, time_s: float) -> float:
+        """When the last long red phase, as at a bridge or a tunnel, ended or soon will."""
+        lights = self._api.trafficlight
+        for name in lights.getIDList():
+            is_long_red = lights.getPhaseDuration(name) >= _NOTABLE_S and "r" in lights.getRedYellowGreenState(name)
+            if is_long_red and (end_s := lights.getNextSwitch(name)) - time_s < _CIRCLING_PATIENCE_S:
+                self._red_end_s = max(self._red_end_s, end_s)
+        return self._red_end_s
 
     def _last_progress_s(self, time_s: float, last_event_s: float) -> float:
         """When the edges that all vehicles have yet to drive were last fewer than ever since `last_event_s`."""

@@ -22,7 +22,7 @@ PARTS = [
     for field in fields(FusionSettings)
     if field.default is True and field.name not in ("check_stations", *RETIRED)
 ]
-PROBE_PARTS = {"learn_sites", "learn_lanes", "find_bottlenecks", "weigh_probes"}
+PROBE_PARTS = {"learn_lanes", "find_bottlenecks", "weigh_probes"}
 
 
 def _fault(station: str, kind: str, **keys: float) -> Overrides:
@@ -113,7 +113,7 @@ def print_faults(bench: Bench) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=("parts", "faults"))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--also", nargs="*", default=[], metavar="SCENARIO", help="more columns for the parts")
     arguments = parser.parse_args()
     freeway = Bench("freeway14", arguments.seeds)

@@ -17,7 +17,7 @@ from benchmarks.results.faults import FAULTS
 from benchmarks.results.pieces import Piece, Plan
 from benchmarks.results.recording import Served
 from benchmarks.results.store import Store
-from benchmarks.results.work import bring_up_to_date
+from benchmarks.results.work import complete
 from cosim.scoring.california import California, Thresholds
 from cosim.scoring.incidents import IncidentScoreboard, pooled
 from cosim.studies.cases import Pool
@@ -35,6 +35,7 @@ _CALIFORNIA = [
 ]
 _MOST_FALSE_ALARMS_PER_HOUR = 0.1
 _BEST_SHOWN = 5
+_SETUPS = plan.LOOPS, plan.PROBES
 
 
 def main() -> None:
@@ -42,13 +43,13 @@ def main() -> None:
 
     roads, store = plan.tuning_roads(), Store(FOLDER)
     with Pool(None) as pool:
-        bring_up_to_date(Plan(tuple(roads)), store, pool, only=[])
+        complete(Plan(tuple(replace(road, estimators=()) for road in roads)), store, pool)
         measured = pool.results(Task(measure, road, store) for road in roads)
     rows = defaultdict(list)
     for of_road in measured:
         for key, row in of_road:
             rows[key].append(row)
-    _print_alarms({key: pooled(own) for key, own in rows.items() if key[0] in plan.SETUP_TITLES})
+    _print_alarms({key: pooled(own) for key, own in rows.items() if key[0] in _SETUPS})
     print_header("Suspected above", "Right in time", "Faulty runs with a wrong suspect", "Healthy runs with one")
     for probability in _PROBABILITIES:
         faulty, healthy = rows["faulty", probability], rows["healthy", probability]
@@ -58,8 +59,9 @@ def main() -> None:
 
 def measure(road: Piece, store: Store) -> list[tuple[tuple[str, Any], dict[str, Any]]]:
     recording, found = store.read_recording(road), []
-    for setup, served in recording.items():
-        if setup in plan.SETUP_TITLES:
+    for setup in (*_SETUPS, *FAULTS):
+        served = recording[setup]
+        if setup in _SETUPS:
             found += [((setup, row["estimator"]), row) for row in _alarm_scores(served, setup == plan.LOOPS)]
         found += [(("faulty" if setup in FAULTS else "healthy", each), row) for each, row in _verdicts(served).items()]
     return found

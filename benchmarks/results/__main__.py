@@ -1,24 +1,24 @@
-"""`python -m benchmarks.results` brings the stored results up to date, and rewrites the tables of docs/results.md."""
+"""`python -m benchmarks.results` measures what is missing, and renews results.csv and the docs' tables and pictures."""
 
 import argparse
 import sys
-from collections import Counter
-from pathlib import Path
 
-from benchmarks.results import keys, plan
-from benchmarks.results.dependencies import ROOT
-from benchmarks.results.page import check_markers, rewrite
-from benchmarks.results.pieces import Plan
-from benchmarks.results.store import RECORDING, Store, score_place
-from benchmarks.results.stored import Results
-from benchmarks.results.tables import TABLES
-from benchmarks.results.work import bring_up_to_date, needs_recording
+import pandas as pd
+
+from benchmarks.results import plan
+from benchmarks.results.figures import figures_of, merged
+from benchmarks.results.page import CSV_FILE, PAGES, ROOT, read_rows, with_tables, write_rows
+from benchmarks.results.pictures import draw_all
+from benchmarks.results.store import Store
+from benchmarks.results.tables import Figures
+from benchmarks.results.work import complete
 from cosim.errors import CosimError, InputError, suggestion
+from cosim.store.files import replace_file
 from cosim.studies.cases import Pool
+from cosim.studies.fingerprint import code_fingerprint
 from cosim.studies.lock import locked
 from estimators.registry import BUILT_IN
 
-PAGE = ROOT / "docs" / "results.md"
 FOLDER = ROOT / "runs" / "results"
 
 
@@ -30,26 +30,34 @@ def main() -> int:
     chosen, store = plan.runnable(whole, groups), Store(FOLDER)
     if absent := {piece.data for piece in whole.pieces} - {piece.data for piece in plan.runnable(whole).pieces}:
         print(f"Left out, as the folder that COSIM_DATA names lacks them: {', '.join(sorted(absent))}")
-    _show_what_is_left(chosen, store)
-    if options.dry_run:
-        return 0
 
-    check_markers(PAGE, TABLES)
     FOLDER.mkdir(parents=True, exist_ok=True)
     with locked(FOLDER, wait=False), Pool(options.workers) as pool:
-        failures = bring_up_to_date(chosen, store, pool, only)
-    page = _trial_page() if options.trial else PAGE
-    for remark in [*failures, *rewrite(page, TABLES, Results(whole, store))]:
+        store.belong_to(code_fingerprint(), keeps_results=only is not None)
+        failures = complete(chosen, store, pool, only)
+    rows, remarks = figures_of(chosen, store)
+    for remark in (*failures, *remarks):
         print(remark)
-    print(f"Tables: {page}")
+    if options.trial:
+        write_rows(FOLDER / "trial.csv", rows)
+    else:
+        _renew_docs(merged(read_rows(CSV_FILE), rows))
+    print(f"Results: {FOLDER / 'trial.csv' if options.trial else CSV_FILE}")
     return 1 if failures else 0
+
+
+def _renew_docs(rows: pd.DataFrame) -> None:
+    write_rows(CSV_FILE, rows)
+    figures = Figures(rows)
+    for page in PAGES:
+        replace_file(page, with_tables(page.read_text(encoding="utf-8"), figures))
+    draw_all(figures, ROOT / "docs" / "images")
 
 
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="make results ARGS=", description=__doc__)
     parser.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
-    parser.add_argument("--dry-run", action="store_true", help="only say what is missing or out of date")
-    parser.add_argument("--only", metavar="A,B", help="run these estimators alone, on the recordings as they are")
+    parser.add_argument("--only", metavar="A,B", help="run these estimators again, or none, and keep all else")
     parser.add_argument("--groups", metavar="A,B", help="run on these roads alone, such as motorways,a13")
     parser.add_argument("--trial", action="store_true", help="use a few tuning seeds and days, and spare the docs")
     return parser.parse_args()
@@ -62,27 +70,6 @@ def _names(option: str, text: str | None, known: list[str]) -> list[str] | None:
         if name not in known:
             raise InputError(f"{option}: {name!r} is unknown{suggestion(name, known)}")
     return names
-
-
-def _show_what_is_left(chosen: Plan, store: Store) -> None:
-    left: dict[str, Counter[str]] = {piece.group: Counter() for piece in chosen.pieces}
-    for piece in chosen.pieces:
-        digests = store.digests(piece) or {}
-        left[piece.group][RECORDING] += needs_recording(piece, store)
-        for name in piece.estimators:
-            left[piece.group][name] += not all(
-                store.holds(score_place(piece, setup, name), keys.score_key(piece, digests.get(setup, ""), name))
-                for setup in piece.scored_setups
-            )
-    for group, counts in left.items():
-        to_do = ", ".join(f"{name} {count}" for name, count in counts.items() if count)
-        print(f"{group}: {f'to do: {to_do}' if to_do else 'up to date'}", flush=True)
-
-
-def _trial_page() -> Path:
-    page = FOLDER / "trial.md"
-    page.write_text("".join(f"## {name}\n<!-- table {name} -->\n<!-- end -->\n\n" for name in TABLES), encoding="utf-8")
-    return page
 
 
 if __name__ == "__main__":

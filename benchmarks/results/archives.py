@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 
 from benchmarks.real_data import RealDay, import_day
+from benchmarks.results.control_room import forecast_figures
+from benchmarks.results.pieces import Figure
 from benchmarks.results.recording import Recording, Served
 from cosim.runner.evaluate import Evaluation
 from cosim.scenario import load_scenario
@@ -52,19 +53,21 @@ CHANGES: dict[str, Change] = {
 }
 
 
-def failed_stations(_: Recording, data: RealDay, estimators: Sequence[str]) -> dict[str, Any]:
-    """By estimator, its row of summary.csv in the `failed` test of `cosim compare`."""
+def failed_stations(_: Recording, data: RealDay, estimators: Sequence[str]) -> list[Figure]:
+    """The scores of the `failed` test of `cosim compare`."""
     with TemporaryDirectory(prefix="cosim-results-") as scratch:
         import_day(data._replace(fed_every=1), road := Path(scratch, "road"))
         plan = plan_of("road", load_scenario(road), estimators, {})
         packed = PackedScenario(plan.scenario)
     results = [run_case(packed, case, PackedPlugins()) for case in plan.cases if case.test == FAILED]
-    return {row["estimator"]: row for row in Finding(plan, FAILED, results).rows}
+    measures = "speed_rmse", "flow_rmse", "speed_coverage", "days"
+    rows = Finding(plan, FAILED, results).rows
+    return [Figure("loops", row["estimator"], measure, row[measure]) for row in rows for measure in measures]
 
 
 def later_days(
     recording: Recording, setup: str, estimators: Sequence[str], forecast_s: list[float], after_days: int
-) -> dict[str, Any]:
+) -> list[Figure]:
     """With all stations fed: the forecasts' scores after so many days, and how often `blend` named a station."""
     served = recording[setup]
     changes = {"estimators": list(estimators), "forecast_s": forecast_s}
@@ -76,11 +79,12 @@ def later_days(
         if day >= _DAYS_BEFORE_A_CHANGE:
             names |= {(suspect.station, suspect.since_s) for suspect in estimates["blend"].suspects}
             station_days |= {(reading.station, day) for reading in step.observations.loops}
-    return {"forecast_scores": forecasts.scores(), "names": len(names), "station_days": len(station_days)}
+    false_names = Figure(setup, "blend", "names_in_100_station_days", 100 * len(names) / len(station_days))
+    return [*forecast_figures(setup, forecasts.scores()), false_names]
 
 
-def changed_stations(recording: Recording, setup: str) -> dict[str, Any]:
-    """For each of CHANGES, how often it was put in at a random station and time, and how often that was named in time.
+def changed_stations(recording: Recording, setup: str) -> list[Figure]:
+    """For each of CHANGES, put in at random stations and times, the share that was named in time.
 
     Only the check against a station's own past runs, as the members would take hours for so many cases.
     """
@@ -102,7 +106,7 @@ def changed_stations(recording: Recording, setup: str) -> dict[str, Any]:
                 counts[title]["cases"] += 1
                 counts[title]["named"] += any(station in _named_after(each, *trial) for each in changed)
         _named_after(step.observations, *checked)
-    return counts
+    return [Figure(setup, "blend", "named", own["named"] / own["cases"], title) for title, own in counts.items()]
 
 
 def _day_numbers(served: Served) -> list[int]:

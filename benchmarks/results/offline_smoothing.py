@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
+from benchmarks.results.pieces import Figure
 from benchmarks.results.recording import Recording, Served
 from benchmarks.results.scoring import scored_speeds_km_h
 from estimators.arrays import Floats
@@ -13,7 +14,7 @@ _FIRST_STEP = 0.5  # of the search, in each setting's logarithm
 _BUDGET = 200  # runs, as for `cosim calibrate`
 
 
-def errors(tuning: Recording, report: Recording, readings: str, truth: str) -> dict[str, float]:
+def errors(tuning: Recording, report: Recording, readings: str, truth: str) -> list[Figure]:
     """Its speed error in km/h on `report`: with the paper's settings, and with those fitted to the truth of `tuning`.
 
     It reads the set-up `readings`, and is scored on the cells of the set-up `truth`, whose steps may be longer.
@@ -22,7 +23,8 @@ def errors(tuning: Recording, report: Recording, readings: str, truth: str) -> d
     start = np.log([getattr(AdaptiveSmoothingSettings(), name) for name in _FITTED])
     options = {"maxfev": _BUDGET, "initial_simplex": np.vstack([start, start + _FIRST_STEP * np.eye(len(start))])}
     fitted = minimize(tuning_day.error_km_h, start, method="Nelder-Mead", options=options).x
-    return {"published": report_day.error_km_h(start), "calibrated": report_day.error_km_h(fitted)}
+    cases = {"published settings": start, "calibrated settings": fitted}
+    return [Figure(truth, "asm", "speed_rmse", report_day.error_km_h(each), case) for case, each in cases.items()]
 
 
 class _Day:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Piece:
     data: str = ""  # the data set that the importer reads
     is_simulated: bool = True
     unscored: tuple[str, ...] = ()  # set-ups that are only recorded, for a measurement
+    with_vehicles: tuple[str, ...] = ()  # set-ups whose truth holds each vehicle
 
     @property
     def scored_setups(self) -> list[str]:
@@ -31,18 +32,35 @@ class Piece:
         return Path(self.group, self.label)
 
 
+class Figure(NamedTuple):
+    """One number that was measured on one piece."""
+
+    readings: str  # the sensor set-up
+    estimator: str
+    measure: str
+    value: float
+    case: str = ""  # such as a horizon, a fault or a kind of traffic
+    weight: float = 1.0  # in the mean over the pieces
+
+
 @dataclass(frozen=True)
 class Measurement:
-    """Figures by name from `function(*recordings, **options)`, with a recording of each of `pieces`."""
+    """The figures of `function(*recordings, **options)`, with a recording of each of `pieces`. They are of the last."""
 
-    name: str
-    function: Callable[..., dict[str, Any]]
+    test: str
+    function: Callable[..., list[Figure]]
     pieces: tuple[Piece, ...]
     options: Mapping[str, Any] = field(default_factory=dict)
-    estimator: str = ""  # whose code the figures depend on as well
+    estimators: tuple[str, ...] = ()  # that take part
+
+    @property
+    def name(self) -> str:
+        return f"{self.test}/{self.pieces[-1].folder.as_posix()}"
 
 
 @dataclass(frozen=True)
 class Plan:
+    """All that is recorded and measured."""
+
     pieces: tuple[Piece, ...]
     measurements: tuple[Measurement, ...] = ()

@@ -5,42 +5,42 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from benchmarks import i24_field, real_data
-from benchmarks.results import archives, control_room, keys, offline_smoothing, speed
+from benchmarks.results import archives, control_room, offline_smoothing, speed
 from benchmarks.results.faults import FAULTS, fault_setups
-from benchmarks.results.pieces import Measurement, Piece, Plan
+from benchmarks.results.pieces import Figure, Measurement, Piece, Plan
 from benchmarks.sumo_i24 import FOLDER as SUMO_I24
 from benchmarks.sumo_i24 import import_road
 from cosim.studies.reproduce.real_data import find_data
 from estimators.registry import DEFAULTS
 
+# Sensor set-ups.
 LOOPS, PROBES, RADAR_STEPS, ALL_FED = "loops", "probes", "radar-steps", "all-fed"
+MANY_PROBES, NO_LANES = "20% probes", "20% probes without lanes"
+# Roads.
 MOTORWAYS, FREEWAY14 = "motorways", "freeway14"
 A13, I24, I405, I880, CAMERA_FIELD = "a13", "i24", "i405", "i880", "i24-field"
-OFFLINE_SMOOTHING, SPEED = "offline-smoothing", "speed"
-FORECASTS, ADAPTED_FORECASTS, HINDSIGHT, BLAME = "forecasts", "adapted-forecasts", "hindsight", "blame"
-FAILED_STATIONS, CHANGED_STATIONS, LATER_DAYS = "failed-stations", "changed-stations", "later-days"
+I210, GYEONGBU, I405_ARCHIVE = "i210w-2014", "korea-gyeongbu-daejeon", "i405-2019"
+ROUTE_91 = "d12-91e-a", "d12-91e-b", "d12-91w"
+# Tests.
+FORECASTS, ADAPTED_FORECASTS, LATER_DAYS = "forecasts", "adapted forecasts", "later days"
+ALARMS, SUSPECTS, SMOOTHING, ASM_SMOOTHING = "alarms", "suspects", "smoothing", "smoothing by asm"
+FAILED_STATIONS, CHANGED_STATIONS = "failed stations", "changed stations"
+PLATOONS, PROBES_OR_LOOPS, SPEED = "vehicles between probes", "probes or loops", "speed"
+
 LEARNED, BLEND = "learned", "blend"
 QUICK = ("interp", "asm", "fusion", LEARNED, BLEND)  # enough so for many days of a long road
-FORECASTERS = {
-    "dekf": [300.0],
-    "fusion": [300.0],
-    LEARNED: [300.0, 900.0, 1800.0],
-    BLEND: [300.0, 900.0, 1800.0],
-}  # horizons in s
-REAL_HORIZONS_S = [900.0, 1800.0]
 SMOOTHERS = ("asm", LEARNED, BLEND)
-CHECKERS = ("fusion", LEARNED)
-_FEW_SEEDS = 10  # running a model on, or through every fault, takes long
-SETUP_TITLES = {LOOPS: "Loops only", PROBES: "5% probes"}
+PROBE_SHARES, STATION_SPACINGS_M = (0.0, 0.02, 0.05, 0.2), (0, 2500, 1000)  # of examples/studies/probes-or-loops.toml
+_HORIZONS_S = [300.0, 900.0, 1800.0]
+_REAL_HORIZONS_S = [900.0, 1800.0]
+# The first so many seeds take part in the tests that take long.
+_FORECAST_SEEDS, _PLATOON_SEEDS, _LAYOUT_SEEDS = 20, 3, 4
 
-_REAL_COLUMNS = {
-    "A13": (A13, LOOPS),
-    "I-24": (I24, LOOPS),
-    "I-405": (I405, LOOPS),
-    "I-880": (I880, LOOPS),
-    "I-880 with probes": (I880, PROBES),
-}
 _SIMULATED_SETUPS = {LOOPS: {"probes.share": 0.0}, PROBES: {"probes.share": 0.05}}
+_PLATOON_SETUPS: dict[str, dict[str, Any]] = {
+    MANY_PROBES: {"probes.share": 0.2},
+    NO_LANES: {"probes.share": 0.2, "probes.lane_error": "hidden"},
+}
 _REAL_SEED = 101  # of the estimators' own random draws
 
 
@@ -53,6 +53,7 @@ class _Archive(NamedTuple):
 
 
 def report_plan() -> Plan:
+    """The seeds, roads and days that nothing is trained or tuned on."""
     days = [
         _real(A13, "2022-06-21", real_data.A13),
         _real(I24, "2024-07-10", real_data.i24("2024-07-10", "2024-07-09")),
@@ -60,16 +61,15 @@ def report_plan() -> Plan:
         _real(I880, "2008-02-08", real_data.CENTURY),
     ]
     seeds = {MOTORWAYS: range(101, 141), FREEWAY14: range(101, 111), SUMO_I24: range(101, 104)}
-    plan, options = _plan(seeds, days, "2024-07-10"), {"setup": ALL_FED, "forecast_s": REAL_HORIZONS_S}
+    plan, options = _plan(seeds, days, "2024-07-10"), {"setup": ALL_FED, "forecast_s": _REAL_HORIZONS_S}
     i405 = tuple(day for day in days if day.group == I405)
-    adapted = Measurement(ADAPTED_FORECASTS, control_room.adapted_forecasts, i405, options, LEARNED)
-    one_day = [_corridor(name, DEFAULTS) for name in ("d12-91e-a", "d12-91e-b", "d12-91w")]
-    i210, korea = "i210w-2014", "korea-gyeongbu-daejeon"
+    adapted = Measurement(ADAPTED_FORECASTS, control_room.adapted_forecasts, i405, options, (LEARNED,))
+    one_day = [_corridor(name, DEFAULTS) for name in ROUTE_91]
     april = real_data.i405_days("2019-04-15", "2019-04-26")
     learnt = [
-        _Archive(_corridor(i210, QUICK), 5, real_data.corridor(i210)),
-        _Archive(_corridor(korea, QUICK), 7, real_data.corridor(korea)),
-        _Archive(_all_fed("i405-2019", april), 5, real_data.i405_days("2019-04-16", "2019-04-26")),
+        _Archive(_corridor(I210, QUICK), 5, real_data.corridor(I210)),
+        _Archive(_corridor(GYEONGBU, QUICK), 7, real_data.corridor(GYEONGBU)),
+        _Archive(_all_fed(I405_ARCHIVE, april), 5, real_data.i405_days("2019-04-16", "2019-04-26")),
     ]
     return _with_archives(Plan((*one_day, *plan.pieces), (adapted, *plan.measurements)), learnt)
 
@@ -91,17 +91,6 @@ def tuning_roads() -> list[Piece]:
     return [_simulated(MOTORWAYS, seed) for seed in (*range(1, 11), *range(1200, 1220))]
 
 
-def real_columns(plan: Plan) -> dict[str, tuple[str, str]]:
-    """By title, the group and the set-up of each real corridor with held-out stations."""
-    groups = {piece.group for piece in plan.pieces}
-    return {title: column for title, column in _REAL_COLUMNS.items() if column[0] in groups}
-
-
-def corridor_groups(plan: Plan) -> list[str]:
-    """The corridors of 5-minute data in the plain form."""
-    return sorted(piece.group for piece in plan.pieces if piece.data.startswith("corridors/"))
-
-
 def runnable(plan: Plan, groups: Collection[str] | None = None) -> Plan:
     """The part of the plan that is of these groups, and whose data is at hand."""
     chosen = (piece for piece in plan.pieces if groups is None or piece.group in groups)
@@ -109,20 +98,25 @@ def runnable(plan: Plan, groups: Collection[str] | None = None) -> Plan:
     return Plan(pieces, tuple(each for each in plan.measurements if all(piece in pieces for piece in each.pieces)))
 
 
+def layout_name(probe_share: float, spacing_m: int) -> str:
+    """The name of a set-up in the test of probes against loops."""
+    return f"{probe_share:.0%} probes, spacing {spacing_m}"
+
+
 def _plan(seeds: dict[str, range], days: list[Piece], camera_day: str) -> Plan:
     simulated = {group: [_simulated(group, seed) for seed in numbers] for group, numbers in seeds.items()}
     camera = _camera_field(CAMERA_FIELD, camera_day, DEFAULTS)
     camera_tuning = _camera_field(f"{CAMERA_FIELD}-tuning", f"2024-07-{int(camera_day[-2:]) - 1:02}", ())
     setups = {"readings": RADAR_STEPS, "truth": LOOPS}
-    options = {"setup": PROBES, "estimator": LEARNED}
     measurements = [
-        Measurement(OFFLINE_SMOOTHING, offline_smoothing.errors, (camera_tuning, camera), setups, "asm"),
-        Measurement(SPEED, speed.ratios, (simulated[FREEWAY14][0],), options, LEARNED),
+        Measurement(ASM_SMOOTHING, offline_smoothing.errors, (camera_tuning, camera), setups, ("asm",)),
+        _of(SMOOTHING, control_room.states, camera, estimators=(LEARNED,), setups=[LOOPS], smooth=True),
+        _of(SPEED, speed.ratios, simulated[FREEWAY14][0], estimator=LEARNED, setup=PROBES),
+        *(each for piece in simulated[MOTORWAYS] for each in _on_generated_road(piece)),
+        *(each for piece in simulated[FREEWAY14] for each in _on_freeway14(piece)),
+        *(each for piece in days for each in _on_real_day(piece)),
     ]
     pieces = [*(piece for group in simulated.values() for piece in group), *days, camera, camera_tuning]
-    measurements += [each for piece in simulated[MOTORWAYS] for each in _on_generated_road(piece)]
-    measurements += [each for piece in days for each in _on_real_day(piece)]
-    measurements.append(_of(HINDSIGHT, control_room.hindsight, camera, LEARNED, settings={}, setups=[LOOPS]))
     return Plan(tuple(pieces), tuple(measurements))
 
 
@@ -130,60 +124,67 @@ def _with_archives(plan: Plan, learnt: list[_Archive]) -> Plan:
     """The long pieces come first, so that none is left running alone at the end."""
     measurements = []
     for piece, unscored_days, failing in learnt:
-        later = {"estimators": (LEARNED, BLEND), "forecast_s": REAL_HORIZONS_S, "after_days": unscored_days}
-        for kind, function, options in (
-            (FAILED_STATIONS, archives.failed_stations, {"data": failing, "estimators": QUICK}),
-            (LATER_DAYS, archives.later_days, {"setup": ALL_FED, **later}),
-            (CHANGED_STATIONS, archives.changed_stations, {"setup": ALL_FED}),
-        ):
-            measurements.append(Measurement(measurement_name(kind, piece, BLEND), function, (piece,), options, BLEND))
+        later: dict[str, Any] = {"forecast_s": _REAL_HORIZONS_S, "after_days": unscored_days}
+        measurements += [
+            _of(FAILED_STATIONS, archives.failed_stations, piece, estimators=QUICK, data=failing),
+            _of(LATER_DAYS, archives.later_days, piece, estimators=(LEARNED, BLEND), setup=ALL_FED, **later),
+            Measurement(CHANGED_STATIONS, archives.changed_stations, (piece,), {"setup": ALL_FED}, (BLEND,)),
+        ]
     return Plan((*(each.piece for each in learnt), *plan.pieces), (*measurements, *plan.measurements))
 
 
-def measurement_name(kind: str, piece: Piece, estimator: str) -> str:
-    return f"{kind}/{piece.folder.as_posix()}/{estimator}"
-
-
-def _of(
-    kind: str, function: Callable[..., dict[str, Any]], piece: Piece, estimator: str, **options: Any
-) -> Measurement:
-    name = measurement_name(kind, piece, estimator)
-    return Measurement(name, function, (piece,), {"estimator": estimator, **options}, estimator)
-
-
-def is_measured(piece: Piece, estimator: str) -> bool:
-    """Whether its forecasts and suspects are, on a generated road. Only `learned` and `blend` are on all of them."""
-    return estimator in (LEARNED, BLEND) or piece.seed % 100 <= _FEW_SEEDS
+def _of(test: str, function: Callable[..., list[Figure]], piece: Piece, **options: Any) -> Measurement:
+    """A measurement whose options name its `estimator` or `estimators`."""
+    return Measurement(test, function, (piece,), options, options.get("estimators") or (options["estimator"],))
 
 
 def _on_generated_road(piece: Piece) -> Iterator[Measurement]:
-    setups = list(SETUP_TITLES)
-    for name, horizons_s in FORECASTERS.items():
-        if not is_measured(piece, name):
-            continue
-        settings = keys.settings_of(piece, name)
-        yield _of(
-            FORECASTS, control_room.forecasts, piece, name, settings=settings, setups=setups, forecast_s=horizons_s
-        )
-    for name in SMOOTHERS:
-        yield _of(HINDSIGHT, control_room.hindsight, piece, name, settings=keys.settings_of(piece, name), setups=setups)
-    for name in CHECKERS:
-        if is_measured(piece, name):
-            yield _of(BLAME, control_room.blame, piece, name, setups=[*setups, *FAULTS])
+    setups = list(_SIMULATED_SETUPS)
+    if piece.seed % 100 <= _FORECAST_SEEDS:
+        yield _of(FORECASTS, control_room.forecasts, piece, estimators=DEFAULTS, setups=setups, forecast_s=_HORIZONS_S)
+    yield _of(SMOOTHING, control_room.states, piece, estimators=SMOOTHERS, setups=setups, smooth=True)
+    yield _of(ALARMS, control_room.alarms, piece, estimator=LEARNED, setups=setups)
+    yield _of(SUSPECTS, control_room.suspects, piece, estimator=LEARNED, setups=[*setups, *FAULTS])
+    yield Measurement(PLATOONS, control_room.platoons, (piece,), {"setups": piece.with_vehicles}, ("micro-pf",))
+
+
+def _on_freeway14(piece: Piece) -> Iterator[Measurement]:
+    if piece.with_vehicles:
+        yield Measurement(PLATOONS, control_room.platoons, (piece,), {"setups": piece.with_vehicles}, ("micro-pf",))
+    if piece.seed % 100 <= _LAYOUT_SEEDS:
+        yield _of(PROBES_OR_LOOPS, control_room.states, piece, estimators=("piukf", "fusion"), setups=list(_layouts()))
 
 
 def _on_real_day(piece: Piece) -> Iterator[Measurement]:
-    for name in ("fusion", LEARNED, BLEND):
-        yield _of(
-            FORECASTS, control_room.forecasts, piece, name, settings={}, setups=[ALL_FED], forecast_s=REAL_HORIZONS_S
-        )
+    forecasters = "fusion", LEARNED, BLEND
+    yield _of(
+        FORECASTS, control_room.forecasts, piece, estimators=forecasters, setups=[ALL_FED], forecast_s=_REAL_HORIZONS_S
+    )
+    yield _of(ALARMS, control_room.alarms, piece, estimator=LEARNED, setups=[ALL_FED])
+
+
+def _layouts() -> dict[str, dict[str, Any]]:
+    return {
+        layout_name(share, spacing_m): {"probes.share": share, "loops.spacing_m": spacing_m}
+        for share in PROBE_SHARES
+        for spacing_m in STATION_SPACINGS_M
+    }
 
 
 def _simulated(group: str, seed: int) -> Piece:
     if group == SUMO_I24:
         return Piece(group, str(seed), seed, _SIMULATED_SETUPS, DEFAULTS, import_road, data=SUMO_I24)
-    faulty = fault_setups(seed) if group == MOTORWAYS else {}
-    return Piece(group, str(seed), seed, _SIMULATED_SETUPS | faulty, DEFAULTS, unscored=tuple(faulty))
+    more: dict[str, dict[str, Any]] = {}
+    with_vehicles: tuple[str, ...] = ()
+    if group == MOTORWAYS:
+        more, with_vehicles = fault_setups(seed), (NO_LANES,)
+    if group == FREEWAY14 and seed % 100 <= _LAYOUT_SEEDS:
+        more = _layouts()
+    if group == FREEWAY14 and seed % 100 <= _PLATOON_SEEDS:
+        with_vehicles = PROBES, MANY_PROBES, NO_LANES
+    more |= {name: setup for name, setup in _PLATOON_SETUPS.items() if name in with_vehicles}
+    setups = _SIMULATED_SETUPS | more
+    return Piece(group, str(seed), seed, setups, DEFAULTS, unscored=tuple(more), with_vehicles=with_vehicles)
 
 
 def _real(group: str, day: str, data: real_data.RealDay) -> Piece:

@@ -1,13 +1,9 @@
 """A piece's readings and truth, as `cosim run` would give them to the estimators and the scores."""
 
-import hashlib
-from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from benchmarks.results.pieces import Piece
 from cosim.records import Frame, Step
@@ -17,23 +13,19 @@ from estimators.corridor import Corridor
 
 
 class Served(NamedTuple):
+    """One sensor set-up of a piece."""
+
     scenario: Scenario
     corridor: Corridor
     frame: Frame
     steps: list[Step]
-
-    @property
-    def digest(self) -> str:
-        """Equal for equal readings and truth, whichever code made them."""
-        digest = hashlib.sha256()
-        _add(digest, (self.scenario.seed, self.corridor, self.frame, self.steps))
-        return digest.hexdigest()[:16]
 
 
 Recording = dict[str, Served]  # by sensor set-up
 
 
 def record(piece: Piece) -> Recording:
+    """Simulates or imports the piece."""
     with TemporaryDirectory(prefix="cosim-results-") as scratch:
         reference: str | Path = piece.group
         if piece.importer is not None:
@@ -41,24 +33,14 @@ def record(piece: Piece) -> Recording:
         scenarios = {
             name: load_scenario(reference, {"seed": piece.seed, **each}) for name, each in piece.setups.items()
         }
-        shared = simulate(list(scenarios.values()), keep_vehicles=False) if piece.is_simulated else None
+        shared = simulate(list(scenarios.values()), bool(piece.with_vehicles)) if piece.is_simulated else None
         recording = {}
         for name, scenario in scenarios.items():
             corridor, frame, steps = (shared or simulate([scenario])).serve(scenario)
-            recording[name] = Served(scenario, corridor, frame, list(steps))
+            kept = steps if name in piece.with_vehicles else map(_without_vehicles, steps)
+            recording[name] = Served(scenario, corridor, frame, list(kept))
     return recording
 
 
-def _add(digest: Any, value: Any) -> None:
-    if isinstance(value, np.ndarray):
-        digest.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
-    elif is_dataclass(value):
-        _add(digest, [getattr(value, entry.name) for entry in fields(value)])
-    elif isinstance(value, Mapping):
-        _add(digest, list(value.items()))
-    elif isinstance(value, list | tuple):
-        digest.update(f"[{len(value)}".encode())
-        for item in value:
-            _add(digest, item)
-    else:
-        digest.update(f"{value!r},".encode())
+def _without_vehicles(step: Step) -> Step:
+    return step if step.truth is None else replace(step, truth=replace(step.truth, vehicles=None))

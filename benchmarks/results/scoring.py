@@ -1,6 +1,6 @@
 """One estimator's scores on a recording, and how hard that recording is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,16 @@ from cosim.runner.evaluate import Evaluation, evaluate, scores_with_causes
 from cosim.scoring.measures import CONGESTED_BELOW_KM_H
 from estimators.arrays import Floats
 
-Settings = Mapping[str, Mapping[str, Any]]  # by estimator
 
-
-def evaluation_of(served: Served, names: Sequence[str], settings: Settings, **changes: Any) -> Evaluation:
-    """`changes` are to the scenario's keys."""
-    scenario = served.scenario.model_copy(update={"estimators": list(names), "settings": dict(settings), **changes})
+def evaluation_of(served: Served, names: Sequence[str], **changes: Any) -> Evaluation:
+    """Runs these estimators on a recording. `changes` are to the scenario's keys."""
+    scenario = served.scenario.model_copy(update={"estimators": list(names), **changes})
     return evaluate(scenario, served.corridor, served.frame, served.steps, keep_grids=False)
 
 
-def scores(served: Served, names: Sequence[str], settings: Settings) -> dict[str, dict[str, Any]]:
+def scores(served: Served, names: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Rows of scores.csv, with the `cause` of a failure. The status is "skipped" where the data cannot serve one."""
-    return {score["estimator"]: score for score in scores_with_causes(evaluation_of(served, names, settings))}
+    return {score["estimator"]: score for score in scores_with_causes(evaluation_of(served, names))}
 
 
 def scored_speeds_km_h(served: Served) -> Floats:
@@ -34,6 +32,7 @@ def scored_speeds_km_h(served: Served) -> Floats:
 
 
 def facts(served: Served) -> dict[str, float]:
+    """How congested a recording is, and how far apart its stations are."""
     steps_scored = sum(step.time_s > served.frame.warmup_end_s for step in served.steps)
     cells = max(steps_scored * int(served.frame.scored.sum()), 1)
     stations_m = [station.position_m for station in served.corridor.mainline_stations]

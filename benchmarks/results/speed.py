@@ -6,6 +6,7 @@ import time
 from statistics import median
 
 from benchmarks.long_road import growth
+from benchmarks.results.pieces import Figure
 from benchmarks.results.recording import Recording
 from cosim.scenario import load_scenario
 from cosim.sources.sumo.running.process import sumo_binary
@@ -15,7 +16,8 @@ from estimators.streams import stream
 _ROUNDS = 3
 
 
-def ratios(freeway14: Recording, setup: str, estimator: str) -> dict[str, float]:
+def ratios(freeway14: Recording, setup: str, estimator: str) -> list[Figure]:
+    """Its time over plain SUMO's, and on 140 segments over 14."""
     served = freeway14[setup]
     sumo = load_scenario("freeway14").sumo
     assert sumo is not None
@@ -32,7 +34,10 @@ def ratios(freeway14: Recording, setup: str, estimator: str) -> dict[str, float]
             running.step(step.observations)
         return time.process_time() - started_s
 
-    return {"of_sumo": median(estimator_s() for _ in range(_ROUNDS)) / sumo_s, "growth": growth([estimator])[estimator]}
+    return [
+        Figure(setup, estimator, "time_over_sumo", median(estimator_s() for _ in range(_ROUNDS)) / sumo_s),
+        Figure(setup, estimator, "growth", growth([estimator])[estimator]),
+    ]
 
 
 def _children_s() -> float:

@@ -1,65 +1,70 @@
-"""The folder of stored results: a JSON file for each, with its key and the processor time that it took."""
+"""The folder of stored results: a JSON file for each, and a pickle of each recording."""
 
 import json
 import pickle
+import shutil
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from benchmarks.results.pieces import Measurement, Piece
 from benchmarks.results.recording import Recording
 from cosim.store.files import replace_file
 
-RECORDING = "recording"
 FACTS = "facts"
 
 
-class Entry(NamedTuple):
-    key: str
-    value: Any
-    cpu_s: float
+class Missing(Exception):
+    """A result is not stored."""
 
 
 class Store:
+    """Holds what is finished, so that a run that was stopped goes on from there."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def read(self, place: Path) -> Entry | None:
-        """A damaged entry counts as missing."""
+    def belong_to(self, fingerprint: str, keeps_results: bool) -> None:
+        """Marks the folder as being of this code. Results of other code are deleted, unless they are to be kept."""
+        mark = self.folder / "code.txt"
+        if not keeps_results and not (mark.is_file() and mark.read_text() == fingerprint):
+            for part in (each for each in self.folder.iterdir() if each.is_dir()):
+                shutil.rmtree(part)
+            mark.write_text(fingerprint)
+
+    def read(self, place: Path) -> Any:
+        """Raises Missing, also for a damaged file."""
         try:
-            return Entry(**json.loads(self._file(place).read_text()))
-        except (FileNotFoundError, ValueError, TypeError):
-            return None
+            return json.loads(self._file(place).read_text())
+        except (FileNotFoundError, ValueError):
+            raise Missing(place.as_posix()) from None
 
-    def holds(self, place: Path, key: str) -> bool:
-        entry = self.read(place)
-        return entry is not None and entry.key == key
+    def holds(self, place: Path) -> bool:
+        try:
+            self.read(place)
+        except Missing:
+            return False
+        return True
 
-    def write(self, place: Path, entry: Entry) -> None:
+    def write(self, place: Path, value: Any) -> None:
         self._file(place).parent.mkdir(parents=True, exist_ok=True)
-        replace_file(self._file(place), json.dumps(entry._asdict()))
+        replace_file(self._file(place), json.dumps(value))
+
+    def has_recording(self, piece: Piece) -> bool:
+        return self._pickle(piece).is_file()
 
     def read_recording(self, piece: Piece) -> Recording:
         """A pickle, as this folder is never handed on."""
         return pickle.loads(self._pickle(piece).read_bytes())
 
-    def digests(self, piece: Piece) -> dict[str, str] | None:
-        """Of each set-up of the stored recording, if there is one."""
-        entry = self.read(piece.folder / RECORDING)
-        return entry.value if entry and self._pickle(piece).is_file() else None
-
-    def write_recording(self, piece: Piece, recording: Recording, key: str, cpu_s: float) -> None:
-        """The entry goes first and comes back last, so that a stop in between leaves no recording."""
-        self._file(piece.folder / RECORDING).unlink(missing_ok=True)
+    def write_recording(self, piece: Piece, recording: Recording) -> None:
         self._pickle(piece).parent.mkdir(parents=True, exist_ok=True)
-        self._pickle(piece).write_bytes(pickle.dumps(recording))
-        digests = {setup: served.digest for setup, served in recording.items()}
-        self.write(piece.folder / RECORDING, Entry(key, digests, cpu_s))
+        replace_file(self._pickle(piece), pickle.dumps(recording))
 
     def _file(self, place: Path) -> Path:
         return self.folder / f"{place}.json"
 
     def _pickle(self, piece: Piece) -> Path:
-        return self.folder / piece.folder / f"{RECORDING}.pickle"
+        return self.folder / piece.folder / "recording.pickle"
 
 
 def score_place(piece: Piece, setup: str, estimator: str) -> Path:

@@ -27,9 +27,14 @@ _LEAST_DENSITY_SPEED_KM_H = 1.0
 class _Quantity(NamedTuple):
     unit: str
     least_difference: float
+    highest: float  # that traffic can have
 
 
-_QUANTITIES = _Quantity("km/h", 20.0), _Quantity("veh/km/lane", 10.0), _Quantity("veh/h/lane", 400.0)
+_QUANTITIES = (
+    _Quantity("km/h", 20.0, 250.0),
+    _Quantity("veh/km/lane", 10.0, math.inf),
+    _Quantity("veh/h/lane", 400.0, 5000.0),
+)
 
 
 class PeriodMeans:
@@ -51,7 +56,7 @@ class PeriodMeans:
             self._begin_s = observations.time_s - self._corridor.step_s
         for place, interval_s, values in self._readings(observations):
             for row, value in enumerate(values):
-                if value >= 0:
+                if 0 <= value <= _QUANTITIES[row].highest:
                     self._sums[row, place] += value * interval_s
                     self._seconds[row, place] += interval_s
         if observations.time_s - self._begin_s < _PERIOD_S - 1e-6:

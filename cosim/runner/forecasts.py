@@ -17,7 +17,7 @@ from estimators.estimate import Estimate, Forecast
 
 Band = Literal["as given", "trained", "widened"]  # how far the spread that a forecast states can be believed
 
-_EVERY_S = 60.0
+FORECAST_EVERY_S = 60.0
 _TRAVEL_HORIZONS_S = np.array([120.0, 300.0, 600.0, 900.0, 1800.0, 3600.0])  # as many as a trip needs are asked for
 
 
@@ -31,9 +31,9 @@ def checked_horizons(horizons_s: Sequence[float], step_s: float, key: str) -> tu
     return tuple(sorted({round(float(horizon_s), 6) for horizon_s in horizons_s}))
 
 
-def is_due(elapsed_s: float, step_s: float) -> bool:
-    """Whether a minute ends in the step that ends so long after the beginning."""
-    return (elapsed_s + 1e-6) // _EVERY_S > (elapsed_s - step_s + 1e-6) // _EVERY_S
+def is_due(elapsed_s: float, step_s: float, every_s: float) -> bool:
+    """Whether a span of `every_s` ends in the step that ends so long after the beginning."""
+    return (elapsed_s + 1e-6) // every_s > (elapsed_s - step_s + 1e-6) // every_s
 
 
 def asked_horizons(estimate: Estimate, corridor: Corridor, horizons_s: Sequence[float]) -> tuple[float, ...]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.runner.divergence import Divergence, PeriodMeans
-from cosim.runner.forecasts import checked_horizons, is_due
+from cosim.runner.forecasts import FORECAST_EVERY_S, checked_horizons, is_due
 from cosim.runner.hosted import HostedEstimator
 from cosim.runner.plugins import Plugins, estimator_class
 from cosim.runner.pseudonyms import Pseudonyms
@@ -94,6 +94,7 @@ class Host:
         self._unfit: dict[str, str] = {}  # those that the data cannot serve, with the reason
         self._limits_km_h: Floats | None = None  # the last that a sign has set
         self._must_repeat_limits = False
+        self.forecast_every_s = FORECAST_EVERY_S
         self.skipped: dict[str, str] = {}  # of the requested ones, with the reason
         for name in request.names:
             kind = estimator_class(name, request.plugins)
@@ -221,7 +222,9 @@ class Host:
         first = 0
         for stop, observations in enumerate(batch, 1):
             is_wanted = bool(self._request.horizons_s)
-            forecasts = is_wanted and is_due(observations.time_s - self._begin_s, self._corridor.step_s)
+            forecasts = is_wanted and is_due(
+                observations.time_s - self._begin_s, self._corridor.step_s, self.forecast_every_s
+            )
             if forecasts or stop == len(batch):
                 yield batch[first:stop], forecasts
                 first = stop

@@ -33,7 +33,7 @@ class LightTraffic:
         """Takes in a step's readings."""
         self._time_s = observations.time_s
         for reading in observations.loops:
-            if (place := self._place.get(reading.station)) is not None and reading.flow_veh_h >= 0:
+            if (place := self._place.get(reading.station)) is not None and 0 <= reading.flow_veh_h < math.inf:
                 gain = 1.0 - math.exp(-max(self._time_s - self._read_s[place], reading.interval_s) / _MEMORY_S)
                 self._flows_veh_h[place] += gain * (reading.flow_veh_h - self._flows_veh_h[place])
                 self._read_s[place] = self._time_s

@@ -69,6 +69,7 @@ def test_the_numpy_estimator_step_by_step_equals_the_jax_network_on_a_whole_samp
     for sample in map(asking_as_a_run_does, draws(simulation, 40)):
         corridor = sample.corridor
         estimator = Learned(corridor, LearnedSettings(), np.random.default_rng(0))
+        estimator._corrections = []  # which are no part of the network
         estimates = [estimator.step(observations) for observations in as_observations(sample)]
         answer, later = compiled(layers, batches.batch_of([sample], SHAPE))
         of_last_step = slice(len(sample.points.tick) - corridor.segment_count, len(sample.points.tick))

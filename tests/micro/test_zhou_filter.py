@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import cosim
 
-from cosim.studies.reproduce.zhou import CALIBRATED, CORRECTED, LEAST_RIGHT, RESET, ProbeCase, random_tests
+from cosim.studies.reproduce.zhou import CALIBRATED, CORRECTED, RESET, ProbeCase, random_tests
 from cosim.studies.reproduce.zhou_world import example_world
 from estimators.micro.zhou_filter import ZhouSettings
 
@@ -53,6 +53,9 @@ def test_only_the_calibrated_filter_is_honest_when_drivers_differ_widely():
     assert confidence - right > 0.25
     right, confidence = outcome("changing speed", "full", CALIBRATED, 60)
     assert abs(confidence - right) < 0.15
+
+
+LEAST_RIGHT = {"narrow": 0.97, "middle": 0.90, "full": 0.62}
 
 
 @pytest.mark.slow

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from benchmarks.results.dependencies import ROOT, code_key, sources_of
+from benchmarks.results.stored import Results
 
 from benchmarks import real_data
 from benchmarks.results import keys, work
-from benchmarks.results.dependencies import ROOT, code_key, sources_of
 from benchmarks.results.pieces import Piece, Plan
 from benchmarks.results.store import Store
-from benchmarks.results.stored import Results
 from cosim.importers.detectors import DetectorOptions
 from cosim.scenario import load_scenario
 from cosim.studies.cases import Pool

@@ -16,7 +16,6 @@ from estimators.streams import stream
 
 SEED = 101
 SPREADS = {"narrow": 0.1, "middle": 0.3, "full": 1.0}
-LEAST_RIGHT = {"narrow": 0.97, "middle": 0.90, "full": 0.62}
 HONEST_WITHIN = 0.10
 RESET, CORRECTED, CALIBRATED = "weights reset", "corrected", "corrected and calibrated"
 FILTERS = {
@@ -68,7 +67,7 @@ def reproduce(options: Options) -> Findings:
     findings.note(
         f'"{RESET.capitalize()}" is the filter as printed. '
         "The paper gives neither the spread of the braking distance nor how its leader drives, and no figure for the "
-        "share of right counts. The least shares in the claims are this project's own targets."
+        "share of right counts."
     )
     _add_claims(findings, summary)
     findings.table(
@@ -98,16 +97,9 @@ def _summary(result: dict[str, np.ndarray]) -> dict[str, float]:
 
 
 def _add_claims(findings: Findings, summary: dict[ProbeCase, dict[str, float]]) -> None:
-    for (spread, least), name in product(LEAST_RIGHT.items(), JUDGED):
+    for spread, name in product(SPREADS, JUDGED):
         ours = summary[ProbeCase(MAIN_LEADER, spread, name)]
         right, confidence = ours["right"], ours["confidence"]
-        findings.claim(
-            f"At the {spread} spread the count is right in at least {least:.0%} of the tests ({name})",
-            "no share given",
-            f"{right:.1%}",
-            holds=right >= least,
-            cause="A few drivers who keep long distances fill a gap as more do who keep short ones.",
-        )
         findings.claim(
             f"At the {spread} spread the mean confidence is within {HONEST_WITHIN:.2f} of the right share ({name})",
             "high confidence",

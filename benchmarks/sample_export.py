@@ -1,4 +1,4 @@
-"""`python -m benchmarks.sample_export` simulates the tutorial's road, and writes its stations' readings as an export."""
+"""`python -m benchmarks.sample_export` simulates the tutorial's road, and writes its readings as an export."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory

@@ -2,13 +2,14 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import tomli_w
 
 import cosim
-from cosim.road import MAIN, Demand, DriverMix, Road, SlipRoad, StationPlace, Stretch, join_ramps
+from cosim.road import MAIN, Demand, DriverMix, Road, SlipRoad, StationPlace, Stretch, VehicleType, join_ramps
 from cosim.sources.sumo.writing import write_road
 
 FILE = Path(__file__).resolve().parents[1] / "examples" / "sample-export.csv"
@@ -23,8 +24,22 @@ def _road() -> Road:
     """Two lanes for 6 km, on which the morning's peak overloads a merge."""
     peak = np.exp(-0.5 * ((np.arange(_PERIODS) - 12) / 5) ** 2)
     flows_veh_h = {MAIN: (2000 + 1350 * peak).tolist(), "entry-25": (350 + 600 * peak).tolist()}
-    car = {"id": "car", "probability": 0.92, "sigma": 0.6, "tau": 1.15, "lcAssertive": 1.6, "speedDev": 0.08}
-    truck = {"id": "truck", "probability": 0.08, "vClass": "truck", "length": 15.0, "maxSpeed": 25.0, "tau": 1.4}
+    car: VehicleType = {
+        "id": "car",
+        "probability": 0.92,
+        "sigma": 0.6,
+        "tau": 1.15,
+        "lcAssertive": 1.6,
+        "speedDev": 0.08,
+    }
+    truck: VehicleType = {
+        "id": "truck",
+        "probability": 0.08,
+        "vClass": "truck",
+        "length": 15.0,
+        "maxSpeed": 25.0,
+        "tau": 1.4,
+    }
     stretches = [Stretch(start_m, end_m, 2, 110) for start_m, end_m in ((0, 400), (400, 6400), (6400, 6800))]
     stations = [StationPlace(f"S{number + 1}", 500.0 + 800 * number) for number in range(8)]
     return Road(
@@ -38,7 +53,7 @@ def _road() -> Road:
 def main() -> None:
     with TemporaryDirectory(prefix="cosim-sample-") as scratch:
         road = write_road(_road(), Path(scratch, "road.sumocfg"))
-        keys = road.scenario_table() | {"format": 1, "probes": {"share": 0.0}}
+        keys: dict[str, Any] = road.scenario_table() | {"format": 1, "probes": {"share": 0.0}}
         keys["loops"] = {"interval_s": _INTERVAL_S, "flow_sd_veh_h_lane": 30.0, "speed_sd_km_h": 2.0}
         keys["sumo"]["config"] = "road.sumocfg"
         Path(scratch, "scenario.toml").write_text(tomli_w.dumps(keys))

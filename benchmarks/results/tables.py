@@ -57,9 +57,12 @@ class Figures:
     ) -> float:
         return self._rows.get((test, road, subset, readings, estimator, case, measure), {}).get(column, math.nan)
 
-    def total(self, *keys: str, subset: str = ALL) -> float:
+    def total(
+        self, test: str, road: str, readings: str, estimator: str, measure: str, case: str = "", subset: str = ALL
+    ) -> float:
         """The sum over the runs."""
-        return self.get(*keys, subset=subset) * self.get(*keys, subset=subset, column="runs")
+        keys = test, road, readings, estimator, measure, case, subset
+        return self.get(*keys) * self.get(*keys, column="runs")
 
 
 def _cells(values: Iterable[float], form: str) -> list[str]:

@@ -91,7 +91,7 @@ def write_lane_rows(folder: Path, days: int) -> list[Path]:
 
 
 def import_cost(files: list[Path], out: Path, rows: int, *options: str) -> tuple[float, float]:
-    """CPU seconds and peak memory in GB of an import, which must give so many readings."""
+    """Runs an import, which must give so many readings, and returns its CPU seconds and peak memory in GB."""
     command = [sys.executable, "-m", "cosim.cli", "import", "detectors", *map(str, files), "--out", str(out), *options]
     _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
     if status or (out / "loops.csv").read_bytes().count(b"\n") != rows + 1:
@@ -111,6 +111,7 @@ CASES: dict[str, tuple[Callable[[Path], list[Path]], int]] = {
 
 
 def measure() -> dict[str, float]:
+    """Measures the CPU time and peak memory of each import."""
     figures = {}
     for name, (write, intervals) in CASES.items():
         with TemporaryDirectory() as scratch:

@@ -6,10 +6,12 @@ import time
 
 
 def seconds(*command: object) -> float:
+    """Runs a command, and returns how long it took."""
     started = time.perf_counter()
     subprocess.run([str(part) for part in command], check=True, capture_output=True)
     return time.perf_counter() - started
 
 
 def cosim_seconds(*arguments: object) -> float:
+    """Runs `cosim` with these arguments, and returns how long it took."""
     return seconds(sys.executable, "-m", "cosim.cli", *arguments)

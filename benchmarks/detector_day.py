@@ -27,6 +27,7 @@ share = 0
 
 
 def measure() -> dict[str, float]:
+    """Makes and imports the day, and times a run of `fusion` on it."""
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         (folder / "scenario.toml").write_text(SCENARIO)

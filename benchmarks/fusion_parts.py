@@ -46,6 +46,8 @@ FAULTS: dict[str, Overrides] = {
 
 
 class Result(NamedTuple):
+    """The errors of `fusion` on one seed, and the stations that it suspected."""
+
     speed_rmse: float
     density_rmse: float
     named_s: dict[str, float]  # when each station was first suspected
@@ -59,12 +61,13 @@ class Bench:
         self._traffic = {seed: simulate([load_scenario(name, {"seed": seed})], keep_vehicles=False) for seed in seeds}
 
     def results(self, overrides: Overrides) -> list[Result]:
+        """Runs `fusion` with these changes to the scenario, on each seed."""
         return [self._run(seed, overrides) for seed in self._traffic]
 
     def _run(self, seed: int, overrides: Overrides) -> Result:
         scenario = load_scenario(self._name, {"seed": seed, "estimators": ["fusion"], **overrides})
-        corridor, frame, steps = self._traffic[seed].serve(scenario)
-        evaluation = Evaluation(scenario, corridor, frame, keep_grids=False)
+        corridor, clock, steps = self._traffic[seed].serve(scenario)
+        evaluation = Evaluation(scenario, corridor, clock, keep_grids=False)
         named_s: dict[str, float] = {}
         for step, estimates in evaluation.through(steps):
             if evaluation.host.failures:
@@ -84,6 +87,7 @@ def _change(results: Sequence[Result], usual: Sequence[Result]) -> str:
 
 
 def print_parts(columns: Sequence[tuple[str, Bench, Overrides]]) -> None:
+    """Prints how the errors change without each part, in a column for each set-up."""
     print_header("Without", *(title for title, _, _ in columns))
     whole = [bench.results(base) for _, bench, base in columns]
     for part in PARTS:
@@ -99,6 +103,7 @@ def _off(part: str) -> Overrides:
 
 
 def print_faults(bench: Bench) -> None:
+    """Prints what each fault costs, and how soon its station is named."""
     print_header("Fault", "Errors", "Named in", "Median delay, s", "Others named")
     sound = bench.results({})
     for label, overrides in FAULTS.items():
@@ -111,6 +116,7 @@ def print_faults(bench: Bench) -> None:
 
 
 def main() -> None:
+    """Prints the table that the command line asks for."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=("parts", "faults"))
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])

@@ -23,6 +23,7 @@ FREEWAY14 = Corridor(
 
 
 def measure() -> dict[str, float]:
+    """Times a step of each of the two filters against FilterPy's."""
     rng = np.random.default_rng(0)
     ukf, piukf = (kind(FREEWAY14, MetanetSettings(), rng) for kind in (Ukf, Piukf))
     space = ukf.space

@@ -17,10 +17,12 @@ _UNTIMED_STEPS = 10  # these load the compiled code
 
 
 def measure() -> dict[str, float]:
+    """Measures each estimator's growth, under its label for the printed table."""
     return {f"{name}: 140 segments / 14": ratio for name, ratio in growth(ESTIMATORS).items()}
 
 
 def growth(estimators: Sequence[str]) -> dict[str, float]:
+    """Returns each estimator's time for a step on 140 segments, over that on 14."""
     with TemporaryDirectory() as scratch:
         # The short road's few probes come and go, so it is watched ten times as long.
         short = _step_seconds(Path(scratch), estimators, segments=14, duration_s=6000)

@@ -21,11 +21,14 @@ ROUNDS = 3
 
 
 class Cost(NamedTuple):
+    """The time and peak memory of one run."""
+
     seconds: float
     peak_kib: int
 
 
 def measure() -> dict[str, float]:
+    """Compares the cost of ten hours with that of one, and sizes the long run's report."""
     with TemporaryDirectory() as scratch, multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         road, out = write_steady_road(Path(scratch, "road"), 14), Path(scratch, "run")
         pool.apply(_loop, (road, out, 100))  # compiles and caches

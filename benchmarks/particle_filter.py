@@ -35,7 +35,7 @@ from estimators.macro.compositional.settings import ALGORITHM_2, PfSettings
 from estimators.macro.compositional.space import StateSpace
 from estimators.observations import Observations
 from estimators.sensing.measurements import known_stations
-from estimators.sensing.timeline import Share
+from estimators.sensing.timeline import ReadingShare
 
 PARTICLES = (200, 1000)
 ROUNDS = 5
@@ -67,7 +67,10 @@ class _Likelihood(MeasurementModel):
 
 
 class StoneSoupPf:
-    """For a corridor with one tick and one reading of each station in every step."""
+    """Stone Soup's particle filter on the model of `pf`.
+
+    For a corridor with one tick and one reading of each station in every step.
+    """
 
     def __init__(self, corridor: Corridor, settings: PfSettings, rng: np.random.Generator) -> None:
         self._space = space = StateSpace(corridor, settings)
@@ -82,7 +85,7 @@ class StoneSoupPf:
     def step(self, observations: Observations) -> Estimate:
         space = self._space
         loops = known_stations(observations.loops, space.grid.corridor)
-        tick = space.sensors.values(Share(space.sensors.of_station(reading), 1, 1) for reading in loops)
+        tick = space.sensors.values(ReadingShare(space.sensors.of_station(reading), 1, 1) for reading in loops)
         self._conditions = self._boundary.conditions(tick)
         self._readings = space.follow(tick)
         if self._cloud is None:
@@ -109,6 +112,7 @@ class StoneSoupPf:
 
 
 def measure() -> dict[str, float]:
+    """Compares the time and the error of `pf` with those of Stone Soup's filter."""
     source = open_source(Scenario.model_validate(_SCENARIO), Path())
     steps = list(source.steps())
     truth = np.array([step.truth.density_veh_km_lane for step in steps if step.truth])

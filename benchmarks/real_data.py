@@ -1,4 +1,4 @@
-"""The real days that docs/results.md reports on, and which of their stations are fed.
+"""The real days that docs/results.md reports on, and which of their stations are inputs.
 
 Each is imported with earlier readings where there are any, as those give the starting values.
 """
@@ -15,11 +15,13 @@ from cosim.studies.reproduce.real_data import A13_FILE, A13Stretch, find_data
 
 
 class RealDay(NamedTuple):
+    """The files of a day of real data, and how to import them."""
+
     folder: str
     files: tuple[str, ...]
     options: DetectorOptions
     probes: str = ""
-    fed_every: int = 1  # stations of a corridor in the plain form; the others are held out, but never the last
+    input_every: int = 1  # stations of a corridor in the plain form; the others are held out, but never the last
 
 
 _A13_STATIONS = A13Stretch(inputs=(10.7, 13.2, 15.5), held_out=(11.1, 11.5, 11.9, 12.2, 12.7, 13.7, 14.3, 14.7, 15.0))
@@ -41,39 +43,42 @@ _I24_RADARS = (
 
 
 def i405(day: str) -> RealDay:
+    """Describes one day of the I-405, from 10:00 to 21:00."""
     options = DetectorOptions(hold_out=_I405_HELD_OUT, begin=f"{day} 10:00", end=f"{day} 21:00", direction="rising")
     return RealDay("i405-2019", ("loops.csv.gz",), options)
 
 
 def i24(day: str, day_before: str) -> RealDay:
-    """Every fourth radar is fed, the first and the last among them."""
+    """Describes one day of the I-24. Every fourth radar is an input, the first and the last among them."""
     held_out = [f"MM{marker}" for place, marker in enumerate(_I24_RADARS) if place % 4]
     options = DetectorOptions(hold_out=held_out, begin=f"{day} 06:00", end=f"{day} 10:00", direction="rising")
     return RealDay("i24-2024", (f"radar-{day_before}.csv.gz", f"radar-{day}.csv.gz"), options)
 
 
 def corridor(name: str, end: str | None = None) -> RealDay:
-    """One of the corridors in the plain form, with every third station fed."""
-    return RealDay(f"corridors/{name}", ("loops.csv.gz",), DetectorOptions(end=end, direction="rising"), fed_every=3)
+    """One of the corridors in the plain form, with every third station as an input."""
+    return RealDay(f"corridors/{name}", ("loops.csv.gz",), DetectorOptions(end=end, direction="rising"), input_every=3)
 
 
 def i405_days(first: str, last: str) -> RealDay:
-    """With all its stations fed."""
+    """Describes several days of the I-405, with all its stations as inputs."""
     options = DetectorOptions(begin=f"{first} 10:00", end=f"{last} 21:00", direction="rising")
     return RealDay("i405-2019", ("loops.csv.gz",), options)
 
 
 def import_day(day: RealDay, out: Path) -> None:
+    """Imports a real day as a scenario in `out`."""
     folder = data_folder(day.folder)
     options = replace(day.options, probes=[folder / day.probes] if day.probes else ())
-    if day.fed_every > 1:
+    if day.input_every > 1:
         stations = pd.read_csv(folder / day.files[0], dtype={"station": str}).sort_values("position_km")["station"]
-        hidden = [name for place, name in enumerate(stations.unique()[:-1]) if place % day.fed_every]
+        hidden = [name for place, name in enumerate(stations.unique()[:-1]) if place % day.input_every]
         options = replace(options, hold_out=hidden)
     import_detectors([folder / name for name in day.files], out, options)
 
 
 def data_folder(name: str) -> Path:
+    """Finds a folder of real data, or raises an error that says where it is looked for."""
     if (folder := find_data(name)) is None:
         raise InputError(f"needs {name} in the folder that COSIM_DATA names")
     return folder

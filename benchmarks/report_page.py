@@ -15,6 +15,7 @@ _REPEATS = 3
 
 
 def measure() -> dict[str, float]:
+    """Measures the report's size, and the time to write and to open it."""
     with tempfile.TemporaryDirectory() as folder:
         run_s = cosim_seconds("run", "freeway14", "--out", Path(folder, "run"), "--no-report")
         started = time.perf_counter()
@@ -30,7 +31,7 @@ def measure() -> dict[str, float]:
 
 
 def opening_seconds(chromium: str, *files: Path) -> list[float]:
-    """Until the last figure is drawn, in a new browser context each time."""
+    """Times the opening of each page until its last figure is drawn, in a new browser context each time."""
     from playwright.sync_api import sync_playwright
 
     seconds: dict[Path, list[float]] = {file: [] for file in files}

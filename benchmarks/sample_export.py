@@ -51,6 +51,7 @@ def _road() -> Road:
 
 
 def main() -> None:
+    """Simulates the road, and writes examples/sample-export.csv."""
     with TemporaryDirectory(prefix="cosim-sample-") as scratch:
         road = write_road(_road(), Path(scratch, "road.sumocfg"))
         keys: dict[str, Any] = road.scenario_table() | {"format": 1, "probes": {"share": 0.0}}

@@ -10,6 +10,7 @@ SPACING_M = 90  # on each lane, at about that flow
 
 
 def write_steady_road(folder: Path, segments: int) -> Path:
+    """Writes the scenario and SUMO's files of a road of so many segments, and returns the folder."""
     folder.mkdir()
     length_m = 500 * segments + 200
     standing = "".join(

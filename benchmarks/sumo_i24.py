@@ -10,4 +10,5 @@ _SEGMENT_M, _BEGIN_S, _DURATION_S = 500.0, 7200.0, 2700.0
 
 
 def import_road(out: Path) -> None:
+    """Imports the model's mainline as a scenario in `out`."""
     import_sumo(data_folder(FOLDER) / "I24_scenario.sumocfg", "E0", "E8", out, _SEGMENT_M, _BEGIN_S, _DURATION_S)

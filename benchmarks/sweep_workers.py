@@ -10,6 +10,7 @@ DURATION_S = 2700
 
 
 def measure() -> dict[str, float]:
+    """Times a sweep with one worker and with two."""
     with tempfile.TemporaryDirectory() as scratch:
         _seconds(Path(scratch, "warm"), workers=1, seeds=1, duration_s=60)  # fills the caches of compiled code
         one, two = (_seconds(Path(scratch, str(workers)), workers, SEEDS, DURATION_S) for workers in (1, 2))

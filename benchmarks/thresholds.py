@@ -39,6 +39,7 @@ _SETUPS = plan.LOOPS, plan.PROBES
 
 
 def main() -> None:
+    """Prints the right and the false alarms and suspects of each threshold."""
     from benchmarks.thresholds import measure  # so that a worker finds it
 
     roads, store = plan.tuning_roads(), Store(FOLDER)
@@ -58,6 +59,7 @@ def main() -> None:
 
 
 def measure(road: Piece, store: Store) -> list[tuple[tuple[str, Any], dict[str, Any]]]:
+    """Scores each threshold's alarms and suspects on one road, with healthy and with faulty stations."""
     recording, found = store.read_recording(road), []
     for setup in (*_SETUPS, *FAULTS):
         served = recording[setup]
@@ -72,10 +74,10 @@ def _alarm_scores(served: Served, with_california: bool) -> list[dict[str, Any]]
     online = OnlineNetwork(corridor, read_weights(SHIPPED_FILE).online)
     learned = {f"learned {each}": Alarms(online.stretches.position_m, corridor.step_s, each) for each in _PROBABILITIES}
     rivals = {f"California {tuple(each)}": California(corridor, each) for each in _CALIFORNIA if with_california}
-    scoreboard = IncidentScoreboard(served.scenario, corridor, served.frame)
+    scoreboard = IncidentScoreboard(served.scenario, corridor, served.clock)
     for step in served.steps:
         online.take(step.observations)
-        answer = online.answer()
+        answer = online.predict()
         alarms = {name: each.after(step.time_s, answer.incident_log_odds) for name, each in learned.items()}
         alarms |= {name: each.alarms(step.observations) for name, each in rivals.items()}
         estimate = online.stretches.estimate(corridor, answer)

@@ -29,6 +29,7 @@ libsumo.close()
 
 
 def measure() -> dict[str, float]:
+    """Times each kind of run against plain SUMO, and `cosim --help`."""
     ratios: defaultdict[str, list[float]] = defaultdict(list)
     with TemporaryDirectory() as scratch:
         cosim_seconds("run", "freeway14", "--duration", 300, "--out", Path(scratch, "warm"))  # compiles and caches

@@ -33,6 +33,7 @@ def concerning(file: object) -> Iterator[None]:
 
 
 def describe(error: BaseException) -> str:
+    """Words an error for the user, with the file that it concerns."""
     if isinstance(error, OSError) and error.filename is not None and error.strerror:
         files = f"{error.filename} to {error.filename2}" if error.filename2 else error.filename
         return f"{files}: {error.strerror}"
@@ -51,10 +52,11 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
 
 
 def refuse_newer_format(stated: object, known: int, origin: object) -> None:
+    """Raises InputError for a file whose format is newer than this version reads."""
     if isinstance(stated, int) and stated > known:
         raise InputError(f"{origin}: is of format {stated}, and this cosim reads up to format {known}; upgrade cosim")
 
 
 def printable(text: str) -> str:
-    """Text from a user's file, with the characters that would steer a terminal spelled out."""
+    """Returns text from a user's file, with the characters that would steer a terminal spelled out."""
     return "".join(each if each.isprintable() or each in "\n\t\xa0" else repr(each)[1:-1] for each in text)

@@ -24,7 +24,10 @@ class Vehicles:
 
 @dataclass(frozen=True)
 class Truth:
-    """One value per segment; NaN where it is unknown, or, for speed, where the segment is empty."""
+    """The true state of the road in one step.
+
+    One value per segment; NaN where it is unknown, or, for speed, where the segment is empty.
+    """
 
     density_veh_km_lane: Floats
     speed_km_h: Floats
@@ -36,7 +39,9 @@ class Truth:
 
 
 @dataclass(frozen=True)
-class Step:
+class SourceStep:
+    """One step of a source: what the sensors sent, and the truth if it is known."""
+
     observations: Observations
     truth: Truth | None
 
@@ -45,13 +50,15 @@ class Step:
         return self.observations.time_s
 
 
-class Moment(NamedTuple):
-    step: Step
+class StepResult(NamedTuple):
+    """A source's step, with each estimator's estimate of it."""
+
+    step: SourceStep
     estimates: dict[str, Estimate]
 
 
 @dataclass(frozen=True)
-class Frame:
+class RunClock:
     """The clock of a run, and the cells that count in its scores."""
 
     begin_s: float

@@ -35,6 +35,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    """Decodes a file's bytes into normalised text with plain line ends."""
     encoding = encoding or find_encoding(content)
     try:
         text = content.decode(encoding, "stray" if encoding == "utf-8" else "strict")
@@ -46,6 +47,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
 
 
 def find_encoding(content: bytes) -> str:
+    """Finds a file's encoding from its byte order mark or its content."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -60,7 +62,7 @@ def find_encoding(content: bytes) -> str:
 
 
 def is_guess(found_encoding: str) -> bool:
-    """Unicode shows itself; a code page does not."""
+    """Tells whether an encoding was guessed. Unicode shows itself; a code page does not."""
     return not found_encoding.startswith("utf")
 
 

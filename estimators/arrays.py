@@ -12,4 +12,5 @@ Names = NDArray[np.str_]
 
 
 def consecutive_slices(*sizes: int) -> list[slice]:
+    """Returns slices of these sizes, one after the other from 0."""
     return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]

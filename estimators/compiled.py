@@ -19,7 +19,10 @@ _IMPORT = re.compile(r"^ *(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+)
 
 
 def kernel(function: Function) -> Function:
-    """Compiled when Python first calls it. It must return no named tuple, as numba then crashes on Ctrl-C."""
+    """Compiles a function when Python first calls it.
+
+    It must return no named tuple, as numba then crashes on Ctrl-C.
+    """
     return njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(_named_by_sources(function))
 
 
@@ -29,7 +32,7 @@ def vector_kernel(function: Function) -> Function:
 
 
 def part(function: Function) -> Function:
-    """Compiled into the kernels that call it, and plain Python elsewhere. It cannot create arrays.
+    """Compiles a function into the kernels that call it, and leaves it plain Python elsewhere. It cannot create arrays.
 
     That spares it numba's reference counting, which would take most of its time. `_nrt` is private to numba.
     """

@@ -24,6 +24,8 @@ def check_time_zone(name: str) -> None:
 
 @dataclass(frozen=True)
 class Ramp:
+    """An on-ramp or off-ramp, at the position where it meets the mainline."""
+
     name: str
     kind: Literal["on", "off"]
     position_m: float
@@ -78,6 +80,7 @@ class Corridor:
     has_probes: bool = True
 
     # True on real roads: vehicles join and leave where `ramps` lists nothing, and stations disagree on totals.
+    # Estimators also take their defaults for real drivers from it, since a live feed has it without `step_means`.
     unlisted_ramps: bool = False
     # True for recorded data: an estimate is the mean over its step, rather than a snapshot at the step's end.
     step_means: bool = False
@@ -120,6 +123,7 @@ class Corridor:
 
     @cached_property
     def lane_counts(self) -> Floats:
+        """Each segment's lanes, as an array."""
         return np.array(self.lanes, dtype=float)
 
     @cached_property
@@ -131,10 +135,12 @@ class Corridor:
 
     @cached_property
     def station(self) -> dict[str, Station]:
+        """The stations by name."""
         return {station.name: station for station in self.stations}
 
     @cached_property
     def ramp(self) -> dict[str, Ramp]:
+        """The ramps by name."""
         return {ramp.name: ramp for ramp in self.ramps}
 
     @cached_property

@@ -45,7 +45,10 @@ class Alarm:
 
 @dataclass(frozen=True)
 class Forecast:
-    """Each array has a row for each horizon, and a column for each segment. cosim fills in the last three fields."""
+    """The speeds and densities that are expected at some later times.
+
+    Each array has a row for each horizon, and a column for each segment. cosim fills in the last three fields.
+    """
 
     speed_km_h: Floats
     density_veh_km_lane: Floats
@@ -74,7 +77,9 @@ class Estimate:
 
 
 class Estimator(Protocol):
-    """Built as `Class(corridor, settings, rng)`, then stepped once for each step of the corridor's clock.
+    """Turns each step's observations into an estimate of the road's state.
+
+    Built as `Class(corridor, settings, rng)`, then stepped once for each step of the corridor's clock.
 
     `settings` is an instance of the class attribute `Settings`, a dataclass whose fields all have defaults (None where
     the class has no such attribute). Two more class attributes are optional:
@@ -89,4 +94,5 @@ class Estimator(Protocol):
     - `smooth(observations)` is given all steps at once, in place of `step`, and returns an Estimate for each.
     """
 
-    def step(self, observations: Observations) -> Estimate: ...
+    def step(self, observations: Observations) -> Estimate:
+        """Takes one step's observations, and returns the estimate at its end."""

@@ -29,7 +29,10 @@ def run_on(
     tick_s: float,
     unresolved_speed_km_h: float,
 ) -> Forecast:
-    """`advance` moves the members one tick on, and `read` gives their speeds and densities as (members, segments)."""
+    """Forecasts by running an ensemble on to each horizon.
+
+    `advance` moves the members one tick on, and `read` gives their speeds and densities as (members, segments).
+    """
     states = []
     done = 0
     for horizon_s in horizons_s:

@@ -4,13 +4,16 @@ from datetime import UTC, timedelta
 from zoneinfo import ZoneInfo
 
 from estimators.corridor import Corridor
-from estimators.usual_day import A_MONDAY, calendar_s
+from estimators.historical_average import A_MONDAY, calendar_s
 
 _WORKING_DAYS = 5
 
 
 class LocalClock:
-    """Without dates, a day is 24 hours of the run's clock, and all days are working days."""
+    """Converts the run's clock to local time.
+
+    Without dates, a day is 24 hours of the run's clock, and all days are working days.
+    """
 
     def __init__(self, corridor: Corridor) -> None:
         zero_s = calendar_s(corridor.time_zero)
@@ -27,5 +30,5 @@ class LocalClock:
         return (moment.replace(tzinfo=None) - A_MONDAY).total_seconds()
 
     def is_weekend(self, day: int) -> bool:
-        """`day` is the number of whole days in `local_s`."""
+        """Tells whether a day is a Saturday or Sunday. `day` is the number of whole days in `local_s`."""
         return self.has_dates and day % 7 >= _WORKING_DAYS

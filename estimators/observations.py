@@ -41,6 +41,7 @@ class ProbeReports:
 
 
 def joined_reports(*parts: ProbeReports) -> ProbeReports:
+    """Joins several sets of probe reports into one, in the given order."""
     return ProbeReports(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 

@@ -23,6 +23,7 @@ DEFAULTS = ("interp", "asm", "ekf", "piukf", "pf", "dekf", "fusion", "learned", 
 
 
 def built_in(name: str) -> Any:
+    """Imports and returns the class of a built-in estimator."""
     module, _, class_name = BUILT_IN[name].partition(":")
     # Not `import_module`, which would look inside a user's own `estimators`: see cosim/name_clash.py.
     return getattr(__import__(module, globals(), fromlist=[class_name]), class_name)

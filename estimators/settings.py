@@ -16,10 +16,12 @@ def setting(
 
 
 def valid_range(entry: Field[Any]) -> tuple[float | None, float | None]:
+    """Returns a setting's lowest and highest value, None where it has no bound."""
     return entry.metadata.get("low"), entry.metadata.get("high")
 
 
 def tunable(settings_class: Any) -> dict[str, tuple[float, float]]:
+    """Returns the range that calibration searches, for each setting that has one."""
     return {entry.name: entry.metadata["tune"] for entry in fields(settings_class) if entry.metadata.get("tune")}
 
 

@@ -37,10 +37,12 @@ class SpeedFactors:
         self._adopt(_standing_limits_km_h(corridor))
 
     def read(self, observations: Observations) -> None:
+        """Takes the speed limits that a step's observations announce."""
         if observations.speed_limits_km_h is not None:
             self._adopt(np.asarray(observations.speed_limits_km_h, float))
 
     def at(self, positions_m: ArrayLike) -> Floats:
+        """Returns the factor on the free speed at each position."""
         return np.interp(np.asarray(positions_m, float), self._points_m, self._profile)
 
     def _adopt(self, limits_km_h: Floats) -> None:
@@ -62,7 +64,7 @@ class SpeedFactors:
 
 
 def highest_factor(corridor: Corridor) -> float:
-    """That of the fastest segment under the standing limits."""
+    """Returns the factor of the fastest segment under the standing limits."""
     return float(_segment_factors(corridor, _standing_limits_km_h(corridor)).max())
 
 

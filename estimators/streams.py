@@ -12,4 +12,5 @@ def stream_key(seed: int, *name: str) -> int:
 
 
 def stream(seed: int, *name: str) -> np.random.Generator:
+    """Returns the random generator of this seed and name."""
     return np.random.default_rng(stream_key(seed, *name))

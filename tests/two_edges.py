@@ -1,7 +1,7 @@
 """A SUMO road of two edges, to import and measure with all sorts of demand."""
 
 import pytest
-from core_roads import netconvert
+from small_roads import netconvert
 
 import cosim
 from cosim.importers.sumo.scenario_file import import_sumo

@@ -23,6 +23,7 @@ FOLDER = ROOT / "runs" / "results"
 
 
 def main() -> int:
+    """Measures what is missing and writes the results. Returns the exit status."""
     options = _options()
     whole = plan.trial_plan() if options.trial else plan.report_plan()
     only = _names("--only", options.only, [*BUILT_IN, "none"])

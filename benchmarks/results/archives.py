@@ -21,8 +21,8 @@ from cosim.studies.compare.work import run_case
 from cosim.studies.packed import PackedPlugins, PackedScenario
 from estimators.blend.places import Places
 from estimators.blend.station_changes import StationChanges
+from estimators.historical_average import DAY_S
 from estimators.observations import LoopReading, Observations
-from estimators.usual_day import DAY_S
 
 Change = Callable[[LoopReading, int], LoopReading]  # of a reading, at a station with so many lanes
 
@@ -56,7 +56,7 @@ CHANGES: dict[str, Change] = {
 def failed_stations(_: Recording, data: RealDay, estimators: Sequence[str]) -> list[Figure]:
     """The scores of the `failed` test of `cosim compare`."""
     with TemporaryDirectory(prefix="cosim-results-") as scratch:
-        import_day(data._replace(fed_every=1), road := Path(scratch, "road"))
+        import_day(data._replace(input_every=1), road := Path(scratch, "road"))
         plan = plan_of("road", load_scenario(road), estimators, {})
         packed = PackedScenario(plan.scenario)
     results = [run_case(packed, case, PackedPlugins()) for case in plan.cases if case.test == FAILED]
@@ -68,11 +68,14 @@ def failed_stations(_: Recording, data: RealDay, estimators: Sequence[str]) -> l
 def later_days(
     recording: Recording, setup: str, estimators: Sequence[str], forecast_s: list[float], after_days: int
 ) -> list[Figure]:
-    """With all stations fed: the forecasts' scores after so many days, and how often `blend` named a station."""
+    """Scores the forecasts after so many days, and counts how often `blend` named a station.
+
+    All stations are inputs.
+    """
     served = recording[setup]
     changes = {"estimators": list(estimators), "forecast_s": forecast_s}
-    evaluation = Evaluation(served.scenario.model_copy(update=changes), served.corridor, served.frame, keep_grids=False)
-    forecasts = ForecastScoreboard(served.corridor, served.frame, is_recorded=True)
+    evaluation = Evaluation(served.scenario.model_copy(update=changes), served.corridor, served.clock, keep_grids=False)
+    forecasts = ForecastScoreboard(served.corridor, served.clock, is_recorded=True)
     names, station_days = set(), set()
     for day, (step, estimates) in zip(_day_numbers(served), evaluation.through(served.steps), strict=True):
         forecasts.add_step(step, estimates if day >= after_days else {})
@@ -84,7 +87,7 @@ def later_days(
 
 
 def changed_stations(recording: Recording, setup: str) -> list[Figure]:
-    """For each of CHANGES, put in at random stations and times, the share that was named in time.
+    """Puts in each of CHANGES at random stations and times, and measures the share that is named in time.
 
     Only the check against a station's own past runs, as the members would take hours for so many cases.
     """
@@ -116,7 +119,7 @@ def _day_numbers(served: Served) -> list[int]:
 
 
 def _unbroken_starts(served: Served, window: int) -> Iterator[int]:
-    periods = served.frame.period_of([step.time_s for step in served.steps])
+    periods = served.clock.period_of([step.time_s for step in served.steps])
     for number, day in enumerate(_day_numbers(served)[:-window]):
         if day >= _DAYS_BEFORE_A_CHANGE and periods[number] == periods[number + window]:
             yield number

@@ -48,7 +48,7 @@ def forecasts(
         served = recording[setup]
         update = {"estimators": list(estimators), "forecast_s": forecast_s, **changes}
         evaluation = Evaluation(
-            served.scenario.model_copy(update=update), served.corridor, served.frame, keep_grids=False
+            served.scenario.model_copy(update=update), served.corridor, served.clock, keep_grids=False
         )
         evaluation.host.forecast_every_s = _FORECAST_EVERY_S
         for _ in evaluation.through(served.steps):
@@ -128,7 +128,7 @@ def verdict(served: Served, suspected_s: Mapping[str, float]) -> dict[str, bool]
 def _first_suspected_s(served: Served, estimator: str) -> dict[str, float]:
     scenario = served.scenario.model_copy(update={"estimators": [estimator]})
     suspected_s: dict[str, float] = {}
-    for step, estimates in Evaluation(scenario, served.corridor, served.frame, keep_grids=False).through(served.steps):
+    for step, estimates in Evaluation(scenario, served.corridor, served.clock, keep_grids=False).through(served.steps):
         for suspect in estimates[estimator].suspects:
             suspected_s.setdefault(suspect.station, step.time_s)
     return suspected_s

@@ -15,7 +15,7 @@ _BUDGET = 200  # runs, as for `cosim calibrate`
 
 
 def errors(tuning: Recording, report: Recording, readings: str, truth: str) -> list[Figure]:
-    """Its speed error in km/h on `report`: with the paper's settings, and with those fitted to the truth of `tuning`.
+    """Measures `asm`'s speed error on `report`, with the paper's settings and with those fitted to `tuning`'s truth.
 
     It reads the set-up `readings`, and is scored on the cells of the set-up `truth`, whose steps may be longer.
     """

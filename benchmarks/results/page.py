@@ -28,6 +28,7 @@ def read_rows(file: Path) -> pd.DataFrame:
 
 
 def write_rows(file: Path, rows: pd.DataFrame) -> None:
+    """Writes the rows as a CSV file, whole or not at all."""
     replace_file(file, rows.to_csv(index=False, lineterminator="\n"))
 
 

@@ -44,7 +44,7 @@ class Figure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Measurement:
+class Experiment:
     """The figures of `function(*recordings, **options)`, with a recording of each of `pieces`. They are of the last."""
 
     test: str
@@ -63,4 +63,4 @@ class Plan:
     """All that is recorded and measured."""
 
     pieces: tuple[Piece, ...]
-    measurements: tuple[Measurement, ...] = ()
+    measurements: tuple[Experiment, ...] = ()

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 from benchmarks import i24_field, real_data
 from benchmarks.results import archives, control_room, offline_smoothing, speed
 from benchmarks.results.faults import FAULTS, fault_setups
-from benchmarks.results.pieces import Figure, Measurement, Piece, Plan
+from benchmarks.results.pieces import Experiment, Figure, Piece, Plan
 from benchmarks.sumo_i24 import FOLDER as SUMO_I24
 from benchmarks.sumo_i24 import import_road
 from cosim.studies.reproduce.real_data import find_data
 from estimators.registry import DEFAULTS
 
 # Sensor set-ups.
-LOOPS, PROBES, RADAR_STEPS, ALL_FED = "loops", "probes", "radar-steps", "all-fed"
+LOOPS, PROBES, RADAR_STEPS, ALL_INPUTS = "loops", "probes", "radar-steps", "all-fed"
 MANY_PROBES, NO_LANES = "20% probes", "20% probes without lanes"
 # Roads.
 MOTORWAYS, FREEWAY14 = "motorways", "freeway14"
@@ -61,15 +61,15 @@ def report_plan() -> Plan:
         _real(I880, "2008-02-08", real_data.CENTURY),
     ]
     seeds = {MOTORWAYS: range(101, 141), FREEWAY14: range(101, 111), SUMO_I24: range(101, 104)}
-    plan, options = _plan(seeds, days, "2024-07-10"), {"setup": ALL_FED, "forecast_s": _REAL_HORIZONS_S}
+    plan, options = _plan(seeds, days, "2024-07-10"), {"setup": ALL_INPUTS, "forecast_s": _REAL_HORIZONS_S}
     i405 = tuple(day for day in days if day.group == I405)
-    adapted = Measurement(ADAPTED_FORECASTS, control_room.adapted_forecasts, i405, options, (LEARNED,))
+    adapted = Experiment(ADAPTED_FORECASTS, control_room.adapted_forecasts, i405, options, (LEARNED,))
     one_day = [_corridor(name, DEFAULTS) for name in ROUTE_91]
     april = real_data.i405_days("2019-04-15", "2019-04-26")
     learnt = [
         _Archive(_corridor(I210, QUICK), 5, real_data.corridor(I210)),
         _Archive(_corridor(GYEONGBU, QUICK), 7, real_data.corridor(GYEONGBU)),
-        _Archive(_all_fed(I405_ARCHIVE, april), 5, real_data.i405_days("2019-04-16", "2019-04-26")),
+        _Archive(_all_inputs(I405_ARCHIVE, april), 5, real_data.i405_days("2019-04-16", "2019-04-26")),
     ]
     return _with_archives(Plan((*one_day, *plan.pieces), (adapted, *plan.measurements)), learnt)
 
@@ -109,7 +109,7 @@ def _plan(seeds: dict[str, range], days: list[Piece], camera_day: str) -> Plan:
     camera_tuning = _camera_field(f"{CAMERA_FIELD}-tuning", f"2024-07-{int(camera_day[-2:]) - 1:02}", ())
     setups = {"readings": RADAR_STEPS, "truth": LOOPS}
     measurements = [
-        Measurement(ASM_SMOOTHING, offline_smoothing.errors, (camera_tuning, camera), setups, ("asm",)),
+        Experiment(ASM_SMOOTHING, offline_smoothing.errors, (camera_tuning, camera), setups, ("asm",)),
         _of(SMOOTHING, control_room.states, camera, estimators=(LEARNED,), setups=[LOOPS], smooth=True),
         _of(SPEED, speed.ratios, simulated[FREEWAY14][0], estimator=LEARNED, setup=PROBES),
         *(each for piece in simulated[MOTORWAYS] for each in _on_generated_road(piece)),
@@ -127,40 +127,45 @@ def _with_archives(plan: Plan, learnt: list[_Archive]) -> Plan:
         later: dict[str, Any] = {"forecast_s": _REAL_HORIZONS_S, "after_days": unscored_days}
         measurements += [
             _of(FAILED_STATIONS, archives.failed_stations, piece, estimators=QUICK, data=failing),
-            _of(LATER_DAYS, archives.later_days, piece, estimators=(LEARNED, BLEND), setup=ALL_FED, **later),
-            Measurement(CHANGED_STATIONS, archives.changed_stations, (piece,), {"setup": ALL_FED}, (BLEND,)),
+            _of(LATER_DAYS, archives.later_days, piece, estimators=(LEARNED, BLEND), setup=ALL_INPUTS, **later),
+            Experiment(CHANGED_STATIONS, archives.changed_stations, (piece,), {"setup": ALL_INPUTS}, (BLEND,)),
         ]
     return Plan((*(each.piece for each in learnt), *plan.pieces), (*measurements, *plan.measurements))
 
 
-def _of(test: str, function: Callable[..., list[Figure]], piece: Piece, **options: Any) -> Measurement:
+def _of(test: str, function: Callable[..., list[Figure]], piece: Piece, **options: Any) -> Experiment:
     """A measurement whose options name its `estimator` or `estimators`."""
-    return Measurement(test, function, (piece,), options, options.get("estimators") or (options["estimator"],))
+    return Experiment(test, function, (piece,), options, options.get("estimators") or (options["estimator"],))
 
 
-def _on_generated_road(piece: Piece) -> Iterator[Measurement]:
+def _on_generated_road(piece: Piece) -> Iterator[Experiment]:
     setups = list(_SIMULATED_SETUPS)
     if piece.seed % 100 <= _FORECAST_SEEDS:
         yield _of(FORECASTS, control_room.forecasts, piece, estimators=DEFAULTS, setups=setups, forecast_s=_HORIZONS_S)
     yield _of(SMOOTHING, control_room.states, piece, estimators=SMOOTHERS, setups=setups, smooth=True)
     yield _of(ALARMS, control_room.alarms, piece, estimator=LEARNED, setups=setups)
     yield _of(SUSPECTS, control_room.suspects, piece, estimator=LEARNED, setups=[*setups, *FAULTS])
-    yield Measurement(PLATOONS, control_room.platoons, (piece,), {"setups": piece.with_vehicles}, ("micro-pf",))
+    yield Experiment(PLATOONS, control_room.platoons, (piece,), {"setups": piece.with_vehicles}, ("micro-pf",))
 
 
-def _on_freeway14(piece: Piece) -> Iterator[Measurement]:
+def _on_freeway14(piece: Piece) -> Iterator[Experiment]:
     if piece.with_vehicles:
-        yield Measurement(PLATOONS, control_room.platoons, (piece,), {"setups": piece.with_vehicles}, ("micro-pf",))
+        yield Experiment(PLATOONS, control_room.platoons, (piece,), {"setups": piece.with_vehicles}, ("micro-pf",))
     if piece.seed % 100 <= _LAYOUT_SEEDS:
         yield _of(PROBES_OR_LOOPS, control_room.states, piece, estimators=("piukf", "fusion"), setups=list(_layouts()))
 
 
-def _on_real_day(piece: Piece) -> Iterator[Measurement]:
+def _on_real_day(piece: Piece) -> Iterator[Experiment]:
     forecasters = "fusion", LEARNED, BLEND
     yield _of(
-        FORECASTS, control_room.forecasts, piece, estimators=forecasters, setups=[ALL_FED], forecast_s=_REAL_HORIZONS_S
+        FORECASTS,
+        control_room.forecasts,
+        piece,
+        estimators=forecasters,
+        setups=[ALL_INPUTS],
+        forecast_s=_REAL_HORIZONS_S,
     )
-    yield _of(ALARMS, control_room.alarms, piece, estimator=LEARNED, setups=[ALL_FED])
+    yield _of(ALARMS, control_room.alarms, piece, estimator=LEARNED, setups=[ALL_INPUTS])
 
 
 def _layouts() -> dict[str, dict[str, Any]]:
@@ -189,17 +194,17 @@ def _simulated(group: str, seed: int) -> Piece:
 
 def _real(group: str, day: str, data: real_data.RealDay) -> Piece:
     setups: dict[str, dict[str, Any]] = {LOOPS: {"probes.share": 0.0}, PROBES: {}} if data.probes else {LOOPS: {}}
-    setups[ALL_FED] = {"recorded.hold_out": [], "probes.share": 0.0}
+    setups[ALL_INPUTS] = {"recorded.hold_out": [], "probes.share": 0.0}
     importing = real_data.import_day, (data,), data.folder
-    return Piece(group, day, _REAL_SEED, setups, DEFAULTS, *importing, is_simulated=False, unscored=(ALL_FED,))
+    return Piece(group, day, _REAL_SEED, setups, DEFAULTS, *importing, is_simulated=False, unscored=(ALL_INPUTS,))
 
 
 def _corridor(name: str, estimators: tuple[str, ...], data: real_data.RealDay | None = None) -> Piece:
     return replace(_real(name, "all", data or real_data.corridor(name)), estimators=estimators)
 
 
-def _all_fed(group: str, data: real_data.RealDay) -> Piece:
-    return replace(_real(group, "all", data), setups={ALL_FED: {}}, estimators=())
+def _all_inputs(group: str, data: real_data.RealDay) -> Piece:
+    return replace(_real(group, "all", data), setups={ALL_INPUTS: {}}, estimators=())
 
 
 def _camera_field(group: str, day: str, estimators: tuple[str, ...]) -> Piece:

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from benchmarks.results.pieces import Piece
-from cosim.records import Frame, Step
+from cosim.records import RunClock, SourceStep
 from cosim.scenario import Scenario, load_scenario
 from cosim.studies.traffic import simulate
 from estimators.corridor import Corridor
@@ -17,8 +17,8 @@ class Served(NamedTuple):
 
     scenario: Scenario
     corridor: Corridor
-    frame: Frame
-    steps: list[Step]
+    clock: RunClock
+    steps: list[SourceStep]
 
 
 Recording = dict[str, Served]  # by sensor set-up
@@ -36,11 +36,11 @@ def record(piece: Piece) -> Recording:
         shared = simulate(list(scenarios.values()), bool(piece.with_vehicles)) if piece.is_simulated else None
         recording = {}
         for name, scenario in scenarios.items():
-            corridor, frame, steps = (shared or simulate([scenario])).serve(scenario)
+            corridor, clock, steps = (shared or simulate([scenario])).serve(scenario)
             kept = steps if name in piece.with_vehicles else map(_without_vehicles, steps)
-            recording[name] = Served(scenario, corridor, frame, list(kept))
+            recording[name] = Served(scenario, corridor, clock, list(kept))
     return recording
 
 
-def _without_vehicles(step: Step) -> Step:
+def _without_vehicles(step: SourceStep) -> SourceStep:
     return step if step.truth is None else replace(step, truth=replace(step.truth, vehicles=None))

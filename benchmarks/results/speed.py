@@ -17,7 +17,7 @@ _ROUNDS = 3
 
 
 def ratios(freeway14: Recording, setup: str, estimator: str) -> list[Figure]:
-    """Its time over plain SUMO's, and on 140 segments over 14."""
+    """Measures an estimator's time over plain SUMO's, and on 140 segments over 14."""
     served = freeway14[setup]
     sumo = load_scenario("freeway14").sumo
     assert sumo is not None

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from benchmarks.results.pieces import Measurement, Piece
+from benchmarks.results.pieces import Experiment, Piece
 from benchmarks.results.recording import Recording
 from cosim.store.files import replace_file
 
@@ -14,7 +14,7 @@ FACTS = "facts"
 
 
 class Missing(Exception):
-    """A result is not stored."""
+    """Raised for a result that is not stored."""
 
 
 class Store:
@@ -39,6 +39,7 @@ class Store:
             raise Missing(place.as_posix()) from None
 
     def holds(self, place: Path) -> bool:
+        """Tells whether a result is stored and can be read."""
         try:
             self.read(place)
         except Missing:
@@ -68,8 +69,10 @@ class Store:
 
 
 def score_place(piece: Piece, setup: str, estimator: str) -> Path:
+    """Returns where an estimator's scores on one set-up of a piece are stored."""
     return piece.folder / setup / estimator
 
 
-def measurement_place(measurement: Measurement) -> Path:
+def measurement_place(measurement: Experiment) -> Path:
+    """Returns where an experiment's figures are stored."""
     return Path("measurements", measurement.name)

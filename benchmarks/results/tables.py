@@ -10,7 +10,7 @@ from benchmarks.results import plan
 from benchmarks.results.archives import CHANGES
 from benchmarks.results.faults import FAULTS
 from benchmarks.results.figures import ALL, CONGESTED_ROADS, KEYS, STATE
-from benchmarks.results.plan import ALL_FED, BLEND, LEARNED, LOOPS, MOTORWAYS, PROBES
+from benchmarks.results.plan import ALL_INPUTS, BLEND, LEARNED, LOOPS, MOTORWAYS, PROBES
 from cosim.scoring import california
 from estimators.registry import DEFAULTS
 
@@ -55,6 +55,7 @@ class Figures:
         subset: str = ALL,
         column: str = "value",
     ) -> float:
+        """Looks up one figure, and gives NaN if it was not measured."""
         return self._rows.get((test, road, subset, readings, estimator, case, measure), {}).get(column, math.nan)
 
     def total(
@@ -111,8 +112,8 @@ def _failed_stations(figures: Figures) -> str:
 def _changed_stations(figures: Figures) -> str:
     rows = []
     for title, road in _ARCHIVES.items():
-        named = (figures.get(plan.CHANGED_STATIONS, road, ALL_FED, BLEND, "named", change) for change in CHANGES)
-        unchanged = figures.get(plan.LATER_DAYS, road, ALL_FED, BLEND, "names_in_100_station_days")
+        named = (figures.get(plan.CHANGED_STATIONS, road, ALL_INPUTS, BLEND, "named", change) for change in CHANGES)
+        unchanged = figures.get(plan.LATER_DAYS, road, ALL_INPUTS, BLEND, "names_in_100_station_days")
         rows.append([title, *_cells(named, ".0%"), *_cells([unchanged], ".1f")])
     return table(["Named in time", *CHANGES, "Names in 100 station-days without a change"], rows)
 
@@ -144,7 +145,7 @@ def _real_forecasts(figures: Figures) -> str:
     tests += [(f"{title}, after a week", plan.LATER_DAYS, road) for title, road in _ARCHIVES.items()]
     rows = []
     for title, test, road in tests:
-        keys = test, road, ALL_FED
+        keys = test, road, ALL_INPUTS
         baselines = [
             figures.get(*keys, LEARNED, f"{each}_speed_rmse", "15 min") for each in ("persistence", "usual_day")
         ]

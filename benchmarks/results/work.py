@@ -4,7 +4,7 @@ from collections.abc import Collection
 from functools import cache, partial
 from typing import Any
 
-from benchmarks.results.pieces import Measurement, Piece, Plan
+from benchmarks.results.pieces import Experiment, Piece, Plan
 from benchmarks.results.recording import record
 from benchmarks.results.scoring import facts, scores
 from benchmarks.results.store import FACTS, Store, measurement_place, score_place
@@ -51,7 +51,7 @@ def _score_piece(piece: Piece, store: Store, only: Only) -> list[str]:
     return list(dict.fromkeys(done))
 
 
-def _measure(measurement: Measurement, store: Store, only: Only) -> list[str]:
+def _measure(measurement: Experiment, store: Store, only: Only) -> list[str]:
     place = measurement_place(measurement)
     if store.holds(place) and not set(measurement.estimators) & set(only or ()):
         return []

@@ -1,10 +1,10 @@
 """`make weights` trains the weights that `learned` ships with. It goes on from where it was stopped.
 
-It simulates the roads and imports the real days. Then it trains the online network from the first released weights,
-and notes the state that does best on roads that it never trains on. The mean of the first, that best and the last
-state is as good there, and keeps what the later steps learnt (Wortsman et al. 2022). A short stage goes on from it.
-The network for smoothing is trained on the result's answers. The one that checks the stations stays as it was, since
-more training made it worse.
+It simulates the roads and imports the real days. Then it trains the online network from the first released weights, and
+notes the state that does best on roads that it never trains on. The mean of the first, that best and the last state is
+as good there, and keeps what the later steps learnt (Wortsman et al. 2022). A short stage goes on from it. The network
+for smoothing is trained on the result's predictions. The one that checks the stations stays as it was, since more
+training made it worse.
 """
 
 import argparse
@@ -22,8 +22,8 @@ from cosim.cli.display import progress_bar
 from cosim.cli.study_options import open_pool
 from cosim.errors import InputError
 from cosim.store.files import replace_file
-from cosim.training.hindsight import hindsight_objective
 from cosim.training.online import online_objective
+from cosim.training.smoothing import smoothing_objective
 from cosim.training.station_check import check_objective
 from cosim.training.trainer import Objective, Trainer
 from estimators.learned.known_roads import KnownRoad, landmarks_of
@@ -34,6 +34,8 @@ FIRST_WEIGHTS = Path(__file__).with_name("first-weights.npz")
 
 
 class Stage(NamedTuple):
+    """The length and learning rate of one stage of training."""
+
     name: str
     steps: int
     learning_rate: float
@@ -50,6 +52,7 @@ _STEPS_PER_SAVE = 250
 
 
 def main() -> None:
+    """Simulates what is missing, trains through the stages, and writes the weights."""
     options = _options()
     work, first = options.work, read_weights(str(FIRST_WEIGHTS))
     with open_pool(None, None, "Simulating") as pool:
@@ -62,7 +65,7 @@ def main() -> None:
     averaged = first.online, *best_and_last(ONLINE, first.online, objective, work)
     mean = as_stored({name: np.mean([layers[name] for layers in averaged], axis=0) for name in first.online})
     _, online = best_and_last(FINISH, mean, objective, work)
-    *_, (_, smoothing) = states(SMOOTHING, first.hindsight, hindsight_objective(mix, online), work)
+    *_, (_, smoothing) = states(SMOOTHING, first.smoothing, smoothing_objective(mix, online), work)
     check = first.check
     if options.check:
         *_, (_, check) = states(CHECK, check, check_objective(mix_of(work, _CHECK_FAULT_CHANCE)), work)

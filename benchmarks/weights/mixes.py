@@ -6,11 +6,11 @@ from pathlib import Path
 from benchmarks.weights import real_roads, roads
 from benchmarks.weights.quick.sampler import QuickSampler
 from cosim.training.batch import Mix
+from cosim.training.historical_averages import HistoricalAverages
 from cosim.training.recorded_samples import RecordedSampler
 from cosim.training.sample import Rescaling, Sampler
 from cosim.training.simulated_samples import SimulatedSampler
 from cosim.training.standstills import SuddenStandstills
-from cosim.training.usual_days import UsualDays
 
 # Of the samples. The real roads have the rest.
 _GENERATED_SHARES = ((roads.AS_DRAWN, 0.31), (roads.LIGHT, 0.09), (roads.NIGHTS, 0.02), (roads.CLOSURES, 0.025))
@@ -25,7 +25,7 @@ Weighted = Iterator[tuple[Sampler, float]]
 
 
 def mix_of(work: Path, fault_chance: float, has_second_simulator: bool = True) -> Mix:
-    """All the training data. `fault_chance` is that of a faulty station in a sample."""
+    """Builds the mix of all the training data. `fault_chance` is that of a faulty station in a sample."""
     quick = _quick_samplers(fault_chance) if has_second_simulator else ()
     weighted = [*_sumo_samplers(work, fault_chance), *quick, *_recorded_samplers(work, fault_chance)]
     return Mix([*weighted, *((SuddenStandstills(sampler), _STANDSTILL_SHARE * share) for sampler, share in weighted)])
@@ -50,7 +50,7 @@ def _quick_samplers(fault_chance: float) -> Weighted:
 def _recorded_samplers(work: Path, fault_chance: float) -> Weighted:
     for name, road in real_roads.REAL_ROADS.items():
         periods = real_roads.recordings(name, work / "real")
-        intervals, days = sum(len(period.values) for period in periods), UsualDays(periods)
+        intervals, days = sum(len(period.values) for period in periods), HistoricalAverages(periods)
         for period in periods:
-            sampler = RecordedSampler(period, 0.5, days, usual_share=0.4, fault_chance=fault_chance / 2)
+            sampler = RecordedSampler(period, 0.5, days, average_share=0.4, fault_chance=fault_chance / 2)
             yield Rescaling(sampler, share=0.75, spread=0.12), road.share * len(period.values) / intervals

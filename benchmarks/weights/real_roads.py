@@ -13,6 +13,8 @@ from cosim.training.recording import Recording, recordings_of
 
 
 class RealRoad(NamedTuple):
+    """How to import a real road, and its share of the training samples."""
+
     import_into: Callable[[Path], object]
     share: float  # of all samples
     overrides: dict[str, float] | None = None

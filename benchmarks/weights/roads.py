@@ -20,6 +20,8 @@ _CLOSURE_LASTS_S = (400, 2700)
 
 
 class SimulatedRoad(NamedTuple):
+    """One seed of a scenario, whose simulation is kept in the work folder."""
+
     scenario: str
     seed: int
     changes: Callable[[int], dict[str, Any]] | None = None  # to the scenario's keys, by seed
@@ -31,6 +33,7 @@ class SimulatedRoad(NamedTuple):
         return Simulation.load(self.file(work))
 
     def packed(self) -> PackedScenario:
+        """Loads its scenario, for a worker to simulate."""
         changes = self.changes(self.seed) if self.changes else {}
         return PackedScenario(load_scenario(self.scenario, {"seed": self.seed, **changes}))
 
@@ -71,6 +74,7 @@ VALIDATION = [SimulatedRoad("motorways", seed) for seed in range(1, 11)]
 
 
 def simulate_missing(roads: Iterable[SimulatedRoad], work: Path, pool: Pool) -> None:
+    """Simulates and saves the roads that the work folder lacks."""
     missing = [road for road in roads if not road.file(work).is_file()]
     tasks = (Task(record, road.packed(), road.seed) for road in missing)
     for index, outcome in pool.outcomes(tasks, len(missing)):

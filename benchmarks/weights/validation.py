@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.weights import real_roads, roads
 from cosim.training.batch import HOUR, Batch, Mix, batch_of
 from cosim.training.errors import errors_on
-from cosim.training.online import answers
+from cosim.training.online import predictions
 from cosim.training.recorded_samples import RecordedSampler
 from cosim.training.sample import Sampler
 from cosim.training.simulated_samples import SimulatedSampler
@@ -21,7 +21,7 @@ from estimators.learned.weights import Layers
 CORRIDORS, GENERATED = "left-out corridors", "unseen motorways"
 _BATCHES_PER_CORRIDOR = 10
 _GENERATED_BATCHES = 12
-_answers = jax.jit(answers)
+_predictions = jax.jit(predictions)
 
 
 class Validation:
@@ -37,7 +37,9 @@ class Validation:
         self._generated = _batches(generated, _GENERATED_BATCHES)
 
     def errors(self, layers: Layers) -> dict[str, float]:
-        """On the corridors, the speed error over interpolation's. On generated roads, that of speed and density."""
+        """Scores weights: by speed error over interpolation's on corridors, and by speed and density on generated
+        roads.
+        """
         by_corridor = {name: _of_interpolation(layers, batches) for name, batches in self._corridors.items()}
         generated = errors_on(layers, self._generated)
         return {
@@ -62,6 +64,6 @@ def _of_interpolation(layers: Layers, batches: Sequence[Batch]) -> float:
     squares = np.zeros(2)
     for batch in batches:
         interpolated_km_h = MIDDLE_SPEED_KM_H + SPEED_UNIT_KM_H * batch.road.rows[:, INTERPOLATED_SPEED]
-        errors = np.array([_answers(layers, batch)[0].speed_km_h, interpolated_km_h]) - batch.speed_km_h[:, 0]
+        errors = np.array([_predictions(layers, batch)[0].speed_km_h, interpolated_km_h]) - batch.speed_km_h[:, 0]
         squares += np.nansum(errors[:, batch.weight == 1] ** 2, axis=1)
     return float(np.sqrt(squares[0] / squares[1]))

@@ -23,14 +23,14 @@ from cosim.sources.recorded.periods import is_long_gap
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Forecast
+from estimators.historical_average import DAY_S
 from estimators.observations import LoopReading, Observations, ProbeReports
-from estimators.usual_day import DAY_S
 
 _LONGEST_OUTAGE_DAYS = 366  # a longer jump is a mistake, such as a time in milliseconds
 
 
 class LiveEstimator:
-    """Any estimator alone: no SUMO, no files, no scores.
+    """Runs any estimator alone on your own readings: no SUMO, no files, no scores.
 
     `estimator` is a name or your own class. `road` is a Corridor, or a scenario whose road, sensors and calibrated
     settings are taken. `settings` go over those. With a run's readings and seed, it gives that run's estimates.
@@ -90,7 +90,9 @@ class LiveEstimator:
         return estimates[-1][self._name]
 
     def forecast(self, horizons_s: Sequence[float]) -> Forecast:
-        """Speed and density so many seconds after the last step, in rising order, and the travel time from then."""
+        """Forecasts speed and density so many seconds after the last step, in rising order, and the travel time from
+        then.
+        """
         if not self._hosted.estimates:
             raise InputError("a forecast needs a step before it")
         try:

@@ -60,7 +60,7 @@ class Results:
         return self.table("probes")
 
     def table(self, name: str) -> "DataFrame":
-        """Any table of the folder, by its file's name without `.csv`: "forecasts" or "incidents", say."""
+        """Reads any table of the folder, by its file's name without `.csv`: "forecasts" or "incidents", say."""
         return self._folder.table(name)
 
     def write_report(self) -> Path:

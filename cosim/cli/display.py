@@ -22,17 +22,22 @@ _LOSES = "*"
 
 
 def say(text: str = "") -> None:
+    """Prints a line, with the characters that would steer a terminal spelled out."""
     print(printable(text))
 
 
 def progress_bar() -> Progress:
+    """Makes a progress bar on standard error."""
     label = TextColumn("{task.description}", markup=False)
     columns = label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True)
     return Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False)
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: bool = True, fold: bool = True) -> None:
-    """Without `fold`, cells stay in one piece however narrow the terminal is, so that they can be copied."""
+    """Prints a table.
+
+    Without `fold`, cells stay in one piece however narrow the terminal is, so that they can be copied.
+    """
     table = Table(box=None, pad_edge=False, header_style="bold")
     for index, heading in enumerate(headings):
         table.add_column(Text(heading), justify="right" if numbers and index else "left", overflow="fold")
@@ -42,6 +47,7 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: 
 
 
 def show_outcome(folder: RunFolder, scores: list[Score]) -> None:
+    """Prints a run's scores, failures and notes."""
     if scores:
         headings = "estimator", "speed\nkm/h", "density\nveh/km/lane", "flow\nveh/h", "road\ncovered", "time\ns"
         say(f"\nRoot mean square errors{', smoothed with later readings' if folder.scenario.smooth else ''}:")
@@ -53,7 +59,7 @@ def show_outcome(folder: RunFolder, scores: list[Score]) -> None:
         else:
             show_scores(table)
     if any(score["status"] == "ok" for score in scores) and all(math.isnan(score["covered"]) for score in scores):
-        say(f"Nothing was scored: the run has no truth after its warm-up, at {folder.frame.warmup_end_s:.15g} s.")
+        say(f"Nothing was scored: the run has no truth after its warm-up, at {folder.clock.warmup_end_s:.15g} s.")
     for name, outcome in folder.info["estimators"].items():
         if failure := outcome["failure"]:
             say(f"{name} failed at {failure['time_s']:g} s: {failure['cause']}")
@@ -69,6 +75,8 @@ def show_outcome(folder: RunFolder, scores: list[Score]) -> None:
 
 
 def show_scores(table: ShownTable) -> None:
+    """Prints a table of the scores of forecasts, travel times or alarms."""
+
     def shown(value: Any) -> str:
         return "-" if value is None or value != value else f"{value:.1f}" if isinstance(value, float) else str(value)
 
@@ -92,7 +100,7 @@ def _show_forecasts(scores: pd.DataFrame) -> None:
     say(f"Forecast errors in speed (km/h), against the {'truth' if against == TRUTH else 'stations'}:")
     show_table(["estimator", *(f"{horizon_s / 60:g} min" for horizon_s in horizons_s), "in 90% band"], rows, fold=False)
     if any(_LOSES in cell for row in rows for cell in row[1:]):
-        say(f"{_LOSES} Worse than holding its own estimate, whose error is in brackets.")
+        say(f"{_LOSES} Worse than persistence of its own estimate, whose error is in brackets.")
     say()
 
 

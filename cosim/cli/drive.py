@@ -9,9 +9,13 @@ from cosim.store import RunFolder
 
 
 def drive(run: Run, report: bool) -> None:
+    """Takes a run to its end, prints its scores and, if asked, writes its report.
+
+    Exits with 1 if an estimator failed.
+    """
     try:
         with run, progress_bar() as bar:
-            task = bar.add_task(printable(run.scenario.name), total=run.source.frame.step_count)
+            task = bar.add_task(printable(run.scenario.name), total=run.source.clock.step_count)
             for _ in run:
                 bar.advance(task)
     except KeyboardInterrupt as stop:

@@ -24,11 +24,12 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Leave report.html o
 
 
 def new_app() -> typer.Typer:
+    """Makes the Typer application of one command."""
     return typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 def overrides_from(assignments: list[str] | None, estimators: str | None, **flags: Any) -> dict[str, Any]:
-    """`--set`, and over it the flags that stand for a scenario key."""
+    """Gathers the changes to a scenario: `--set`, and over it the flags that stand for a scenario key."""
     from cosim.scenario.overrides import parse_assignments
 
     overrides = parse_assignments(assignments or []) | {key: v for key, v in flags.items() if v is not None}
@@ -56,4 +57,5 @@ def horizons_s(minutes: str | None) -> list[float] | None:
 
 
 def typed_command() -> str:
+    """Returns the command line as the user typed it."""
     return shlex.join(["cosim", *sys.argv[1:]])

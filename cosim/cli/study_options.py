@@ -17,7 +17,10 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this
 
 @contextmanager
 def open_pool(workers: int | None, scheduler: str | None, label: str | None = None) -> Iterator["Pool"]:
-    """With a `label`, a bar shows the progress of each batch of cases."""
+    """Opens the pool of workers that the options ask for.
+
+    With a `label`, a bar shows the progress of each batch of cases.
+    """
     from cosim.cli.display import progress_bar, say
     from cosim.errors import printable
     from cosim.studies.cases import Pool

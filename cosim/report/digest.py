@@ -31,6 +31,7 @@ class Means:
         self._sums, self._counts = np.zeros((2, bin_of_step[-1] + 1, width))
 
     def add(self, steps: Ints, columns: Ints, values: Floats) -> None:
+        """Adds values to the bins of their steps, leaving out NaN."""
         known = np.isfinite(values)
         cells = (self._bin_of_step[steps] * self._sums.shape[1] + columns)[known]
         self._sums += np.bincount(cells, values[known], self._sums.size).reshape(self._sums.shape)
@@ -38,17 +39,20 @@ class Means:
 
     @property
     def values(self) -> Floats:
+        """Returns the mean of each bin and column, NaN where there is none."""
         return self._sums / np.where(self._counts > 0, self._counts, np.nan)
 
 
 class Digest:
+    """Reads a run folder piece by piece, and averages it into the bins of the report's figures."""
+
     def __init__(self, folder: RunFolder) -> None:
         self._folder, steps = folder, len(folder.times_s)
         self.segments = _shown_segments(folder)
         classes = len(folder.corridor.classes) if len(folder.corridor.classes) > 1 else 0
         layer_count = (len(folder.estimators) + 1) * (len(QUANTITIES + SPREADS) + classes)
         columns = min(_MAP_COLUMNS, max(_PAGE_VALUES // (layer_count * len(self.segments)), 1))
-        points = min(_LINE_POINTS + _POINTS_PER_PERIOD * len(folder.frame.restarts_s), _MAP_COLUMNS)
+        points = min(_LINE_POINTS + _POINTS_PER_PERIOD * len(folder.clock.restarts_s), _MAP_COLUMNS)
         self._columns, self._points = TimeBins(folder, columns), TimeBins(folder, points)
         self.steps_per_column = self._columns.steps_in_each
 
@@ -66,6 +70,7 @@ class Digest:
                 self._add(window)
 
     def for_page(self) -> dict[str, Any]:
+        """Returns the data that the page's script draws."""
         folder, corridor = self._folder, self._folder.corridor
         edges_km = np.array(corridor.boundaries_m) / 1000
         stride = math.ceil(corridor.segment_count / _MAP_ROWS)
@@ -77,7 +82,7 @@ class Digest:
                 {
                     "number": i + 1,
                     "lanes": corridor.lanes[i],
-                    "scored": folder.frame.scored[i],
+                    "scored": folder.clock.scored[i],
                     "km": edges_km[i : i + 2],
                 }
                 for i in self.segments.tolist()
@@ -92,15 +97,15 @@ class Digest:
         }
 
     def _add(self, window: RunWindow) -> None:
-        grids, frame = window.grids(), window.frame
+        grids, clock = window.grids(), window.clock
         steps = window.first_step + np.arange(len(window.times_s))[:, None]
         for source, layers in {"": grids.truth, **grids.estimates}.items():
             for quantity, grid in layers.items():
                 self._grids[source, quantity].add(steps, np.arange(len(self.segments)), grid[:, self.segments])
                 if source and quantity in grids.truth:
-                    squares, scored = (grid - grids.truth[quantity]) ** 2, frame.after_warmup(window.times_s)
+                    squares, scored = (grid - grids.truth[quantity]) ** 2, clock.after_warmup(window.times_s)
                     self._by_time[source, quantity].add(
-                        steps, np.zeros(frame.scored.sum(), int), squares[:, frame.scored]
+                        steps, np.zeros(clock.scored.sum(), int), squares[:, clock.scored]
                     )
                     self._by_segment[source, quantity].add(steps[scored], np.arange(grid.shape[1]), squares[scored])
         for key, rows in window.table("parameters").groupby(["estimator", "parameter"], sort=False):
@@ -126,7 +131,7 @@ class Digest:
 
 
 def packed(values: Floats) -> dict[str, Any]:
-    """Two bytes for each value: it is `step * (offset + code)`, or missing."""
+    """Packs an array into two bytes for each value: it is `step * (offset + code)`, or missing."""
     known = values[np.isfinite(values)].clip(-1e9, 1e9)
     step = 10.0 ** max(-2, math.ceil(math.log10(max(np.ptp(known), 1.0) / (_MISSING - 2))))
     offset = math.floor(known.min() / step)
@@ -143,10 +148,10 @@ def _listed(means: dict[tuple[str, str], Means], encode: Any) -> list[dict[str, 
 
 
 def _unscored_stretches(folder: RunFolder, edges_km: Floats) -> Floats:
-    return edges_km[np.flatnonzero(np.diff(np.concatenate(([True], folder.frame.scored, [True]))))].reshape(-1, 2)
+    return edges_km[np.flatnonzero(np.diff(np.concatenate(([True], folder.clock.scored, [True]))))].reshape(-1, 2)
 
 
 def _shown_segments(folder: RunFolder) -> Ints:
     """All of them, or on a very long road one of each few: a scored one where there is any."""
-    scored, stride = folder.frame.scored, math.ceil(folder.corridor.segment_count / _MAP_ROWS)
+    scored, stride = folder.clock.scored, math.ceil(folder.corridor.segment_count / _MAP_ROWS)
     return np.array([first + scored[first : first + stride].argmax() for first in range(0, len(scored), stride)])

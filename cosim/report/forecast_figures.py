@@ -65,6 +65,7 @@ def forecasts_for_page(folder: RunFolder, digest: Digest) -> dict[str, Any] | No
 
 
 def alarms_for_page(folder: RunFolder) -> dict[str, Any]:
+    """Returns the alarms and the true incidents, for the page's script to mark."""
     end_s = float(folder.times_s[-1])
     alarms = folder.table("incidents").fillna({"cleared_s": end_s}).groupby("estimator").head(_MOST_ALARMS)
     return {
@@ -78,13 +79,15 @@ def alarms_for_page(folder: RunFolder) -> dict[str, Any]:
 
 
 def add_scores(page: Page, folder: RunFolder, styles: Styles) -> None:
+    """Adds the scores of forecasts, travel times and alarms to the page."""
     for table in tables_of(folder):
         page.heading(table.title)
         if table.name == "forecast_scores":
             for against, rows in folder.table(table.name).groupby("against", sort=False):
-                what = "the truth" if against == "truth" else "the fed stations' later readings"
+                what = "the truth" if against == "truth" else "the input stations' later readings"
                 page.figure(
-                    _error_by_horizon(rows, styles), f"Against {what}. Dotted: holding the same estimator's estimate."
+                    _error_by_horizon(rows, styles),
+                    f"Against {what}. Dotted: persistence of the same estimator's estimate.",
                 )
         page.table(table.header, table.rows, table.caption)
 
@@ -99,9 +102,14 @@ def _error_by_horizon(scores: Any, styles: Styles) -> dict[str, Any]:
         lines.append(line(rows, "speed_rmse", name, styles[name], legendgroup=name))
         if not np.allclose(rows.speed_rmse, rows.held_speed_rmse):
             held = styles[name] | {"dash": "dot", "width": 1}
-            lines.append(line(rows, "held_speed_rmse", f"{name}, held", held, legendgroup=name, showlegend=False))
+            lines.append(
+                line(rows, "held_speed_rmse", f"{name}, persistence", held, legendgroup=name, showlegend=False)
+            )
     widest = max(by_estimator.values(), key=lambda rows: rows.cells.sum())
-    for column, name, dash in (("persistence", "last reading held", "dash"), ("usual_day", "usual day", "dashdot")):
+    for column, name, dash in (
+        ("persistence", "persistence of the last reading", "dash"),
+        ("usual_day", "historical average", "dashdot"),
+    ):
         if widest[f"{column}_speed_rmse"].notna().any():
             lines.append(line(widest, f"{column}_speed_rmse", name, {"color": TRUTH, "dash": dash}))
     layout = axes("Minutes ahead", "Speed error (km/h)", showlegend=True, yaxis={"rangemode": "tozero"})

@@ -43,15 +43,19 @@ class Page:
         self._scripts = ["page.js"]
 
     def heading(self, text: str) -> None:
+        """Adds a heading."""
         self._add("heading", text)
 
     def text(self, text: str) -> None:
+        """Adds a paragraph."""
         self._add("paragraph", text)
 
     def code(self, text: str) -> None:
+        """Adds a block of code."""
         self._add("code", text)
 
     def warnings(self, messages: Iterable[str]) -> None:
+        """Adds a list of warnings."""
         self._add("warnings", list(messages))
 
     def table(self, header: Sequence[str], rows: Iterable[Iterable[Any]], caption: str = "") -> None:

@@ -12,6 +12,7 @@ _GREY, _SCORED = "#d5d9dd", "#a9d1ea"
 
 
 def road_sketch(folder: RunFolder) -> dict[str, Any]:
+    """Draws the road's segments, ramps and stations as a Plotly figure."""
     corridor = folder.corridor
     start_km, end_km = corridor.boundaries_m[0] / 1000, corridor.boundaries_m[-1] / 1000
     length_km = end_km - start_km
@@ -40,7 +41,7 @@ def _segments(folder: RunFolder) -> list[dict[str, Any]]:
     scored_name = "Held out and scored" if recorded is not None and recorded.truth is None else "Scored segment"
     traces = []
     for scored, name, colour in ((True, scored_name, _SCORED), (False, "Segment not scored", _GREY)):
-        if chosen := [i for i in range(corridor.segment_count) if folder.frame.scored[i] == scored]:
+        if chosen := [i for i in range(corridor.segment_count) if folder.clock.scored[i] == scored]:
             traces.append(
                 {
                     "type": "bar",

@@ -50,8 +50,8 @@ def write_report(folder: RunFolder) -> Path:
         columns=[entry for entry in _SCORE_COLUMNS if any(score[entry[0]] >= 0 for score in scores)],
         best={c: order[0]["estimator"] for c, *_ in _SCORE_COLUMNS if "rmse" in c and (order := rivals(scores, c))[1:]},
         styles=styles,
-        warmup_s=folder.frame.warmup_s,
-        restarts=bool(folder.frame.restarts_s),
+        warmup_s=folder.clock.warmup_s,
+        restarts=bool(folder.clock.restarts_s),
     )
     page.warnings(warnings_of(folder))
     page.figure(road_sketch(folder), _sensor_caption(folder))
@@ -88,8 +88,8 @@ def write_report(folder: RunFolder) -> Path:
 
 
 def _warmups_s(folder: RunFolder) -> list[tuple[float, float]]:
-    frame = folder.frame
-    return [(begin_s, begin_s + frame.warmup_s) for begin_s in (frame.begin_s, *frame.restarts_s) if frame.warmup_s]
+    clock = folder.clock
+    return [(begin_s, begin_s + clock.warmup_s) for begin_s in (clock.begin_s, *clock.restarts_s) if clock.warmup_s]
 
 
 def _add_platoon_scores(page: Page, folder: RunFolder) -> None:
@@ -106,7 +106,7 @@ def _subtitle(folder: RunFolder) -> str:
     source = "SUMO" if scenario.sumo else "Macroscopic model" if scenario.model else "Recorded data"
     minutes = len(folder.times_s) * corridor.step_s / 60
     facts = f"{source} · {corridor.lengths_km.sum():.3g} km · {minutes:.0f} min in steps of {corridor.step_s:g} s"
-    if periods := len(folder.frame.restarts_s):
+    if periods := len(folder.clock.restarts_s):
         facts += f", in {periods + 1:,} periods"
     return " · ".join(
         part for part in (scenario.description, facts, "smoothed" * scenario.smooth, f"seed {scenario.seed}") if part

@@ -16,7 +16,7 @@ _ENDINGS = {"interrupted": "was interrupted", "failed": "failed", "running": "wa
 
 
 def ranked_scores(folder: RunFolder) -> list[Score]:
-    """Best first. Those that cover part of the road are scored on other cells, and so stand after the rest."""
+    """Ranks the scores, best first. Those that cover part of the road are scored on other cells, and so stand last."""
     stored = (folder.path / SCORES_FILE).is_file() and folder.status != "running"
     rows: list[Any] = folder.table("scores").to_dict("records") if stored else []
     if [row.get("estimator") for row in rows] != folder.estimators:
@@ -31,7 +31,7 @@ def ranked_scores(folder: RunFolder) -> list[Score]:
 
 
 def rivals(scores: list[Score], column: str) -> list[Score]:
-    """Those that can be compared on a column, best first."""
+    """Picks the scores that can be compared on a column, best first."""
     return sorted((s for s in scores if not s["partial"] and not math.isnan(s[column])), key=lambda s: s[column])
 
 
@@ -73,17 +73,18 @@ def _why_no_winner(folder: RunFolder, scores: list[Score]) -> str:
         return "Every estimator failed."
     if any(score["covered"] >= 0 for score in scores):
         return "No estimator was scored on the whole road, so none is ranked."
-    if folder.frame.restarts_s and not folder.frame.after_warmup(folder.times_s).any():
-        return f"Nothing is scored: each period ended within its warm-up of {folder.frame.warmup_s:g} s."
-    if folder.times_s[-1] <= folder.frame.warmup_end_s:
+    if folder.clock.restarts_s and not folder.clock.after_warmup(folder.times_s).any():
+        return f"Nothing is scored: each period ended within its warm-up of {folder.clock.warmup_s:g} s."
+    if folder.times_s[-1] <= folder.clock.warmup_end_s:
         return (
-            f"Nothing is scored: the run ended within its warm-up, which lasts until {folder.frame.warmup_end_s:g} s."
+            f"Nothing is scored: the run ended within its warm-up, which lasts until {folder.clock.warmup_end_s:g} s."
         )
     advice = " Hold stations out to get scores." if folder.scenario.recorded is not None else ""
     return f"Nothing is scored: the run has no truth to compare the estimates with.{advice}"
 
 
 def warnings_of(folder: RunFolder) -> list[str]:
+    """Lists what a reader must know of a run: that it is unfinished, who failed or was left out, and its notes."""
     info, messages = folder.info, [SMOOTHED] if folder.scenario.smooth else []
     if folder.status != "complete":
         planned = f" of {info['planned_steps']}" if info["planned_steps"] else ""

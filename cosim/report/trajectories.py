@@ -20,7 +20,7 @@ def probe_pairs(folder: RunFolder) -> list[dict[str, Any]]:
     if not (folder.path / "inferred_vehicles.csv").is_file():
         return []
     last = max(len(folder.times_s) - _STEPS, 0)
-    first = min(int(np.searchsorted(folder.times_s, folder.frame.warmup_end_s, "right")), last)
+    first = min(int(np.searchsorted(folder.times_s, folder.clock.warmup_end_s, "right")), last)
     starts = np.linspace(first, last, min(_PAIRS, (last - first) // _STEPS + 1)).astype(int)
     pairs = (_pair(RunWindow(folder, start, _STEPS)) for start in starts.tolist())
     return [pair for pair in pairs if pair is not None]

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Iterable, Iterator
 
-from cosim.records import Step
+from cosim.records import SourceStep
 
 MOST_STEPS = 32
 _PATIENCE_S = 1.0  # about the longest that progress stands still, and the most work that Ctrl-C throws away
 
 
-def in_batches(steps: Iterable[Step], most_steps: int = MOST_STEPS) -> Iterator[list[Step]]:
+def in_batches(steps: Iterable[SourceStep], most_steps: int = MOST_STEPS) -> Iterator[list[SourceStep]]:
     """Batches grow while they are quickly made and used. If the source fails, its last steps come before its error."""
     batch, size, started = [], 1, time.monotonic()
     try:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputWarning
-from cosim.records import Frame, Truth
+from cosim.records import RunClock, Truth
 from cosim.store.tables import QUANTITIES, SPREADS
 from estimators.arrays import Floats
 from estimators.estimate import Alarm, Estimate, Forecast, Platoon, Suspect
 from estimators.failure import EstimatorFailure
 
 
-def warn_if_unscored(frame: Frame, step_s: float) -> None:
-    duration_s, warmup_s = (frame.step_count or math.inf) * step_s, frame.warmup_end_s - frame.begin_s
+def warn_if_unscored(clock: RunClock, step_s: float) -> None:
+    """Warns if the run ends within its warm-up."""
+    duration_s, warmup_s = (clock.step_count or math.inf) * step_s, clock.warmup_end_s - clock.begin_s
     if duration_s <= warmup_s:
         warnings.warn(
             f"nothing will be scored: the run lasts {duration_s:g} s and its warm-up {warmup_s:g} s; "
@@ -26,6 +27,7 @@ def warn_if_unscored(frame: Frame, step_s: float) -> None:
 
 
 def is_empty(truth: Truth | None) -> bool:
+    """Tells whether the truth shows no vehicle on the road."""
     return truth is not None and not (truth.density_veh_km_lane.any() or truth.flow_veh_h.any())
 
 
@@ -56,7 +58,7 @@ def checked_estimate(estimate: Any, segment_count: int, partial: bool) -> Estima
 
 
 def checked_forecast(forecast: Any, shape: tuple[int, int], partial: bool) -> Floats:
-    """(3, horizons, segments): its speed, its density, and the speed's standard deviation or NaN."""
+    """Checks a forecast, and returns its speed, density and speed's deviation or NaN as (3, horizons, segments)."""
     if not isinstance(forecast, Forecast):
         raise EstimatorFailure(f"forecast returned a {type(forecast).__name__}, not a Forecast")
     layers = np.full((3, *shape), np.nan)

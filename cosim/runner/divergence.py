@@ -94,7 +94,7 @@ class Divergence:
         self._sums[:], self._steps = 0.0, 0
 
     def add(self, time_s: float, estimate: Estimate, read: Floats | None) -> None:
-        """`read` is what `PeriodMeans` gave for this step."""
+        """Compares one step's estimate with the stations' readings. `read` is what `PeriodMeans` gave for this step."""
         self._sums += estimate.speed_km_h, estimate.density_veh_km_lane, estimate.flow_veh_h
         self._steps += 1
         if read is not None:

@@ -31,12 +31,16 @@ class _Seen:
 
 
 class Duplicates:
-    """A reading is the same if its station and interval are, and a probe's report if its vehicle and time are."""
+    """Remembers the recent readings and reports, to drop repeats.
+
+    A reading is the same if its station and interval are, and a probe's report if its vehicle and time are.
+    """
 
     def __init__(self) -> None:
         self._readings, self._reports = _Seen(_MEMORY_S), _Seen(_PROBE_MEMORY_S)
 
     def dropped_from(self, observations: Observations) -> Observations:
+        """Returns the observations without what was delivered before."""
         now_s, probes = observations.time_s, observations.probes
         loops = tuple(reading for reading in observations.loops if self._is_new(reading, now_s))
         reports = zip(probes.vehicle.tolist(), probes.time_s.round(3).tolist(), strict=True)

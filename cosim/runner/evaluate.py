@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
-from cosim.records import Frame, Moment, Step
+from cosim.records import RunClock, SourceStep, StepResult
 from cosim.runner.batches import MOST_STEPS, in_batches
 from cosim.runner.host import Host, request_of
 from cosim.runner.plugins import Plugins
@@ -15,38 +15,45 @@ from estimators.corridor import Corridor
 
 
 class Evaluation:
-    """Without `keep_grids` it forgets each step once it is scored, and its memory stays flat."""
+    """Steps a scenario's estimators and scores them.
+
+    Without `keep_grids` it forgets each step once it is scored, and its memory stays flat.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         corridor: Corridor,
-        frame: Frame,
+        clock: RunClock,
         plugins: Plugins | None = None,
         keep_grids: bool = True,
     ) -> None:
-        self.host = Host(request_of(scenario, plugins), corridor, frame.begin_s)
-        self.run_scores = RunScores(scenario, corridor, frame, self.host.names, keep_grids)
-        self._frame, self._period, self._smooths = frame, 0, scenario.smooth
+        self.host = Host(request_of(scenario, plugins), corridor, clock.begin_s)
+        self.run_scores = RunScores(scenario, corridor, clock, self.host.names, keep_grids)
+        self._clock, self._period, self._smooths = clock, 0, scenario.smooth
 
-    def through(self, steps: Iterable[Step], most_at_once: int = MOST_STEPS) -> Iterator[Moment]:
+    def through(self, steps: Iterable[SourceStep], most_at_once: int = MOST_STEPS) -> Iterator[StepResult]:
         """Advances as it is iterated over, up to `most_at_once` steps ahead, or to smooth a whole period."""
         for batch in [steps] if self._smooths else in_batches(steps, most_at_once):
-            for period, of_period in groupby(batch, lambda step: int(self._frame.period_of(step.time_s))):
+            for period, of_period in groupby(batch, lambda step: int(self._clock.period_of(step.time_s))):
                 if period != self._period:
                     self._period = period
-                    self.host.restart(self._frame.restarts_s[period - 1])
+                    self.host.restart(self._clock.restarts_s[period - 1])
                 unbroken = list(of_period)
-                for moment in map(Moment, unbroken, self.host.step_through([s.observations for s in unbroken])):
-                    self.run_scores.add(moment)
-                    yield moment
+                for step_result in map(
+                    StepResult, unbroken, self.host.step_through([s.observations for s in unbroken])
+                ):
+                    self.run_scores.add(step_result)
+                    yield step_result
 
     @property
     def scores(self) -> list[Score]:
+        """The rows of scores.csv for the steps so far."""
         return self.run_scores.state(self.host.outcomes)
 
     @property
     def tables(self) -> Tables:
+        """The other tables of scores, by name."""
         return self.run_scores.tables(self.host.outcomes)
 
     @property
@@ -57,12 +64,13 @@ class Evaluation:
 def evaluate(
     scenario: Scenario,
     corridor: Corridor,
-    frame: Frame,
-    steps: Iterable[Step],
+    clock: RunClock,
+    steps: Iterable[SourceStep],
     plugins: Plugins | None = None,
     keep_grids: bool = True,
 ) -> Evaluation:
-    evaluation = Evaluation(scenario, corridor, frame, plugins, keep_grids)
+    """Runs a scenario's estimators through all the steps, and returns the finished evaluation."""
+    evaluation = Evaluation(scenario, corridor, clock, plugins, keep_grids)
     for _ in evaluation.through(steps):
         pass
     return evaluation

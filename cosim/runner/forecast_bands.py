@@ -17,13 +17,13 @@ _SIMULATED_DRIFT_KM_H, _REAL_DRIFT_KM_H = 20.0, 10.0
 _BUSY_SHARE = 0.6  # of capacity. In lighter traffic little happens,
 _LEAST_DRIFT_SHARE = 0.25  # but never less than this
 _SLOW_SHARE = 0.6  # of the free speed: traffic is busy whatever its flow
-_CHANGE_ERROR_SHARE = 0.55  # of the change that a model foretells
+_CHANGE_ERROR_SHARE = 0.55  # of the change that a model predicts
 _UNSEEN_QUEUE_KM_H = 30.0  # on a simulated road without probes,
 _UNSEEN_FROM_M = 400.0  # this far from a station or more
 
 
 def widened(own_sd: Floats, speed_km_h: Floats, now: Estimate, corridor: Corridor, horizons_s: Floats) -> Floats:
-    """The standard deviations (horizons, segments) of the foretold `speed_km_h`, of which `own_sd` are the maker's."""
+    """The standard deviations (horizons, segments) of the predicted `speed_km_h`, of which `own_sd` are the maker's."""
     activity = _activity(now, corridor)
     usual_km_h = _REAL_DRIFT_KM_H if corridor.unlisted_ramps else _SIMULATED_DRIFT_KM_H
     drift_km_h = activity * usual_km_h * (horizons_s[:, None] / _DRIFT_S) ** _DRIFT_POWER

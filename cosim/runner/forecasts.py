@@ -22,7 +22,7 @@ _TRAVEL_HORIZONS_S = np.array([120.0, 300.0, 600.0, 900.0, 1800.0, 3600.0])  # a
 
 
 def checked_horizons(horizons_s: Sequence[float], step_s: float, key: str) -> tuple[float, ...]:
-    """Rising, and each once. `key` names them in a message."""
+    """Checks forecast horizons, and returns them rising and each once. `key` names them in a message."""
     for horizon_s in horizons_s:
         if not 0 < horizon_s <= limits.HORIZON_S:
             raise InputError(f"{key}: each must lie above 0 and up to {limits.HORIZON_S} s, not {horizon_s:g}")

@@ -15,11 +15,13 @@ _PREFERRED = ("blend", "learned", "fusion", "piukf", "dekf")
 
 @dataclass(frozen=True)
 class GuiView:
+    """The estimator and the quantity that sumo-gui shows."""
+
     estimator: str | None = None  # None: the user's own, or else a good one of those that run
     quantity: str = "speed"
 
     def overlay_on(self, source: Any, host: Host, title: str) -> "Overlay":
-        """`source` is one of SUMO, opened with the GUI."""
+        """Puts the overlay on a source. `source` is one of SUMO, opened with the GUI."""
         from cosim.sources.sumo.overlay import Overlay
 
         traffic = source.traffic

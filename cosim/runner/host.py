@@ -59,7 +59,7 @@ class Request:
 
     @property
     def with_members(self) -> list[str]:
-        """All the estimators that may run."""
+        """Lists all the estimators that may run: those asked for, and their members."""
         return list(dict.fromkeys([*self.names, *(m for name in self.names for m in self.members_of(name) or ())]))
 
 

@@ -1,4 +1,4 @@
-"""One estimator in the host's care: built, stepped, checked, timed, and put aside with time and cause if it fails."""
+"""One estimator in the host's care: built, stepped, checked, timed, and stopped with time and cause if it fails."""
 
 import sys
 import time
@@ -22,7 +22,10 @@ from estimators.settings import on_corridor
 
 @dataclass
 class HostedEstimator:
-    """An estimator with `members` is given their estimates, so they must take each batch before it does."""
+    """Builds, steps, checks and times one estimator.
+
+    An estimator with `members` is given their estimates, so they must take each batch before it does.
+    """
 
     kind: Any
     corridor: Corridor
@@ -97,7 +100,7 @@ class HostedEstimator:
             self.estimates = []
 
     def forecast(self, horizons_s: Sequence[float]) -> Forecast | None:
-        """Its forecast from the last step, with the travel time. None if it fails."""
+        """Returns its forecast from the last step, with the travel time. None if it fails."""
         estimate = self.estimates[-1]
         with np.errstate(all="ignore"):
             asked_s = asked_horizons(estimate, self.corridor, horizons_s)

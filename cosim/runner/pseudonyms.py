@@ -33,7 +33,7 @@ class Pseudonyms:
         return replace(observations, probes=reports[np.lexsort((reports.vehicle, reports.time_s))])
 
     def revealed(self, estimate: Estimate) -> Estimate:
-        """With the source's names on its platoons."""
+        """Returns the estimate with the source's names on its platoons."""
         if not estimate.platoons:
             return estimate
         platoons = (
@@ -43,6 +43,7 @@ class Pseudonyms:
         return replace(estimate, platoons=tuple(platoons))
 
     def forget_silent(self, time_s: float) -> None:
+        """Forgets the vehicles that have not reported for a long time."""
         if time_s >= self._period_end_s:
             self._older_names, self._names = self._names, {}
             self._period_end_s = time_s + _MEMORY_S

@@ -10,7 +10,7 @@ from typing import Self
 from threadpoolctl import threadpool_limits
 
 from cosim.errors import CosimError, InputError, WindowClosed, describe
-from cosim.records import Moment
+from cosim.records import StepResult
 from cosim.runner.batches import MOST_STEPS
 from cosim.runner.checks import is_empty, warn_if_unscored
 from cosim.runner.evaluate import Evaluation
@@ -32,7 +32,9 @@ _EMPTY_ROAD = "The road was empty: no vehicle drove on it, so the scores say not
 
 
 class Run:
-    """Iterate over it inside `with`. `open_source` gets the folder for SUMO's files.
+    """One run of a scenario, which writes its folder step by step.
+
+    Iterate over it inside `with`. `open_source` gets the folder for SUMO's files.
 
     With `in_step` or a `view`, the source never gets ahead of the iteration, so the traffic can be acted on.
     Bad input raises InputError and leaves no folder behind.
@@ -59,17 +61,17 @@ class Run:
         self.path, self.scenario = out, scenario
         try:
             self.source = source = open_source(out.resolve() / "sumo")
-            self._evaluation = Evaluation(scenario, source.corridor, source.frame, plugins, keep_grids=False)
+            self._evaluation = Evaluation(scenario, source.corridor, source.clock, plugins, keep_grids=False)
             self.host = self._evaluation.host
             if scenario.estimators and not self.host.names:
                 raise InputError("; ".join(f"{name} cannot run: {why}" for name, why in self.host.skipped.items()))
             self._overlay = view and view.overlay_on(source, self.host, scenario.name)
-            warn_if_unscored(source.frame, source.corridor.step_s)
+            warn_if_unscored(source.clock, source.corridor.step_s)
         except BaseException:
             self._discard()
             raise
         ran = scenario.model_copy(update={"estimators": [*self.host.names, *self.host.skipped]})
-        self.info = first_info(ran, source.corridor, source.frame, command)
+        self.info = first_info(ran, source.corridor, source.clock, command)
         self.info[FILES] = estimator_files(ran, plugins or {})
         self.scores: list[Score] = []
         self.finished_steps = 0
@@ -83,7 +85,7 @@ class Run:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def __iter__(self) -> Iterator[Moment]:
+    def __iter__(self) -> Iterator[StepResult]:
         return self._moments
 
     def close(self) -> None:
@@ -92,8 +94,8 @@ class Run:
         if self.path.is_dir() and not any(self.path.iterdir()):
             self._discard()
 
-    def _advance(self) -> Generator[Moment, None, None]:
-        writer = StepWriter(self.path, self.source.corridor, self.source.frame)
+    def _advance(self) -> Generator[StepResult, None, None]:
+        writer = StepWriter(self.path, self.source.corridor, self.source.clock)
         self._checkpoint()
         try:
             # Small matrices run slower on threaded BLAS.
@@ -106,7 +108,7 @@ class Run:
                     self._empty_steps += is_empty(step.truth)
                     if self._overlay:
                         self._overlay.show(step, estimates)
-                    yield Moment(step, estimates)
+                    yield StepResult(step, estimates)
         except (KeyboardInterrupt, GeneratorExit) as stop:
             self._end("interrupted", "the window was closed" if isinstance(stop, WindowClosed) else None)
             raise

@@ -43,8 +43,8 @@ class RecordedSection(Section):
     time_zone: str = ""  # whose clock changes the local time follows
     stations: list[RecordedStation] = Field([], max_length=limits.STATIONS)
     hold_out: StationList = []  # hidden from the estimators, and scored
-    leave_out: StationList = []  # neither fed nor scored
-    # The stations that were not fed when the starting values were fitted. None: the values are the user's own.
+    leave_out: StationList = []  # neither used nor scored
+    # The stations that were no inputs when the starting values were fitted. None: the values are the user's own.
     fitted_without: StationList | None = None
     fitted_until_s: Number | None = None  # they were fitted to the readings up to then. None: to all
 

@@ -72,5 +72,5 @@ class Scenario(Section):
         return list(self._notes)
 
     def error(self, key: str, cause: str) -> InputError:
-        """For a fault that shows only against the network, the data or an estimator."""
+        """Makes the error for a fault that shows only against the network, the data or an estimator."""
         return InputError(f"{self.file}: {key}: {cause}")

@@ -53,7 +53,7 @@ class StationSection(Section):
         return self
 
     def over(self, loops: LoopsSection) -> LoopsSection:
-        """This station's own values, and for the rest those of all loops."""
+        """Returns this station's own values, and for the rest those of all loops."""
         own = {key: value for key, value in self if key in LoopsSection.model_fields and value is not None}
         return loops.model_copy(update=own)
 

@@ -20,7 +20,7 @@ _PERIOD_S = 60.0
 
 
 class Thresholds(NamedTuple):
-    """Chosen on the tuning seeds of `motorways` by `python -m benchmarks.thresholds`."""
+    """The algorithm's thresholds, chosen on the tuning seeds of `motorways` by `python -m benchmarks.thresholds`."""
 
     difference: float = 0.3  # OCCDF: the occupancy upstream less that downstream
     relative_difference: float = 0.7  # OCCRDF: that over the one upstream
@@ -28,6 +28,8 @@ class Thresholds(NamedTuple):
 
 
 class California:
+    """Raises an alarm where the occupancy falls sharply from one station to the next."""
+
     def __init__(self, corridor: Corridor, thresholds: Thresholds | None = None) -> None:
         self._corridor, self._thresholds = corridor, thresholds or Thresholds()
         self._density_per_occupancy = density_per_occupancy(corridor)
@@ -41,6 +43,7 @@ class California:
         self._next_s = -math.inf
 
     def alarms(self, observations: Observations) -> tuple[Alarm, ...]:
+        """Takes one step's readings, and returns the alarms that stand."""
         for reading in observations.loops:
             if reading.station in self._place and math.isfinite(occupancy := self._occupancy(reading)):
                 self._sums[self._place[reading.station]] += occupancy

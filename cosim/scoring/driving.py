@@ -21,7 +21,10 @@ def instantaneous_time_s(lengths_km: Floats, speed_km_h: Floats) -> float:
 def travel_time_s(
     lengths_km: Floats, times_s: Sequence[float], speed_km_h: Floats, speed_sd: Floats
 ) -> tuple[float, float]:
-    """Of a vehicle that enters at 0 s, and its standard deviation. The field has a row for each of `times_s`."""
+    """Returns the travel time of a vehicle that enters at 0 s, and its standard deviation.
+
+    The field has a row for each of `times_s`.
+    """
     if np.isnan(speed_km_h).any():
         return math.nan, math.nan
     speed_km_h = np.maximum(speed_km_h, SLOWEST_KM_H)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.records import Frame, Step
+from cosim.records import RunClock, SourceStep
 from cosim.scenario import Scenario
 from cosim.scoring import california
 from cosim.scoring.measures import CONGESTED_BELOW_KM_H
@@ -28,7 +28,9 @@ COUNTS = ("incidents", "with_queue", "found", "found_in_5_min", "found_in_10_min
 
 
 @dataclass
-class Incident:
+class TrueIncident:
+    """An incident of the scenario, with the true speeds behind it."""
+
     position_m: float
     start_s: float
     end_s: float
@@ -37,48 +39,53 @@ class Incident:
     during_km_h: list[float] = field(default_factory=list)
 
     def causes_queue(self, step_s: float) -> bool:
+        """Tells whether traffic behind it was congested, and much slower than before, for long enough."""
         before_km_h = float(np.median(self.before_km_h)) if self.before_km_h else math.inf
         below_km_h = min(CONGESTED_BELOW_KM_H, _SHARE_OF_SPEED_BEFORE * before_km_h)
         return step_s * sum(speed < below_km_h for speed in self.during_km_h) >= _QUEUE_S
 
     def explains(self, alarm: Mapping[str, Any]) -> bool:
+        """Tells whether an alarm is close enough in place and time to be of this incident."""
         is_near = abs(alarm["position_m"] - self.position_m) <= _NEAR_M
         return is_near and self.start_s < alarm["time_s"] <= self.end_s + _AFTERMATH_S
 
 
-def incidents_of(scenario: Scenario) -> list[Incident] | None:
-    """None for recorded data, whose incidents are unknown."""
+def incidents_of(scenario: Scenario) -> list[TrueIncident] | None:
+    """Lists a scenario's incidents. None for recorded data, whose incidents are unknown."""
     if (source := scenario.sumo or scenario.model) is None:
         return None
     stated: list[Any] = [*source.incidents]
-    incidents: list[Incident] = []
+    incidents: list[TrueIncident] = []
     for each in sorted(stated, key=lambda each: each.start_s):
         for known in incidents:
             if abs(each.position_m - known.position_m) < _SAME_EVENT_M and each.start_s - known.start_s < _SAME_EVENT_S:
                 known.end_s = max(known.end_s, each.start_s + each.duration_s)
                 break
         else:
-            incidents.append(Incident(each.position_m, each.start_s, each.start_s + each.duration_s))
+            incidents.append(TrueIncident(each.position_m, each.start_s, each.start_s + each.duration_s))
     return incidents
 
 
 class IncidentScoreboard:
-    def __init__(self, scenario: Scenario, corridor: Corridor, frame: Frame) -> None:
-        self._corridor, self._frame, self._period = corridor, frame, 0
+    """Logs each estimator's alarms and the California algorithm's, and scores them."""
+
+    def __init__(self, scenario: Scenario, corridor: Corridor, clock: RunClock) -> None:
+        self._corridor, self._clock, self._period = corridor, clock, 0
         self.incidents = incidents_of(scenario)
         self._california = california.California(corridor)
         self._log = AlarmLog()
         self._scored_steps = 0
 
-    def add_step(self, step: Step, estimates: Mapping[str, Estimate]) -> None:
+    def add_step(self, step: SourceStep, estimates: Mapping[str, Estimate]) -> None:
+        """Logs one step's alarms, and the true speed behind each incident."""
         if not (alarms := alarms_in(estimates)) and not self._log.estimators:
             return
-        if (period := int(self._frame.period_of(step.time_s))) != self._period:
+        if (period := int(self._clock.period_of(step.time_s))) != self._period:
             self._period, self._california = period, california.California(self._corridor)
         if len(self._corridor.mainline_stations) > 1:
             alarms[california.NAME] = self._california.alarms(step.observations)
         self._log.add(step.time_s, alarms)
-        self._scored_steps += bool(self._frame.after_warmup(np.array(step.time_s)))
+        self._scored_steps += bool(self._clock.after_warmup(np.array(step.time_s)))
         for incident in self.incidents or ():
             if step.truth is not None and incident.start_s - _BEFORE_S < step.time_s <= incident.end_s:
                 first, last = self._corridor.segment_at([incident.position_m - _UPSTREAM_M, incident.position_m - 1])
@@ -95,13 +102,16 @@ class IncidentScoreboard:
         ]
 
     def score(self, alarms: Iterable[Mapping[str, Any]]) -> dict[str, float]:
-        """Of one estimator's rows of incidents.csv. Only an incident that causes a queue counts as found or missed."""
+        """Scores one estimator's rows of incidents.csv.
+
+        Only an incident that causes a queue counts as found or missed.
+        """
         alarms, step_s = list(alarms), self._corridor.step_s
-        scored = [alarm for alarm in alarms if self._frame.after_warmup(np.array(alarm["time_s"]))]
+        scored = [alarm for alarm in alarms if self._clock.after_warmup(np.array(alarm["time_s"]))]
         score = {"alarms": len(scored), "hours": round(self._scored_steps * step_s / 3600, 4)}
         if self.incidents is None:
             return score
-        happened = [each for each in self.incidents if each.during_km_h and each.start_s >= self._frame.warmup_end_s]
+        happened = [each for each in self.incidents if each.during_km_h and each.start_s >= self._clock.warmup_end_s]
         with_queue = [incident for incident in happened if incident.causes_queue(step_s)]
         found = [(each, first) for each in with_queue if (first := next(filter(each.explains, alarms), None))]
         delays_s = [alarm["time_s"] - incident.start_s for incident, alarm in found]

@@ -37,7 +37,7 @@ def cell_terms(truth: Layers, estimate: Layers) -> Layers:
 
 
 def road_terms(truth: Layers, estimate: Layers, lengths_km: Floats) -> Layers:
-    """Queue length and instantaneous travel time, over the segments that have a true speed."""
+    """Returns the errors in queue length and instantaneous travel time, over the segments that have a true speed."""
     known = np.isfinite(truth[SPEED])
 
     def squared_sum(differences: Floats) -> Floats:
@@ -52,7 +52,7 @@ def road_terms(truth: Layers, estimate: Layers, lengths_km: Floats) -> Layers:
 
 
 def is_within_interval(error: Floats, sd: Floats) -> Floats:
-    """1 within the 90% interval, 0 outside it, and NaN where either is unknown."""
+    """Returns 1 for an error within the 90% interval, 0 outside it, and NaN where either is unknown."""
     return np.where(np.isfinite(error + sd), np.abs(error) <= INTERVAL_SDS * sd, np.nan)
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.records import Frame, Step, Vehicles
+from cosim.records import RunClock, SourceStep, Vehicles
 from cosim.scoring.measures import CONGESTED_BELOW_KM_H
 from cosim.scoring.spacing_baseline import SPEED_BAND_KM_H, calibrated_counts
 from cosim.store.between import Equipped, Gaps
@@ -30,16 +30,17 @@ class _Group(NamedTuple):
 
 
 class PlatoonScoreboard:
-    """Its memory is bounded, however many steps or runs it is given."""
+    """Adds up the errors of inferred platoons. Its memory is bounded, however many steps or runs it is given."""
 
-    def __init__(self, corridor: Corridor, frame: Frame) -> None:
-        self._corridor, self._frame = corridor, frame
+    def __init__(self, corridor: Corridor, clock: RunClock) -> None:
+        self._corridor, self._clock = corridor, clock
         self._equipped = Equipped()
         self._sums: defaultdict[_Group, defaultdict[str, float]] = defaultdict(_no_sums)
         # By estimator, lanes and speed band: how often each (traffic, length, whole metres, true count) got a count.
         self._counted: defaultdict[tuple[str, int, int], Counter[tuple[str, int, int, int]]] = defaultdict(Counter)
 
-    def add_step(self, step: Step, estimates: Mapping[str, Estimate]) -> None:
+    def add_step(self, step: SourceStep, estimates: Mapping[str, Estimate]) -> None:
+        """Scores every estimator's platoons of one step, if its true vehicles are known."""
         if not estimates or not self._corridor.has_probes or step.truth is None:
             return
         if (vehicles := step.truth.vehicles) is None:
@@ -49,7 +50,8 @@ class PlatoonScoreboard:
             self.add(step.time_s, name, estimate.platoons, vehicles, equipped)
 
     def add(self, time_s: float, name: str, platoons: Sequence[Platoon], vehicles: Vehicles, equipped: Flags) -> None:
-        if time_s <= self._frame.warmup_end_s or not platoons:
+        """Scores one estimator's platoons against the true vehicles."""
+        if time_s <= self._clock.warmup_end_s or not platoons:
             return
         gaps = Gaps(vehicles, equipped)
         probe_km_h = dict(zip(vehicles.name[equipped].tolist(), vehicles.speed_km_h[equipped].tolist(), strict=True))

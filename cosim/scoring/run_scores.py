@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
-from cosim.records import Frame, Moment, Step
+from cosim.records import RunClock, SourceStep, StepResult
 from cosim.scenario import Scenario
 from cosim.scoring.forecasts import ForecastScoreboard
 from cosim.scoring.incidents import IncidentScoreboard
@@ -14,7 +14,7 @@ from cosim.scoring.travel_times import TravelTimeScoreboard
 from cosim.store import RunFolder
 from cosim.store.cells import write_rows
 from cosim.store.grids import Grids, stack_grids
-from cosim.store.moments import stored_moments
+from cosim.store.step_results import stored_step_results
 from estimators.corridor import Corridor
 from estimators.observations import Observations
 
@@ -25,38 +25,40 @@ _STEPS_SCORED_AT_ONCE = 128
 
 
 class RunScores:
-    """Without `keep_grids` it forgets each step once it is scored."""
+    """Adds up all of a run's scores, step by step. Without `keep_grids` it forgets each step once it is scored."""
 
     def __init__(
-        self, scenario: Scenario, corridor: Corridor, frame: Frame, estimators: list[str], keep_grids: bool = False
+        self, scenario: Scenario, corridor: Corridor, clock: RunClock, estimators: list[str], keep_grids: bool = False
     ) -> None:
         self._scenario, self._estimators, self._segment_count = scenario, estimators, corridor.segment_count
-        self._state = Scoreboard(corridor, frame)
-        self.platoons = PlatoonScoreboard(corridor, frame)
-        self.incidents = IncidentScoreboard(scenario, corridor, frame)
-        self._forecasts = ForecastScoreboard(corridor, frame, is_recorded=scenario.recorded is not None)
-        self._travel_times = TravelTimeScoreboard(corridor, frame)
+        self._state = Scoreboard(corridor, clock)
+        self.platoons = PlatoonScoreboard(corridor, clock)
+        self.incidents = IncidentScoreboard(scenario, corridor, clock)
+        self._forecasts = ForecastScoreboard(corridor, clock, is_recorded=scenario.recorded is not None)
+        self._travel_times = TravelTimeScoreboard(corridor, clock)
         self._keep_grids = keep_grids
-        self._history: list[Moment] = []
+        self._history: list[StepResult] = []
         self._scored = 0  # of the history
 
     @classmethod
     def of_folder(cls, folder: RunFolder, with_platoons: bool) -> Self:
-        scores = cls(folder.scenario, folder.corridor, folder.frame, folder.estimators)
+        """Scores a stored run."""
+        scores = cls(folder.scenario, folder.corridor, folder.clock, folder.estimators)
         has_platoons = (folder.path / "inferred_vehicles.csv").is_file() or len(folder.table("platoons")) > 0
-        for moment in stored_moments(folder, with_vehicles=with_platoons and has_platoons):
-            scores.add(moment)
+        for step_result in stored_step_results(folder, with_vehicles=with_platoons and has_platoons):
+            scores.add(step_result)
         return scores
 
-    def add(self, moment: Moment) -> None:
-        step, estimates = moment
+    def add(self, step_result: StepResult) -> None:
+        """Gives one step to every scoreboard."""
+        step, estimates = step_result
         self.platoons.add_step(step, estimates)
         self.incidents.add_step(step, estimates)
         if self._scenario.forecast_s:
             self._forecasts.add_step(step, estimates)
             self._travel_times.add_step(step, estimates)
         truth = step.truth and replace(step.truth, vehicles=None)
-        self._history.append(Moment(Step(Observations(step.time_s), truth), estimates))
+        self._history.append(StepResult(SourceStep(Observations(step.time_s), truth), estimates))
         if len(self._history) - self._scored == _STEPS_SCORED_AT_ONCE:
             self._score_state()
 
@@ -83,6 +85,7 @@ class RunScores:
         return {name: rows for name, rows in (tables | {"platoon_scores": self.platoons.scores()}).items() if rows}
 
     def write(self, folder: RunFolder) -> None:
+        """Writes scores.csv and the other tables of scores into the folder."""
         outcomes = folder.info["estimators"]
         write_rows(folder.path / SCORES_FILE, self.state(outcomes), SCORE_COLUMNS)
         for name, rows in self.tables(outcomes).items():
@@ -96,6 +99,7 @@ class RunScores:
 
 
 def score_folder(folder: RunFolder) -> list[Score]:
+    """Returns the rows of scores.csv for a stored run."""
     return RunScores.of_folder(folder, with_platoons=False).state(folder.info["estimators"])
 
 

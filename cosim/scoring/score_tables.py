@@ -9,6 +9,8 @@ Row = Mapping[str, Any]
 
 
 class ShownTable(NamedTuple):
+    """A table of scores with its title, headings and caption."""
+
     name: str
     title: str
     header: list[str]
@@ -27,9 +29,9 @@ _HEADINGS = {
         "estimator": "Estimator",
         "minutes": "Minutes ahead",
         "speed_rmse": "Speed (km/h)",
-        "held_speed_rmse": "Estimate held",
-        "persistence_speed_rmse": "Last reading held",
-        "usual_day_speed_rmse": "Usual day",
+        "held_speed_rmse": "Persistence of estimate",
+        "persistence_speed_rmse": "Persistence of reading",
+        "usual_day_speed_rmse": "Historical average",
         "density_rmse": "Density (veh/km/lane)",
         "speed_percent": "Speed in band (%)",
     },
@@ -53,14 +55,14 @@ _HEADINGS = {
     },
 }
 _CAPTIONS = {
-    "forecast_scores": "Root mean square errors. The usual day is that of the run's earlier days, where it has any.",
+    "forecast_scores": "Root mean square errors. The historical average is of the run's earlier days, if any.",
     "travel_time_scores": "Root mean square errors for a vehicle that drives the whole road. The band is of 90%.",
     "incident_scores": "After the warm-up. Recorded data has no known incidents, so its alarms are only counted.",
 }
 
 
 def shown_table(name: str, rows: Sequence[Row], first_columns: Sequence[str] = ()) -> ShownTable:
-    """A column without any value is left out."""
+    """Turns rows of scores into a table to read. A column without any value is left out."""
     derived = {"minutes": ("horizon_s", 1 / 60), "speed_percent": ("speed_coverage", 100), "percent": ("coverage", 100)}
     rows = [
         {**row, **{key: _whole(round(factor * row[of], 1)) for key, (of, factor) in derived.items() if of in row}}

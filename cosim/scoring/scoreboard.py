@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.records import Frame
+from cosim.records import RunClock
 from cosim.scoring.measures import cell_terms, road_terms
 from cosim.scoring.sums import RunningMeans
 from cosim.store.grids import Grids
@@ -25,12 +25,15 @@ Score = dict[str, Any]  # a row of scores.csv; NaN where there is no score
 
 
 class Scoreboard:
-    def __init__(self, corridor: Corridor, frame: Frame) -> None:
-        self._frame, self._lengths_km = frame, corridor.lengths_km[frame.scored]
+    """Adds up each estimator's errors over the scored cells."""
+
+    def __init__(self, corridor: Corridor, clock: RunClock) -> None:
+        self._clock, self._lengths_km = clock, corridor.lengths_km[clock.scored]
         self._means: defaultdict[str, RunningMeans] = defaultdict(RunningMeans)
 
     def add(self, grids: Grids) -> None:
-        cells = np.ix_(self._frame.after_warmup(grids.times_s), self._frame.scored)
+        """Adds the errors of some steps."""
+        cells = np.ix_(self._clock.after_warmup(grids.times_s), self._clock.scored)
         truth = {column: grid[cells] for column, grid in grids.truth.items()}
         for name, layers in grids.estimates.items():
             estimate = {column: grid[cells] for column, grid in layers.items()}
@@ -38,7 +41,7 @@ class Scoreboard:
                 self._means[name].add(cell_terms(truth, estimate) | road_terms(truth, estimate, self._lengths_km))
 
     def scores(self, outcomes: Mapping[str, Mapping[str, Any]]) -> list[Score]:
-        """`outcomes` is the `estimators` entry of run.json."""
+        """Returns a row of scores.csv for each estimator. `outcomes` is the `estimators` entry of run.json."""
         return [self._score(name, outcome) for name, outcome in outcomes.items()]
 
     def _score(self, name: str, outcome: Mapping[str, Any]) -> Score:

@@ -11,7 +11,8 @@ _OFFSETS = np.linspace(0.0, 1.5, 7)
 
 
 def calibrated_counts(gaps_m: Floats, true_counts: Floats, repeats: Floats) -> Floats:
-    """For gaps of one lane count and speed band, each seen `repeats` times.
+    """Returns the best counts that length alone gives, for gaps of one lane count and speed band, each seen `repeats`
+    times.
 
     The spacing and the offset are those with the least absolute error on these very gaps, so no calibration made
     beforehand would do better.

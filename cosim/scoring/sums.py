@@ -17,13 +17,13 @@ class RunningMeans:
         self.counts: defaultdict[str, int] = defaultdict(int)
 
     def add(self, terms: Mapping[str, Floats]) -> None:
-        """NaN does not count."""
+        """Adds each term's values to its mean. NaN does not count."""
         for name, values in terms.items():
             known = values[~np.isnan(values)]
             self._totals[name] += float(known.sum())
             self.counts[name] += len(known)
 
     def scores(self) -> dict[str, float]:
-        """Of the terms that have counted."""
+        """Returns the mean of each term that has counted, or its root for a term named rmse."""
         means = {name: total / self.counts[name] for name, total in self._totals.items() if self.counts[name]}
         return {name: round(math.sqrt(mean) if "rmse" in name else mean, 6) for name, mean in means.items()}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.records import Frame, Step, Truth
+from cosim.records import RunClock, SourceStep, Truth
 from cosim.scoring.driving import instantaneous_time_s
 from cosim.scoring.measures import is_within_interval
 from cosim.scoring.sums import RunningMeans
@@ -50,17 +50,20 @@ class _FieldTrips:
 
 
 class TravelTimeScoreboard:
-    def __init__(self, corridor: Corridor, frame: Frame) -> None:
-        self._corridor, self._frame, self._period = corridor, frame, 0
+    """Keeps the forecast travel times and the true trips, and compares them."""
+
+    def __init__(self, corridor: Corridor, clock: RunClock) -> None:
+        self._corridor, self._clock, self._period = corridor, clock, 0
         self._field_trips = _FieldTrips(corridor)
         self._trips_s: list[np.ndarray] = []
         # By estimator: the time of entering, the travel time, its standard deviation, and the instantaneous time.
-        self._foretold: defaultdict[str, list[tuple[float, float, float, float]]] = defaultdict(list)
+        self._predicted: defaultdict[str, list[tuple[float, float, float, float]]] = defaultdict(list)
 
-    def add_step(self, step: Step, estimates: Mapping[str, Estimate]) -> None:
+    def add_step(self, step: SourceStep, estimates: Mapping[str, Estimate]) -> None:
+        """Notes one step's finished trips and forecast travel times."""
         if step.truth is None:
             return
-        if (period := int(self._frame.period_of(step.time_s))) != self._period:
+        if (period := int(self._clock.period_of(step.time_s))) != self._period:
             self._period = period
             self._field_trips.clear()
         self._field_trips.drive(step.time_s, step.truth)
@@ -70,7 +73,7 @@ class TravelTimeScoreboard:
             if (forecast := estimate.forecast) is not None:
                 self._field_trips.enter(step.time_s)
                 at_once_s = instantaneous_time_s(self._corridor.lengths_km, stored(estimate.speed_km_h))
-                self._foretold[name].append((step.time_s, forecast.travel_time_s, forecast.travel_time_sd, at_once_s))
+                self._predicted[name].append((step.time_s, forecast.travel_time_s, forecast.travel_time_sd, at_once_s))
 
     def true_times(self) -> list[dict[str, Any]]:
         """The rows of true_travel_times.csv. No vehicles means that one was driven through the true speeds."""
@@ -80,7 +83,7 @@ class TravelTimeScoreboard:
         trips_s = np.concatenate(self._trips_s)
         entered_s, took_s = trips_s[trips_s[:, 0].argsort(kind="stable")].T
         rows = []
-        for time_s in sorted({each[0] for foretold in self._foretold.values() for each in foretold}):
+        for time_s in sorted({each[0] for predicted in self._predicted.values() for each in predicted}):
             own_s = took_s[slice(*entered_s.searchsorted([time_s - _WINDOW_S, time_s + _WINDOW_S]))]
             if len(own_s) and time_s + _WINDOW_S + _OVERTAKING_S <= entered_s[-1]:
                 rows.append({"time_s": time_s, "travel_time_s": round(float(own_s.mean()), 1), "vehicles": len(own_s)})
@@ -90,10 +93,10 @@ class TravelTimeScoreboard:
         """The rows of travel_time_scores.csv."""
         true_s = {row["time_s"]: row["travel_time_s"] for row in self.true_times()}
         rows = []
-        for name, foretold in self._foretold.items():
-            times_s, travel_s, sd_s, at_once_s = np.array(foretold).T
+        for name, predicted in self._predicted.items():
+            times_s, travel_s, sd_s, at_once_s = np.array(predicted).T
             came_s = np.array([true_s.get(time_s, math.nan) for time_s in times_s.tolist()])
-            came_s[~self._frame.after_warmup(times_s) | np.isnan(travel_s)] = math.nan
+            came_s[~self._clock.after_warmup(times_s) | np.isnan(travel_s)] = math.nan
             errors_s, means = travel_s - came_s, RunningMeans()
             means.add({"true_mean_s": came_s, "rmse_s": errors_s**2, "bias_s": errors_s})
             means.add(

@@ -22,10 +22,12 @@ _AHEAD_BYTES = 2**24
 
 
 class TrafficAhead:
+    """A traffic whose steps a child process makes, ahead of their use."""
+
     def __init__(self, traffic: Traffic, child: "subprocess.Popen[bytes]") -> None:
         """`child` is a `traffic_process`."""
         self._traffic, self._child = traffic, child
-        self.road, self.frame, self.tick_s = traffic.road, traffic.frame, traffic.tick_s
+        self.road, self.clock, self.tick_s = traffic.road, traffic.clock, traffic.tick_s
         self.notes = list(traffic.notes)
 
     def usable_site(self, site: Site) -> Site:

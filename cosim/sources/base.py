@@ -3,19 +3,19 @@
 from collections.abc import Generator
 from typing import Protocol
 
-from cosim.records import Frame, Step
+from cosim.records import RunClock, SourceStep
 from estimators.corridor import Corridor
 
 
 class Source(Protocol):
-    """Building one checks its input and starts nothing."""
+    """Yields a run's observations and truth, step by step. Building one checks its input and starts nothing."""
 
     corridor: Corridor
-    frame: Frame
+    clock: RunClock
 
     @property
     def notes(self) -> list[str]:
         """What the user should know of the traffic so far, such as collisions."""
 
-    def steps(self) -> Generator[Step, None, None]:
+    def steps(self) -> Generator[SourceStep, None, None]:
         """A generator: it starts what it needs, and closing it ends that."""

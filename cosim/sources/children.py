@@ -15,7 +15,10 @@ _PR_SET_PDEATHSIG = 1
 
 
 def start_child(command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
-    """Ctrl-C does not reach the child, as its owner ends it in order. On Linux it dies with its owner."""
+    """Starts a child process.
+
+    Ctrl-C does not reach the child, as its owner ends it in order. On Linux it dies with its owner.
+    """
 
     def start() -> "subprocess.Popen[bytes]":
         return subprocess.Popen(command, start_new_session=True, **options)
@@ -64,6 +67,7 @@ def end_child(child: "subprocess.Popen[bytes]", patience_s: float = 5.0) -> None
 
 
 def describe_exit(code: int | None) -> str:
+    """Words how a process ended, from its return code."""
     if code is not None and code < 0:
         return f"was ended by {signal.Signals(-code).name}"
     return f"exited with status {code}"

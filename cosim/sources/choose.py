@@ -24,7 +24,10 @@ def open_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: b
 def open_source(
     scenario: Scenario, folder: Path, backend: str = "auto", gui: bool = False, ahead_in: "Popen[bytes] | None" = None
 ) -> Source:
-    """With `ahead_in`, SUMO runs in that `traffic_process`, where nothing can act on it between steps."""
+    """Builds the source that a scenario asks for.
+
+    With `ahead_in`, SUMO runs in that `traffic_process`, where nothing can act on it between steps.
+    """
     if gui and scenario.sumo is None:
         raise InputError(f"--gui needs a scenario with a [sumo] table, and {scenario.file} has none")
     if scenario.recorded is not None:

@@ -12,6 +12,7 @@ _PIPE_BYTES = 2**20
 
 
 def send(pipe: IO[bytes], message: object) -> None:
+    """Writes one message to a pipe, after its length."""
     content = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
     pipe.write(len(content).to_bytes(_LENGTH_BYTES) + content)
     pipe.flush()

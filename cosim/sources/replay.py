@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.records import Step
+from cosim.records import SourceStep
 from cosim.scenario.load import overridden
 from cosim.store import RunFolder
 from cosim.store.window import STEPS_IN_MEMORY, windows
@@ -38,17 +38,17 @@ class ReplaySource:
         road = {key: getattr(scenario.road, key) for key in _STARTING_VALUES if f"road.{key}" in overrides}
         time_zero = scenario.recorded.time_zero if scenario.recorded else ""  # an older folder's corridor lacks it
         self.corridor = replace(folder.corridor, time_zero=time_zero, **road)
-        self.frame = replace(folder.frame, step_count=len(folder.times_s))
+        self.clock = replace(folder.clock, step_count=len(folder.times_s))
         if "warmup_s" in overrides:
-            self.frame = replace(self.frame, warmup_end_s=self.frame.begin_s + scenario.warmup_s)
+            self.clock = replace(self.clock, warmup_end_s=self.clock.begin_s + scenario.warmup_s)
         if "duration_s" in overrides and scenario.duration_s:
-            within = folder.times_s <= self.frame.begin_s + scenario.duration_s
-            self.frame = replace(self.frame, step_count=int(within.sum()))
+            within = folder.times_s <= self.clock.begin_s + scenario.duration_s
+            self.clock = replace(self.clock, step_count=int(within.sum()))
         self.notes = [*folder.info.get("notes", [])]
         if folder.status != "complete":
             self.notes.append(f"The replayed run did not finish, and has {len(folder.times_s)} steps.")
 
-    def steps(self) -> Generator[Step, None, None]:
+    def steps(self) -> Generator[SourceStep, None, None]:
         """Yields the stored steps."""
         steps = (step for window in windows(self._folder, STEPS_IN_MEMORY) for step in window.steps())
-        yield from islice(steps, self.frame.step_count)
+        yield from islice(steps, self.clock.step_count)

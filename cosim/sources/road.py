@@ -1,4 +1,4 @@
-"""From a scenario's [road] and clock to the corridor and frame that every source needs."""
+"""From a scenario's [road] and times to the corridor and the run's clock that every source needs."""
 
 from collections.abc import Sequence
 from statistics import fmean
@@ -6,7 +6,7 @@ from statistics import fmean
 import numpy as np
 
 from cosim import limits
-from cosim.records import Frame
+from cosim.records import RunClock
 from cosim.road import cut_segments
 from cosim.scenario import Scenario
 from estimators.arrays import Flags
@@ -30,6 +30,7 @@ def segment_boundaries(scenario: Scenario, end_m: float | None = None) -> tuple[
 
 
 def stated_lanes(scenario: Scenario, segment_count: int) -> tuple[int, ...]:
+    """Returns each segment's lanes as the scenario states them."""
     lanes = scenario.road.lanes
     if lanes is None:
         raise scenario.error("road.lanes", "is required")
@@ -57,6 +58,7 @@ def stated_road(scenario: Scenario) -> Corridor:
 
 
 def stated_ramps(scenario: Scenario, boundaries_m: Sequence[float]) -> list[Ramp]:
+    """Returns the scenario's ramps, which must lie on the road."""
     for number, ramp in enumerate(scenario.road.ramps, 1):
         if not boundaries_m[0] <= ramp.position_m <= boundaries_m[-1]:
             raise scenario.error(f"road.ramps.{number}.position_m", "lies outside the road")
@@ -91,8 +93,8 @@ def build_road(
     )
 
 
-def build_frame(scenario: Scenario, road: Corridor, begin_s: float = 0.0, end_s: float | None = None) -> Frame:
-    """`begin_s` and `end_s` are the source's own, and serve where the scenario states none."""
+def build_clock(scenario: Scenario, road: Corridor, begin_s: float = 0.0, end_s: float | None = None) -> RunClock:
+    """Builds the run's clock. `begin_s` and `end_s` are the source's own, and serve where the scenario states none."""
     begin_s = begin_s if scenario.begin_s is None else scenario.begin_s
     duration_s = scenario.duration_s or (None if end_s is None else end_s - begin_s)
     step_count = None if duration_s is None else int(duration_s / scenario.step_s + 1e-9)
@@ -100,10 +102,11 @@ def build_frame(scenario: Scenario, road: Corridor, begin_s: float = 0.0, end_s:
         raise scenario.error("duration_s", f"the run is shorter than one step of {scenario.step_s:g} s")
     if step_count is not None and step_count > limits.STEPS:
         raise scenario.error("duration_s", f"gives more than the limit of {limits.STEPS:,} steps")
-    return Frame(begin_s, step_count, begin_s + scenario.warmup_s, scored_segments(scenario, road))
+    return RunClock(begin_s, step_count, begin_s + scenario.warmup_s, scored_segments(scenario, road))
 
 
 def scored_segments(scenario: Scenario, road: Corridor) -> Flags:
+    """Marks the segments from `scored_from` to `scored_to`."""
     first, last = scenario.road.scored_from, scenario.road.scored_to or road.segment_count
     if max(first, last) > road.segment_count:
         key = "road.scored_to" if last > road.segment_count else "road.scored_from"

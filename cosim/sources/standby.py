@@ -14,7 +14,10 @@ _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 @contextmanager
 def traffic_process(backend: str) -> Iterator["subprocess.Popen[bytes]"]:
-    """It loads SUMO and waits for a traffic. Leaving the block ends it, whether it got one or not."""
+    """Starts a child process for a traffic.
+
+    It loads SUMO and waits for a traffic. Leaving the block ends it, whether it got one or not.
+    """
     # -P: a user's own file must not stand in for a package of the same name.
     command = [sys.executable, "-P", "-m", "cosim.sources.ahead", backend]
     with start_child(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=_ENVIRONMENT | os.environ) as child:

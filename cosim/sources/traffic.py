@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cosim.records import Frame, Truth
+from cosim.records import RunClock, Truth
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.observations import ProbeReports
@@ -33,6 +33,7 @@ class SensorPlan:
 
     @staticmethod
     def union(plans: Iterable["SensorPlan"]) -> "SensorPlan":
+        """Returns the plan that watches all that any of these do."""
         plans = list(plans)
         return SensorPlan(
             {site: label for plan in plans for site, label in plan.sites.items()},
@@ -43,6 +44,8 @@ class SensorPlan:
 
 @dataclass(frozen=True)
 class TrafficStep:
+    """One step of traffic: its truth, and the exact tallies and tracks that sensors are read from."""
+
     time_s: float
     truth: Truth
     tallies: Mapping[Site, Floats]  # over this step; shape (4, lanes)
@@ -52,29 +55,36 @@ class TrafficStep:
 
 
 class Traffic(Protocol):
-    """Building one checks its input and starts nothing, and until it runs it can be pickled."""
+    """Simulated traffic, which yields exact tallies, tracks and truth step by step.
+
+    Building one checks its input and starts nothing, and until it runs it can be pickled.
+    """
 
     road: Corridor  # without stations
-    frame: Frame
-    tick_s: float  # probes report at whole multiples of this, counted from the frame's beginning
+    clock: RunClock
+    tick_s: float  # probes report at whole multiples of this, counted from the clock's beginning
     notes: list[str]
 
     def usable_site(self, site: Site) -> Site:
         """Where loops that are wanted at `site` can lie. Raises ValueError, with the cause, if they cannot."""
 
-    def lanes_at(self, site: Site) -> int: ...
+    def lanes_at(self, site: Site) -> int:
+        """Returns the lanes that a loop at this site covers."""
 
-    def steps(self, plan: SensorPlan) -> Generator[TrafficStep, None, None]: ...
+    def steps(self, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
+        """Simulates, and yields each step with what the plan watches."""
 
 
 def probe_key(seed: int, vehicle: str) -> int:
+    """Returns the random number that decides whether a vehicle is a probe; see `key_limit`."""
     return stream_key(seed, "probes", vehicle)
 
 
 def key_limit(share: float) -> int:
-    """A vehicle is a probe if its key is at most this, so a larger share contains the smaller."""
+    """Returns the highest key that makes a vehicle a probe, so that a larger share contains the smaller."""
     return min(int(share * 2**64), 2**64 - 1)
 
 
 def report_ticks(interval_s: float, tick_s: float) -> int:
+    """Returns the ticks between two reports of a probe, at least one."""
     return max(1, round(interval_s / tick_s))

@@ -10,10 +10,13 @@ Alarms = Mapping[str, tuple[Alarm, ...]]  # those now raised, by estimator
 
 
 def alarms_in(estimates: Mapping[str, Estimate]) -> dict[str, tuple[Alarm, ...]]:
+    """Returns the alarms of each estimator that raises any."""
     return {name: estimate.alarms for name, estimate in estimates.items() if estimate.alarms is not None}
 
 
 class AlarmLog:
+    """Notes when each alarm is raised and cleared."""
+
     def __init__(self) -> None:
         self.rows: list[dict[str, Any]] = []
         self.estimators: dict[str, None] = {}  # that look for incidents, in order

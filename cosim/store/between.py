@@ -10,12 +10,13 @@ from estimators.observations import ProbeReports
 
 
 class Equipped:
-    """A vehicle counts as equipped from its first report that has arrived."""
+    """Remembers which vehicles are probes. A vehicle counts as equipped from its first report that has arrived."""
 
     def __init__(self) -> None:
         self._reported: set[str] = set()
 
     def among(self, vehicles: Vehicles, reports: ProbeReports) -> Flags:
+        """Takes a step's reports, and marks the vehicles that have reported."""
         names = vehicles.name.tolist()
         self._reported = self._reported.union(reports.vehicle.tolist()).intersection(names)
         return np.fromiter(map(self._reported.__contains__, names), bool, len(names))

@@ -24,6 +24,7 @@ def text_cell(text: str) -> str:
 
 
 def plain_text(cell: str) -> str:
+    """Removes the quote that keeps a spreadsheet from taking a cell for a formula."""
     return cell.removeprefix("'")
 
 
@@ -36,6 +37,7 @@ def exact_floats() -> dict[str, Any]:
 
 
 def cell(value: Any) -> str:
+    """Formats one value as a CSV cell. NaN and None are empty."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, int | float):
@@ -44,6 +46,7 @@ def cell(value: Any) -> str:
 
 
 def column_cells(values: np.ndarray) -> list[str]:
+    """Formats an array as CSV cells."""
     if values.dtype.kind not in "fi":
         return list(map(text_cell, values.tolist()))
     # The same shortest digits as `repr` gives, in a fifth of the time.

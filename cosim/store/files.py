@@ -9,6 +9,7 @@ from cosim.errors import InputError, concerning
 
 
 def replace_file(path: Path, content: str | bytes) -> None:
+    """Writes a file whole or not at all, through a draft beside it."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with concerning(path):
@@ -19,6 +20,7 @@ def replace_file(path: Path, content: str | bytes) -> None:
 
 
 def check_unused(folder: Path) -> None:
+    """Raises InputError unless the folder is missing or empty."""
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(f"{folder}: exists already, and cosim never overwrites; choose another --out")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.records import Step, Truth
+from cosim.records import SourceStep, Truth
 from cosim.store.tables import DECIMALS, QUANTITIES, SPREADS
 from estimators.arrays import Floats
 from estimators.estimate import Estimate
@@ -17,7 +17,10 @@ CLASS_PREFIX = "class:"
 
 @dataclass(frozen=True)
 class Grids:
-    """Every array has a row for each of `times_s`, and NaN where there is no value."""
+    """The truth and the estimates as arrays of steps by segments.
+
+    Every array has a row for each of `times_s`, and NaN where there is no value.
+    """
 
     times_s: Floats
     truth: Layers
@@ -25,19 +28,21 @@ class Grids:
 
 
 def stored(values: Floats) -> Floats:
-    """As a run folder holds them, so that scores are the same in memory and from the files."""
+    """Rounds values as a run folder holds them, so that scores are the same in memory and from the files."""
     return np.round(values, DECIMALS) + 0.0  # turns −0 into 0
 
 
 def layers_of(state: Truth | Estimate) -> Layers:
+    """Returns the arrays of a truth or an estimate by their column names."""
     layers = {column: getattr(state, column, None) for column in (*QUANTITIES, *SPREADS)}
     layers |= {CLASS_PREFIX + name: values for name, values in state.class_density_veh_km_lane.items()}
     return {column: values for column, values in layers.items() if values is not None}
 
 
 def stack_grids(
-    history: Sequence[tuple[Step, Mapping[str, Estimate]]], estimators: Sequence[str], segment_count: int
+    history: Sequence[tuple[SourceStep, Mapping[str, Estimate]]], estimators: Sequence[str], segment_count: int
 ) -> Grids:
+    """Stacks the truth and the estimates of many steps into arrays of steps by segments."""
     missing = np.full(segment_count, np.nan)
 
     def stack(states: Sequence[Truth | Estimate | None], columns: Sequence[str]) -> Layers:

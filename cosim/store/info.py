@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError, refuse_newer_format
-from cosim.records import Frame
+from cosim.records import RunClock
 from cosim.scenario import Scenario
 from cosim.store.files import replace_file
 from estimators.corridor import Corridor, Ramp, Station, VehicleClass
@@ -29,37 +29,37 @@ def versions() -> dict[str, str]:
     return found
 
 
-def first_info(scenario: Scenario, corridor: Corridor, frame: Frame, command: str | None) -> dict[str, Any]:
+def first_info(scenario: Scenario, corridor: Corridor, clock: RunClock, command: str | None) -> dict[str, Any]:
     """Returns the content of run.json as a run starts."""
     return {
         "format": FORMAT,
         "status": "running",
         "cause": None,
         "seed": scenario.seed,
-        "begin_s": frame.begin_s,
-        "warmup_s": frame.warmup_end_s,
-        "restarts_s": list(frame.restarts_s),
-        "planned_steps": frame.step_count,
-        "scored_segments": (np.flatnonzero(frame.scored) + 1).tolist(),
+        "begin_s": clock.begin_s,
+        "warmup_s": clock.warmup_end_s,
+        "restarts_s": list(clock.restarts_s),
+        "planned_steps": clock.step_count,
+        "scored_segments": (np.flatnonzero(clock.scored) + 1).tolist(),
         "smoothed": scenario.smooth,
         "command": command,
         "versions": versions(),
         "notes": [],
         "estimators": {},
-        "scenario": _values_in_force(scenario, corridor, frame),
+        "scenario": _values_in_force(scenario, corridor, clock),
         "corridor": asdict(corridor),
     }
 
 
-def _values_in_force(scenario: Scenario, corridor: Corridor, frame: Frame) -> dict[str, Any]:
+def _values_in_force(scenario: Scenario, corridor: Corridor, clock: RunClock) -> dict[str, Any]:
     """The scenario, with what it left to the source or to other keys filled in. A null then means "none"."""
 
     def fill(table: dict[str, Any], **values: Any) -> None:
         table.update({key: value for key, value in values.items() if table[key] is None})
 
     table = scenario.model_dump(mode="json")
-    is_unbroken = frame.step_count is not None and not frame.restarts_s
-    fill(table, begin_s=frame.begin_s, duration_s=(frame.step_count or 0) * corridor.step_s if is_unbroken else None)
+    is_unbroken = clock.step_count is not None and not clock.restarts_s
+    fill(table, begin_s=clock.begin_s, duration_s=(clock.step_count or 0) * corridor.step_s if is_unbroken else None)
     starting_values = ("free_speed_km_h", "capacity_veh_h_lane", "jam_density_veh_km_lane")
     fill(table["road"], **{key: getattr(corridor, key) for key in starting_values})
     if scenario.recorded is None:
@@ -101,8 +101,8 @@ def corridor_from(info: dict[str, Any]) -> Corridor:
     return Corridor(**fields)  # type: ignore[arg-type]
 
 
-def frame_from(info: dict[str, Any], corridor: Corridor) -> Frame:
+def clock_from(info: dict[str, Any], corridor: Corridor) -> RunClock:
     """Rebuilds the run's clock and scored segments from run.json."""
     scored = np.isin(np.arange(1, corridor.segment_count + 1), info["scored_segments"])
     restarts_s = tuple(map(float, info.get("restarts_s", ())))
-    return Frame(float(info["begin_s"]), info["planned_steps"], float(info["warmup_s"]), scored, restarts_s)
+    return RunClock(float(info["begin_s"]), info["planned_steps"], float(info["warmup_s"]), scored, restarts_s)

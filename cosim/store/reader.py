@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cosim.errors import InputError, suggestion
-from cosim.records import Step, Truth, Vehicles
+from cosim.records import SourceStep, Truth, Vehicles
 from cosim.scenario import Scenario
 from cosim.scenario.toml_file import validated
 from cosim.store.cells import exact_floats, plain_text
 from cosim.store.grids import CLASS_PREFIX, Grids, Layers
-from cosim.store.info import INFO_FILE, corridor_from, frame_from, read_info
+from cosim.store.info import INFO_FILE, clock_from, corridor_from, read_info
 from cosim.store.tables import (
     COLUMNS,
     DENSITY,
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 
 
 class RunFolder:
+    """A stored run, whose tables are read when they are asked for."""
+
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self.info = read_info(self.path)
@@ -41,7 +43,7 @@ class RunFolder:
             self.status: str = self.info["status"]
             self.estimators: list[str] = list(self.info["estimators"])
             self.corridor = corridor_from(self.info)
-            self.frame = frame_from(self.info, self.corridor)
+            self.clock = clock_from(self.info, self.corridor)
             self.scenario = validated(Scenario, self.info["scenario"], self.path / INFO_FILE)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else "an entry has the wrong form"
@@ -66,6 +68,7 @@ class RunFolder:
         return rows[rows[clock_column(name)].isin(self.times_s)].reset_index(drop=True)
 
     def grids(self) -> Grids:
+        """Reads the truth and the estimates as arrays of steps by segments."""
         estimates, by_class = self.table("estimates"), self.table("class_estimates")
         return Grids(
             self.times_s,
@@ -78,15 +81,15 @@ class RunFolder:
             },
         )
 
-    def steps(self) -> Generator[Step, None, None]:
+    def steps(self) -> Generator[SourceStep, None, None]:
         """The run's steps again: the readings exactly as they arrived, and the truth if the folder has it."""
         for table in ("loops", "probes"):
             if not (self.path / f"{table}.csv").is_file():
                 raise InputError(f"{self.path}: {table}.csv is missing")
         yield from self.stored_steps(with_vehicles=True)
 
-    def stored_steps(self, with_vehicles: bool) -> Generator[Step, None, None]:
-        """Likewise from whichever tables there are. Probes and vehicles take the longest to read."""
+    def stored_steps(self, with_vehicles: bool) -> Generator[SourceStep, None, None]:
+        """Yields the run's steps from whichever tables there are. Probes and vehicles take the longest to read."""
         truth = self._truth_layers()
         known = np.isfinite([truth[column] for column in QUANTITIES]).any()
         classes = {key.removeprefix(CLASS_PREFIX): grid for key, grid in truth.items() if key.startswith(CLASS_PREFIX)}
@@ -109,7 +112,7 @@ class RunFolder:
                 np.column_stack(trips) if len(trips[0]) else None,
             )
             observations = Observations(time_s, readings, ProbeReports(*probes), limits_km_h.get(time_s))
-            yield Step(observations, state if known else None)
+            yield SourceStep(observations, state if known else None)
 
     def _speed_limits(self) -> dict[float, Floats]:
         """Every segment's limit, for each step in which any changed."""

@@ -12,7 +12,10 @@ STEPS_IN_MEMORY = 1200
 
 
 class RunWindow(RunFolder):
-    """It relies on the order in which a run writes its tables: step by step."""
+    """A run folder that shows only some consecutive steps.
+
+    It relies on the order in which a run writes its tables: step by step.
+    """
 
     def __init__(self, folder: RunFolder, first_step: int, step_count: int) -> None:
         vars(self).update(vars(folder))
@@ -38,5 +41,6 @@ class RunWindow(RunFolder):
 
 
 def windows(folder: RunFolder, step_count: int) -> Iterator[RunWindow]:
+    """Yields a run folder in windows of so many steps."""
     for first_step in range(0, len(folder.times_s), step_count):
         yield RunWindow(folder, first_step, step_count)

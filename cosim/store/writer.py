@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import concerning
-from cosim.records import Frame, Step, Truth
+from cosim.records import RunClock, SourceStep, Truth
 from cosim.store.alarms import AlarmLog, alarms_in
 from cosim.store.between import Equipped, Gaps
 from cosim.store.cells import cell, column_cells, write_rows
@@ -23,7 +23,9 @@ from estimators.observations import Observations
 
 
 class StepWriter:
-    def __init__(self, folder: Path, corridor: Corridor, frame: Frame) -> None:
+    """Keeps a run folder's tables open, and appends to them."""
+
+    def __init__(self, folder: Path, corridor: Corridor, clock: RunClock) -> None:
         self._folder, self._has_probes = folder, corridor.has_probes
         self._segments = np.arange(1, corridor.segment_count + 1)
         self._files: dict[str, FileIO] = {}
@@ -35,13 +37,14 @@ class StepWriter:
         edges_m = corridor.boundaries_m
         segments = [
             {"segment": i + 1, "start_m": edges_m[i], "end_m": edges_m[i + 1], "lanes": lanes, "scored": int(scored)}
-            for i, (lanes, scored) in enumerate(zip(corridor.lanes, frame.scored, strict=True))
+            for i, (lanes, scored) in enumerate(zip(corridor.lanes, clock.scored, strict=True))
         ]
         write_rows(folder / "segments.csv", segments)
         for table in ALWAYS_PRESENT:
             self._open(table)
 
-    def append(self, step: Step, estimates: Mapping[str, Estimate]) -> None:
+    def append(self, step: SourceStep, estimates: Mapping[str, Estimate]) -> None:
+        """Writes one step's observations, truth and estimates."""
         time_s = float(step.time_s)
         self._lines.clear()
         self._add_observations(time_s, step.observations)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from cosim.records import Frame, Moment
+from cosim.records import RunClock, StepResult
 from cosim.scenario import Scenario
 from cosim.scoring.measures import is_within_interval
 from cosim.sources.recorded import RecordedSource
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
+from estimators.historical_average import DAY_S
 from estimators.local_clock import LocalClock
-from estimators.usual_day import DAY_S
 
 QUANTITIES = {"speed": "speed_km_h", "density": "density_veh_km_lane", "flow": "flow_veh_h"}
 # What is added up: for each quantity its cells and their squared errors, and then for the speed's 90% interval.
@@ -43,24 +43,24 @@ def places_of(source: RecordedSource, scenario: Scenario, against_field: bool) -
 class ErrorSums:
     """Adds up a run's squared errors, for each estimator, segment, and seed or recorded day."""
 
-    def __init__(self, scenario: Scenario, corridor: Corridor, frame: Frame) -> None:
-        self._corridor, self._frame, self._clock = corridor, frame, LocalClock(corridor)
+    def __init__(self, scenario: Scenario, corridor: Corridor, clock: RunClock) -> None:
+        self._corridor, self._clock, self._local_clock = corridor, clock, LocalClock(corridor)
         self._seed = scenario.seed if scenario.recorded is None else None
-        self._first_day = day_of(self._clock, frame.begin_s + corridor.step_s, corridor.step_s)
+        self._first_day = day_of(self._local_clock, clock.begin_s + corridor.step_s, corridor.step_s)
         self._sums: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros((len(SUMS), corridor.segment_count)))
         # These tell a seed that only repeats another one's truth, or its readings too.
         self._traffic, self._data = hashlib.sha256(), hashlib.sha256()
 
-    def add(self, moment: Moment) -> None:
+    def add(self, step_result: StepResult) -> None:
         """Adds one step's errors, if it is scored."""
-        step, estimates = moment
-        if step.truth is None or not self._frame.after_warmup(np.array(step.time_s)):
+        step, estimates = step_result
+        if step.truth is None or not self._clock.after_warmup(np.array(step.time_s)):
             return
-        truth = np.where(self._frame.scored, [getattr(step.truth, column) for column in QUANTITIES.values()], np.nan)
+        truth = np.where(self._clock.scored, [getattr(step.truth, column) for column in QUANTITIES.values()], np.nan)
         readings = step.observations
         self._traffic.update(truth.tobytes())
         self._data.update(truth.tobytes() + repr(readings.loops).encode() + readings.probes.speed_km_h.tobytes())
-        day = day_of(self._clock, step.time_s, self._corridor.step_s) - self._first_day + 1
+        day = day_of(self._local_clock, step.time_s, self._corridor.step_s) - self._first_day + 1
         for name, estimate in estimates.items():
             errors = [getattr(estimate, column) for column in QUANTITIES.values()] - truth
             speed_sd = np.full_like(errors[0], np.nan) if estimate.speed_sd is None else estimate.speed_sd

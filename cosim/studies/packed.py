@@ -40,7 +40,7 @@ class PackedScenario:
 
     @contextmanager
     def unpacked_for(self, variants: list[Scenario]) -> Iterator[list[Scenario]]:
-        """Likewise for other scenarios with the same `input_paths`."""
+        """Unpacks the files, and yields these scenarios pointing at them. They must have the same `input_paths`."""
         with tempfile.TemporaryDirectory(prefix="cosim-inputs-") as folder:
             for name, content in self._files.items():
                 (path := Path(folder, name)).parent.mkdir(exist_ok=True)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from cosim.records import Frame, Step
+from cosim.records import RunClock, SourceStep
 from cosim.runner.evaluate import Evaluation, evaluate
 from cosim.scenario import Scenario
 from cosim.sources.choose import open_source, open_traffic
@@ -42,14 +42,14 @@ class SharedTraffic:
     steps: Sequence[TrafficStep]
     notes: Sequence[str] = ()
 
-    def serve(self, scenario: Scenario) -> tuple[Corridor, Frame, Iterator[Step]]:
+    def serve(self, scenario: Scenario) -> tuple[Corridor, RunClock, Iterator[SourceStep]]:
         """What the scenario's own source would give. It must be one of those that were simulated, or watch less."""
         if scenario.recorded is not None:
             source = open_source(scenario, Path())
-            return source.corridor, source.frame, source.steps()
+            return source.corridor, source.clock, source.steps()
         traffic = open_traffic(scenario, Path())
         sensors = Sensors(scenario, traffic)
-        return sensors.corridor, traffic.frame, map(sensors.read, self.steps[: traffic.frame.step_count])
+        return sensors.corridor, traffic.clock, map(sensors.read, self.steps[: traffic.clock.step_count])
 
     def evaluate(self, scenario: Scenario) -> Evaluation:
         """Runs and scores a scenario's estimators on this traffic."""

@@ -1,4 +1,4 @@
-"""Adapts weights to a user's roads. The file always holds the best weights so far, judged on what is kept aside."""
+"""Adapts weights to a user's roads. The file always holds the best weights so far, judged on the validation data."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -10,8 +10,8 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.store.files import replace_file
 from cosim.training.batch import HOUR, Batch, Mix, batch_of
+from cosim.training.dataset import Dataset
 from cosim.training.errors import Errors, errors_on
-from cosim.training.material import Material
 from cosim.training.online import online_objective
 from cosim.training.sample import Sampler
 from cosim.training.trainer import Trainer
@@ -21,33 +21,39 @@ from estimators.learned.weights import TrainedWeights, Training
 from estimators.streams import stream
 
 _LEARNING_RATE = 8e-4
-_ASIDE_BATCHES = 8  # for each scenario
+_VALIDATION_BATCHES = 8  # for each scenario
 _STEPS_PER_CHECK = 25
 _SEED = 1
 
 
 class Adaptation:
-    """`before` and `after` hold the errors on each scenario's kept-aside part, with the first and best weights."""
+    """Trains weights further on some datasets, and keeps the best in a file.
 
-    def __init__(self, start: TrainedWeights, materials: Sequence[Material], out: Path) -> None:
-        self._start, self._materials, self._out = start, materials, out
-        self._aside = [_fixed_batches(material) for material in materials]
+    `before` and `after` hold the errors on each scenario's validation part, with the first and best weights.
+    """
+
+    def __init__(self, start: TrainedWeights, datasets: Sequence[Dataset], out: Path) -> None:
+        self._start, self._datasets, self._out = start, datasets, out
+        self._validation = [_fixed_batches(dataset) for dataset in datasets]
         self.before = self.after = [
-            errors_on(start.online, batches if self._knows_usual_day(material) else map(_without_usual_day, batches))
-            for material, batches in zip(materials, self._aside, strict=True)
+            errors_on(
+                start.online,
+                batches if self._knows_historical_average(dataset) else map(_without_historical_average, batches),
+            )
+            for dataset, batches in zip(datasets, self._validation, strict=True)
         ]
-        for material, errors in zip(materials, self.before, strict=True):
+        for dataset, errors in zip(datasets, self.before, strict=True):
             if np.isnan(errors.speed_km_h) and np.isnan(errors.density_veh_km_lane):
                 raise InputError(
-                    f"{material.name}: nothing can be scored on {material.kept_aside}, which is kept aside; "
+                    f"{dataset.name}: nothing can be scored on {dataset.validated_on}, the validation data; "
                     "training needs sensors, and over ten minutes of traffic with known speeds"
                 )
         self.best_step = 0
         replace_file(out, start.file_content())
 
     def train(self, seconds: float, on_progress: Callable[[float], None]) -> None:
-        """`on_progress` is told the share of the time that has passed."""
-        mix = Mix([pair for material in self._materials for pair in _by_length(material.training)])
+        """Trains for so many seconds. `on_progress` is told the share of the time that has passed."""
+        mix = Mix([pair for dataset in self._datasets for pair in _by_length(dataset.training)])
         trainer = Trainer(self._start.online, online_objective(mix), _SEED)
         trainer.step(0.0)  # JAX compiles, which does not count as training
         started, passed = time.monotonic(), 0.0
@@ -58,31 +64,34 @@ class Adaptation:
                 self._keep_if_better(trainer)
             on_progress(min(passed, 1.0))
 
-    def _knows_usual_day(self, material: Material) -> bool:
-        usual = material.usual_day
-        return usual is not None and any(day.at_stations(usual.stations) for day in self._start.usual_days)
+    def _knows_historical_average(self, dataset: Dataset) -> bool:
+        average = dataset.historical_average
+        return average is not None and any(day.at_stations(average.stations) for day in self._start.historical_averages)
 
     def _keep_if_better(self, trainer: Trainer) -> None:
         layers = trainer.layers
-        errors = [errors_on(layers, batches) for batches in self._aside]
+        errors = [errors_on(layers, batches) for batches in self._validation]
         ratios = _ratios(errors, self.before)
         if len(ratios) and ratios.max() <= 1 and ratios.mean() < _ratios(self.after, self.before).mean():
             earlier = self._start.training
-            roads = [KnownRoad(f"{each.name}: {each.trained_on}", each.landmarks) for each in self._materials]
+            roads = [KnownRoad(f"{each.name}: {each.trained_on}", each.landmarks) for each in self._datasets]
             training = Training(
                 [*earlier.sources, *(road.title for road in roads)],
-                widened([earlier.ranges, *(material.ranges for material in self._materials)]),
+                widened([earlier.ranges, *(dataset.ranges for dataset in self._datasets)]),
                 earlier.steps + trainer.steps,
                 (*earlier.roads, *roads),
             )
-            usual_days = (*self._start.usual_days, *(each.usual_day for each in self._materials if each.usual_day))
-            adapted = replace(self._start, online=layers, training=training, usual_days=usual_days)
+            historical_averages = (
+                *self._start.historical_averages,
+                *(each.historical_average for each in self._datasets if each.historical_average),
+            )
+            adapted = replace(self._start, online=layers, training=training, historical_averages=historical_averages)
             replace_file(self._out, adapted.file_content())
             self.after, self.best_step = errors, trainer.steps
 
 
-def _without_usual_day(batch: Batch) -> Batch:
-    return batch._replace(usual=np.zeros_like(batch.usual))
+def _without_historical_average(batch: Batch) -> Batch:
+    return batch._replace(average=np.zeros_like(batch.average))
 
 
 def _ratios(errors: Sequence[Errors], before: Sequence[Errors]) -> np.ndarray:
@@ -96,6 +105,6 @@ def _by_length(samplers: Sequence[Sampler]) -> list[tuple[Sampler, float]]:
     return [(sampler, sampler.tick_count / total) for sampler in samplers]
 
 
-def _fixed_batches(material: Material) -> list[Batch]:
-    mix, rng = Mix(_by_length(material.aside)), stream(_SEED, "training", "aside")
-    return [batch_of(mix.draw(rng, HOUR), HOUR) for _ in range(_ASIDE_BATCHES)]
+def _fixed_batches(dataset: Dataset) -> list[Batch]:
+    mix, rng = Mix(_by_length(dataset.validation)), stream(_SEED, "training", "aside")
+    return [batch_of(mix.draw(rng, HOUR), HOUR) for _ in range(_VALIDATION_BATCHES)]

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.training.sample import AHEAD_TICKS, Room, Sample, Sampler
+from cosim.training.sample import AHEAD_TICKS, Sample, SampleLimits, Sampler
 from estimators.arrays import Floats, consecutive_slices
 from estimators.corridor import Corridor
 from estimators.learned import network
-from estimators.learned.forecast_network import LOOKOUTS_M, USUAL_INPUTS, lookouts_on_road, usual_inputs
+from estimators.learned.forecast_network import AVERAGE_INPUTS, NEIGHBOUR_OFFSETS_M, average_inputs, neighbours_on_road
 from estimators.learned.history import TICK_S, History
 from estimators.learned.input_names import INPUTS
 from estimators.learned.inputs import Points, grid_points, inputs_at
@@ -22,13 +22,15 @@ _LONG_BATCH_EVERY = 9
 
 
 class Shape(NamedTuple):
-    updates: int  # of the memory
+    """The sizes of a batch's arrays."""
+
+    updates: int  # of the hidden state
     cells: int
     points: int
 
 
 HOUR = Shape(120, 128, 6144)
-THREE_HOURS = Shape(360, 48, 6144)  # so that the memory is also trained as it is late in a run
+THREE_HOURS = Shape(360, 48, 6144)  # so that the hidden state is also trained as it is late in a run
 
 
 class RoadArrays(NamedTuple):
@@ -37,17 +39,19 @@ class RoadArrays(NamedTuple):
     cell_rows: np.ndarray  # (updates, cells, INPUTS)
     has_neighbour: np.ndarray
     rows: np.ndarray  # (points, INPUTS)
-    # The memory beneath each point and then each of its lookouts, as places among those of all cells before and after
-    # each update.
+    # The hidden state beneath each point and then each of its neighbours, as places among those of all cells
+    # before and after each update.
     before: np.ndarray
     after: np.ndarray
     progress: np.ndarray
-    is_on_road: np.ndarray  # of each lookout
+    is_on_road: np.ndarray  # of each neighbour
 
 
 class Batch(NamedTuple):
+    """The inputs and the labels of several samples."""
+
     road: RoadArrays
-    usual: np.ndarray  # (points, USUAL_INPUTS)
+    average: np.ndarray  # (points, AVERAGE_INPUTS)
     sample: np.ndarray  # that each point belongs to
     is_step_mean: np.ndarray
     # The labels, NaN where unknown.
@@ -73,11 +77,12 @@ class Mix:
         weights = np.array([weight for _, weight in self.weighted])
         self._chances = weights / weights.sum()
 
-    def draw_one(self, rng: np.random.Generator, room: Room) -> Sample | None:
-        return self.weighted[rng.choice(len(self._chances), p=self._chances)][0].draw(rng, room)
+    def draw_one(self, rng: np.random.Generator, limits: SampleLimits) -> Sample | None:
+        """Draws a sampler by its chance, and a sample from it."""
+        return self.weighted[rng.choice(len(self._chances), p=self._chances)][0].draw(rng, limits)
 
     def for_batch(self, number: int) -> tuple["Mix", Shape]:
-        """Now and then, its long roads alone."""
+        """Returns the mix and the shape for the batch of that number: now and then, the long roads alone."""
         if number % _LONG_BATCH_EVERY == _LONG_BATCH_EVERY - 1:
             ticks = 2 * network.UPDATE_TICKS * HOUR.updates
             if long := [(sampler, weight) for sampler, weight in self.weighted if sampler.tick_count > ticks]:
@@ -85,14 +90,14 @@ class Mix:
         return self, HOUR
 
     def draw(self, rng: np.random.Generator, shape: Shape) -> list[Sample]:
-        """As many samples as fill a batch."""
+        """Draws as many samples as fill a batch."""
         samples: list[Sample] = []
         cells, points, empty_draws = shape.cells, shape.points, 0
         while cells >= _FEWEST_CELLS and len(samples) < MOST_SAMPLES and empty_draws < _MOST_EMPTY_DRAWS:
             length_m = network.CELL_M * cells
             points_per_km = min(points, 2 * shape.points * cells / shape.cells) / (length_m / 1000)
-            room = Room(length_m, network.UPDATE_TICKS * shape.updates, points_per_km)
-            sample = self.draw_one(rng, room)
+            limits = SampleLimits(length_m, network.UPDATE_TICKS * shape.updates, points_per_km)
+            sample = self.draw_one(rng, limits)
             if sample is None or len(centres_m(sample)) > cells or not 0 < len(sample.points.tick) <= points:
                 empty_draws += 1
                 continue
@@ -103,18 +108,20 @@ class Mix:
 
 
 def places_of(samples: Sequence[Sample]) -> list[Place]:
+    """Lays the samples one after the other, and returns where each lies."""
     cells = consecutive_slices(*(len(centres_m(sample)) for sample in samples))
     return list(map(Place, cells, consecutive_slices(*(len(sample.points.tick) for sample in samples))))
 
 
 def batch_of(samples: Sequence[Sample], shape: Shape) -> Batch:
+    """Computes the samples' inputs, and lays them with their labels into one batch."""
     batch = _empty(shape)
     for number, (sample, place) in enumerate(zip(samples, places_of(samples), strict=True)):
         points, labels, rows = sample.points, sample.labels, place.rows
-        ticks = range(sample.memory_from, sample.last_tick)
+        ticks = range(sample.state_from, sample.last_tick)
         lanes = put_road(batch.road, place, sample.corridor, history_of(sample), centres_m(sample), ticks, points)
-        if sample.usual_km_h is not None:
-            batch.usual[rows] = usual_inputs(sample.usual_km_h, sample.usual_day_count)
+        if sample.average_km_h is not None:
+            batch.average[rows] = average_inputs(sample.average_km_h, sample.average_day_count)
         batch.sample[rows] = number
         batch.is_step_mean[rows] = points.step_means
         batch.speed_km_h[rows] = labels.speed_km_h
@@ -134,7 +141,7 @@ def put_road(
     ticks: range,
     points: Points,
 ) -> Floats:
-    """Lays out a memory that begins and ends with `ticks`. Returns the lanes at each point."""
+    """Lays out a hidden state that begins and ends with `ticks`. Returns the lanes at each point."""
     road, (cells, rows) = geometry_of(corridor, history.stations), place
     updates = np.arange(ticks.start + network.UPDATE_TICKS, ticks.stop + 1, network.UPDATE_TICKS)
     grid = grid_points(updates, cells_m, np.full(len(cells_m), network.CELL_M), points.step_ticks, points.step_means)
@@ -144,18 +151,20 @@ def put_road(
 
     inputs = inputs_at(road, history, points)
     arrays.rows[rows] = inputs.rows
-    looked_at_m = points.position_m[:, None] + np.array([0.0, *LOOKOUTS_M])
+    looked_at_m = points.position_m[:, None] + np.array([0.0, *NEIGHBOUR_OFFSETS_M])
     before, after, arrays.progress[rows] = network.cells_around(cells_m, looked_at_m)
     updates_done = np.minimum((points.tick - ticks.start) // network.UPDATE_TICKS, len(updates))
     offsets = updates_done[:, None] * arrays.cell_rows.shape[1] + cells.start
     arrays.before[rows] = offsets + before
     arrays.after[rows] = offsets + after
-    arrays.is_on_road[rows] = lookouts_on_road(corridor, points.position_m)
+    arrays.is_on_road[rows] = neighbours_on_road(corridor, points.position_m)
     return inputs.lanes
 
 
 def history_of(sample: Sample) -> History:
-    """All of the sample's readings, of which each tick sees those that have arrived by the end of its step."""
+    """Builds the history of all of the sample's readings, of which each tick sees those that have arrived by the end of
+    its step.
+    """
     history, readings = History(sample.corridor, sample.last_tick), sample.readings
     history.add_readings(readings, 1, sample.last_tick)
     ticks, step_ticks = np.arange(sample.last_tick + 1), sample.points.step_ticks
@@ -175,11 +184,13 @@ def history_of(sample: Sample) -> History:
 
 
 def centres_m(sample: Sample) -> np.ndarray:
+    """Returns the centres of the network's cells on a sample's road."""
     return network.cell_centres_m(sample.corridor.boundaries_m[0], sample.corridor.boundaries_m[-1])
 
 
 def empty_road(shape: Shape) -> RoadArrays:
-    looked_at = (shape.points, 1 + len(LOOKOUTS_M))
+    """Makes the input arrays of a batch, all zero."""
+    looked_at = (shape.points, 1 + len(NEIGHBOUR_OFFSETS_M))
     return RoadArrays(
         cell_rows=np.zeros((shape.updates, shape.cells, INPUTS), np.float32),
         has_neighbour=np.zeros((len(network.NEIGHBOURS), shape.cells, 1), np.float32),
@@ -187,7 +198,7 @@ def empty_road(shape: Shape) -> RoadArrays:
         before=np.zeros(looked_at, np.int32),
         after=np.zeros(looked_at, np.int32),
         progress=np.zeros(looked_at, np.float32),
-        is_on_road=np.zeros((shape.points, len(LOOKOUTS_M)), np.float32),
+        is_on_road=np.zeros((shape.points, len(NEIGHBOUR_OFFSETS_M)), np.float32),
     )
 
 
@@ -197,7 +208,7 @@ def _empty(shape: Shape) -> Batch:
 
     return Batch(
         road=empty_road(shape),
-        usual=np.zeros((shape.points, USUAL_INPUTS), np.float32),
+        average=np.zeros((shape.points, AVERAGE_INPUTS), np.float32),
         sample=np.zeros(shape.points, np.int32),
         is_step_mean=np.zeros(shape.points, bool),
         speed_km_h=unknown(len(AHEAD_TICKS)),

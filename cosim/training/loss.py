@@ -1,4 +1,4 @@
-"""What training makes small: the errors of a batch's answers, and how badly their intervals fit."""
+"""The training loss: the errors of a batch's predictions, and how badly their intervals fit."""
 
 import jax
 import jax.numpy as jnp
@@ -6,8 +6,8 @@ import optax
 
 from cosim.scoring.measures import CONGESTED_BELOW_KM_H, INTERVAL_SDS
 from cosim.training.batch import MOST_SAMPLES, Batch
-from estimators.learned.forecast_network import Later
-from estimators.learned.network import Answer, Array
+from estimators.learned.forecast_network import PointForecast
+from estimators.learned.network import Array, Prediction
 
 # A sample's loss is log(its root mean square error + a floor), so hard roads do not drown easy ones, nor the reverse.
 _SPEED_FLOOR_KM_H = 6.0
@@ -19,14 +19,14 @@ _STEP_MEAN_DENSITY = 0.3
 _FLOW = 0.2
 _SPREAD = 0.1
 _INCIDENT = 0.8
-_LATER = (0.1, 0.25, 0.08, 0.1, 0.08, 0.02)  # of speed, by horizon; a third of it for density
+_FORECAST = (0.1, 0.25, 0.08, 0.1, 0.08, 0.02)  # of speed, by horizon; a third of it for density
 # Values outside the 90% interval are charged a price against its width. At a price of 10, a tenth lie outside.
 COVERAGE = 0.905
 FAIR_PRICE = 1 / (1 - COVERAGE)
 PRICES_SHAPE = (2, 4)  # (speed and density, snapshots or step means in free or congested traffic)
 
 
-def loss(answer: Answer, later: Later | None, batch: Batch, prices: Array) -> tuple[Array, Array]:
+def loss(prediction: Prediction, forecast: PointForecast | None, batch: Batch, prices: Array) -> tuple[Array, Array]:
     """The loss, and for each price by how much too many values lie outside their intervals, as a share of all."""
     speed_km_h, density = batch.speed_km_h, batch.density_veh_km_lane
     members = jax.nn.one_hot(batch.sample, MOST_SAMPLES, axis=0) * (batch.weight > 0)  # (samples, points)
@@ -43,26 +43,29 @@ def loss(answer: Answer, later: Later | None, batch: Batch, prices: Array) -> tu
 
     density_weight = jnp.where(is_step_mean, _STEP_MEAN_DENSITY, _DENSITY)[:, None]
     by_sample = (
-        accuracy(answer.speed_km_h, speed_km_h[:, 0], _SPEED_FLOOR_KM_H, batch.weight)
-        + density_weight * accuracy(answer.density_veh_km_lane, density[:, 0], _DENSITY_FLOOR_VEH_KM_LANE, batch.weight)
-        + _FLOW * accuracy(answer.flow_veh_h_lane, batch.flow_veh_h_lane, _FLOW_FLOOR_VEH_H_LANE, batch.weight)
+        accuracy(prediction.speed_km_h, speed_km_h[:, 0], _SPEED_FLOOR_KM_H, batch.weight)
+        + density_weight
+        * accuracy(prediction.density_veh_km_lane, density[:, 0], _DENSITY_FLOOR_VEH_KM_LANE, batch.weight)
+        + _FLOW * accuracy(prediction.flow_veh_h_lane, batch.flow_veh_h_lane, _FLOW_FLOOR_VEH_H_LANE, batch.weight)
     )[:, 0]
 
     groups = jax.nn.one_hot(2 * batch.is_step_mean + (speed_km_h[:, 0] < CONGESTED_BELOW_KM_H), PRICES_SHAPE[1])
-    speed_spread, speed_excess = _spread(answer.speed_km_h, answer.speed_sd, speed_km_h[:, 0], groups @ prices[0])
-    density_spread, density_excess = _spread(
-        answer.density_veh_km_lane, answer.density_sd, density[:, 0], groups @ prices[1]
+    speed_spread, speed_excess = _spread(
+        prediction.speed_km_h, prediction.speed_sd, speed_km_h[:, 0], groups @ prices[0]
     )
-    flow_spread, _ = _spread(answer.flow_veh_h_lane, answer.flow_sd, batch.flow_veh_h_lane, FAIR_PRICE)
+    density_spread, density_excess = _spread(
+        prediction.density_veh_km_lane, prediction.density_sd, density[:, 0], groups @ prices[1]
+    )
+    flow_spread, _ = _spread(prediction.flow_veh_h_lane, prediction.flow_sd, batch.flow_veh_h_lane, FAIR_PRICE)
     by_point = _SPREAD * (speed_spread + density_spread + flow_spread / 2)
-    by_point += _INCIDENT * _cross_entropy(answer.incident_log_odds, batch.is_near_incident)
-    if later is not None:
+    by_point += _INCIDENT * _cross_entropy(prediction.incident_log_odds, batch.is_near_incident)
+    if forecast is not None:
         alike = jnp.ones_like(batch.weight)
-        later_speed = accuracy(later.speed_km_h, speed_km_h[:, 1:], _SPEED_FLOOR_KM_H, alike)
-        later_density = accuracy(later.density_veh_km_lane, density[:, 1:], _DENSITY_FLOOR_VEH_KM_LANE, alike)
-        by_sample += (later_speed + later_density / 3) @ jnp.array(_LATER)
+        forecast_speed = accuracy(forecast.speed_km_h, speed_km_h[:, 1:], _SPEED_FLOOR_KM_H, alike)
+        forecast_density = accuracy(forecast.density_veh_km_lane, density[:, 1:], _DENSITY_FLOOR_VEH_KM_LANE, alike)
+        by_sample += (forecast_speed + forecast_density / 3) @ jnp.array(_FORECAST)
         by_point += (
-            _SPREAD / 2 * _spread(later.speed_km_h, later.speed_sd, speed_km_h[:, 1:], FAIR_PRICE)[0].mean(axis=1)
+            _SPREAD / 2 * _spread(forecast.speed_km_h, forecast.speed_sd, speed_km_h[:, 1:], FAIR_PRICE)[0].mean(axis=1)
         )
     shares = members / jnp.maximum(members.sum(axis=1, keepdims=True), 1)  # of each point in its sample
     counted = shares.sum(axis=0) * batch.weight / sample_count

@@ -8,32 +8,35 @@ from cosim.training.batch import Batch, Mix, batch_of
 from cosim.training.loss import loss
 from cosim.training.trainer import Objective
 from estimators.learned import forecast_network, network
-from estimators.learned.forecast_network import Later
-from estimators.learned.network import Answer, Array, Neighbours, Weights
+from estimators.learned.forecast_network import PointForecast
+from estimators.learned.network import Array, Neighbours, Prediction, Weights
 
 
-def memories(
-    weights: Weights, drives: Array, has_neighbour: Array, neighbours: Neighbours = network.NEIGHBOURS
+def hidden_states(
+    weights: Weights, projections: Array, has_neighbour: Array, neighbours: Neighbours = network.NEIGHBOURS
 ) -> Array:
-    """(updates + 1, cells, values): blank, and then after each update."""
+    """Runs the recurrent layer, and returns (updates + 1, cells, values): blank, then after each update."""
 
-    def update(memory: Array, drive: Array) -> tuple[Array, Array]:
-        memory = network.updated_memory(jnp, weights, memory, drive, has_neighbour, neighbours)
-        return memory, memory
+    def update(state: Array, projection: Array) -> tuple[Array, Array]:
+        state = network.updated_state(jnp, weights, state, projection, has_neighbour, neighbours)
+        return state, state
 
-    blank = jnp.zeros((drives.shape[1], weights["update"].shape[1] // 2))
-    return jnp.concatenate([blank[None], jax.lax.scan(update, blank, drives)[1]])
+    blank = jnp.zeros((projections.shape[1], weights["update"].shape[1] // 2))
+    return jnp.concatenate([blank[None], jax.lax.scan(update, blank, projections)[1]])
 
 
-def answers(weights: Weights, batch: Batch) -> tuple[Answer, Later]:
+def predictions(weights: Weights, batch: Batch) -> tuple[Prediction, PointForecast]:
+    """Runs the online network over a batch, and returns its predictions and forecasts."""
     road = batch.road
-    memory = memories(weights, network.layer(weights, "cell", road.cell_rows), road.has_neighbour)
-    beneath = network.memory_beneath(memory.reshape(-1, network.MEMORY_SIZE), road.before, road.after, road.progress)
-    now = network.answer(jnp, weights, road.rows, beneath[:, 0])
-    return now, forecast_network.later(jnp, weights, now, beneath[:, 1:], road.is_on_road, batch.usual)
+    state = hidden_states(weights, network.layer(weights, "cell", road.cell_rows), road.has_neighbour)
+    beneath = network.state_beneath(state.reshape(-1, network.STATE_SIZE), road.before, road.after, road.progress)
+    now = network.predict(jnp, weights, road.rows, beneath[:, 0])
+    return now, forecast_network.forecast(jnp, weights, now, beneath[:, 1:], road.is_on_road, batch.average)
 
 
 def online_objective(mix: Mix) -> Objective:
+    """Returns the batches and the loss that train the online network."""
+
     def draw(rng: np.random.Generator, number: int) -> Batch:
         drawn_from, shape = mix.for_batch(number)
         return batch_of(drawn_from.draw(rng, shape), shape)
@@ -42,4 +45,4 @@ def online_objective(mix: Mix) -> Objective:
 
 
 def _loss(weights: Weights, batch: Batch, prices: Array) -> tuple[Array, Array]:
-    return loss(*answers(weights, batch), batch, prices)
+    return loss(*predictions(weights, batch), batch, prices)

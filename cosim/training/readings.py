@@ -12,7 +12,7 @@ from cosim.training.sample import Fault
 from estimators.arrays import Floats, Ints
 from estimators.corridor import Station
 from estimators.learned.check_network import IS_STUCK, IS_WILD, MISCOUNTS, MISREADS_SPEEDS
-from estimators.learned.history import TICK_S, Readings
+from estimators.learned.history import TICK_S, ReadingColumns
 
 FLOW, SPEED, OCCUPANCY, HARMONIC_SPEED = range(4)
 SPEEDS = [SPEED, HARMONIC_SPEED]
@@ -31,7 +31,10 @@ class Series(NamedTuple):
 
 
 def exact_readings(tallies: Floats, interval_ticks: int, lanes: float | Floats) -> Floats:
-    """`tallies` are each summed over an interval, and their last axis is that of `cosim.sources.traffic`."""
+    """Turns tallies into the readings of a perfect station.
+
+    `tallies` are each summed over an interval, and their last axis is that of `cosim.sources.traffic`.
+    """
     count, speed_sum, pace_sum, occupied_s = np.moveaxis(tallies, -1, 0)
     interval_s = TICK_S * interval_ticks
     crossed = np.where(count > 0.5, count, np.nan)
@@ -40,16 +43,18 @@ def exact_readings(tallies: Floats, interval_ticks: int, lanes: float | Floats) 
 
 
 def best_speed(values: Floats) -> Floats:
+    """Returns the harmonic mean speed, or the arithmetic one where that is missing."""
     return np.where(np.isnan(values[..., HARMONIC_SPEED]), values[..., SPEED], values[..., HARMONIC_SPEED])
 
 
 def station_density(values: Floats, lanes: float | Floats) -> Floats:
-    """In veh/km/lane, as a held-out station's truth gives it."""
+    """Returns flow over speed in veh/km/lane, as a held-out station's truth gives it."""
     speed_km_h = best_speed(values)
     return values[..., FLOW] / np.where(speed_km_h > 0, speed_km_h, np.nan) / lanes
 
 
 def with_noise(rng: np.random.Generator, values: Floats, station: Station) -> Floats:
+    """Adds a station's Gaussian noise to its readings."""
     sds = [station.flow_sd_veh_h_lane * station.lanes, station.speed_sd_km_h, station.occupancy_sd]
     errors = rng.standard_normal((len(values), 3)) * sds
     return np.clip(values + errors[:, [FLOW, SPEED, OCCUPANCY, SPEED]], 0, [np.inf, np.inf, 1, np.inf])
@@ -62,6 +67,7 @@ class Biases(NamedTuple):
     queue_offsets_km_h: Floats  # of the speed in a standing queue, as where one lane flows or speed is inferred
 
     def applied(self, values: Floats, stations: Ints | int) -> Floats:
+        """Returns the readings as these stations would misread them."""
         values = values * self.gains[stations]
         slowness = np.clip(1 - values[..., SPEEDS] / _FREE_FROM_KM_H, 0, 1)
         offsets_km_h = slowness * self.queue_offsets_km_h[stations, None]
@@ -70,11 +76,15 @@ class Biases(NamedTuple):
 
 
 def no_biases(count: int) -> Biases:
+    """Returns the biases of so many exact stations."""
     return Biases(np.ones((count, 4)), np.zeros(count))
 
 
 def draw_count_gains(rng: np.random.Generator, count: int) -> Floats:
-    """(stations, 4). Lanes go uncounted or are misstated, and ramps unlisted, so flows may say little of a queue."""
+    """Draws factors on the stations' flows and occupancies, as (stations, 4).
+
+    Lanes go uncounted or are misstated, and ramps unlisted, so flows may say little of a queue.
+    """
     spread = rng.uniform(0, 1)
     sds = spread * np.array([_FLOW_GAIN_SD, 0.0, _OCCUPANCY_GAIN_SD, 0.0])
     common, own = rng.standard_normal(4), rng.standard_normal((count, 4))
@@ -82,6 +92,7 @@ def draw_count_gains(rng: np.random.Generator, count: int) -> Floats:
 
 
 def draw_biases(rng: np.random.Generator, count: int) -> Biases:
+    """Draws the lasting errors of so many stations."""
     gains, spread = draw_count_gains(rng, count), rng.uniform(0, 1)
     gains[:, SPEEDS] = np.exp(spread * _SPEED_GAIN_SD * rng.standard_normal((count, 1)))
     common, own = rng.uniform(0, 1.5), rng.standard_normal(count)
@@ -89,7 +100,7 @@ def draw_biases(rng: np.random.Generator, count: int) -> Biases:
 
 
 def with_fault(rng: np.random.Generator, series: Series, place: int, lanes: int) -> tuple[Series, Fault]:
-    """One of the kinds that a scenario file can state, but for silence. `place` is the station's in the sample."""
+    """Puts in a fault of a kind that a scenario can state, but for silence. `place` is the station's in the sample."""
     values, count = series.values.copy(), len(series.values)
     start = 0 if rng.random() < 0.2 else int(rng.integers(count - 1))
     stop = count if rng.random() < 0.75 else int(rng.integers(start + 1, count + 1))
@@ -113,6 +124,7 @@ def with_fault(rng: np.random.Generator, series: Series, place: int, lanes: int)
 
 
 def with_gaps(rng: np.random.Generator, values: Floats, dropout: float, outage_chance: float) -> Floats:
+    """Blanks single readings by `dropout`, and a whole span of them by `outage_chance`."""
     is_lost = rng.random(len(values)) < dropout
     if rng.random() < outage_chance:
         start, stop = np.sort(rng.integers(-len(values) // 3, len(values) * 4 // 3 + 1, 2))
@@ -131,7 +143,7 @@ def draw_absent_columns(rng: np.random.Generator) -> list[int]:
     return absent
 
 
-def as_columns(series: Sequence[Series]) -> tuple[Readings, Floats]:
+def as_columns(series: Sequence[Series]) -> tuple[ReadingColumns, Floats]:
     """The readings of all stations, and when each arrives."""
     counts = [len(each.values) for each in series]
     stations = np.repeat(np.arange(len(series)), counts)
@@ -140,4 +152,4 @@ def as_columns(series: Sequence[Series]) -> tuple[Readings, Floats]:
     values = np.concatenate([np.empty((0, 4)), *(each.values for each in series)])
     sent = ~np.isnan(values).all(axis=1)
     arrival_s = ends_s + np.array([each.delay_s for each in series], float)[stations]
-    return Readings(stations[sent], ends_s[sent], intervals_s[sent], *values[sent].T.copy()), arrival_s[sent]
+    return ReadingColumns(stations[sent], ends_s[sent], intervals_s[sent], *values[sent].T.copy()), arrival_s[sent]

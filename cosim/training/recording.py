@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from cosim.records import Step
+from cosim.records import SourceStep
 from cosim.scenario import Scenario
 from cosim.sources.recorded import RecordedSource
 from cosim.training.readings import FLOW, HARMONIC_SPEED, SPEED
@@ -20,6 +20,8 @@ from estimators.observations import ProbeReports
 
 @dataclass(frozen=True)
 class Recording:
+    """One unbroken period of detector data, as arrays."""
+
     corridor: Corridor  # with the stations that may be used, upstream first
     begin_s: float
     interval_ticks: int
@@ -40,23 +42,26 @@ class Recording:
 
 
 def records_within(records: ProbeRecords, begin: int, last_tick: int) -> ProbeRecords:
-    """Those after the tick `begin`, with their ticks counted from there."""
+    """Picks the probe records after the tick `begin`, with their ticks counted from there."""
     rows = slice(*np.searchsorted(records.tick, [begin, last_tick], "right"))
     return ProbeRecords(records.tick[rows] - begin, records.position_m[rows], records.speed_km_h[rows])
 
 
 def recordings_of(scenario: Scenario) -> Iterator[Recording]:
-    """Held-out stations take no part: they are left out before any reading is passed on."""
+    """Yields each unbroken period of a recorded scenario.
+
+    Held-out stations take no part: they are left out before any reading is passed on.
+    """
     section = scenario.recorded
     assert section is not None
     hidden = {"hold_out": [], "leave_out": [*section.leave_out, *section.hold_out]}
     source = RecordedSource(scenario.model_copy(update={"recorded": section.model_copy(update=hidden)}))
     corridor = replace(source.corridor, stations=source.corridor.mainline_stations)
     for period in source.periods():
-        yield _recording(corridor, period.frame.begin_s, list(period.steps()))
+        yield _recording(corridor, period.clock.begin_s, list(period.steps()))
 
 
-def _recording(corridor: Corridor, begin_s: float, steps: Sequence[Step]) -> Recording:
+def _recording(corridor: Corridor, begin_s: float, steps: Sequence[SourceStep]) -> Recording:
     place_of = {station.name: place for place, station in enumerate(corridor.stations)}
     rows = [
         (r.time_s, r.interval_s, place_of[r.station], r.flow_veh_h, r.speed_km_h, r.occupancy, r.harmonic_speed_km_h)
@@ -87,7 +92,7 @@ def _whole_ticks(interval_s: float) -> int:
     return next((round(n * ticks) for n in range(1, 11) if abs(n * ticks - round(n * ticks)) < 1e-6), math.ceil(ticks))
 
 
-def _probes(steps: Sequence[Step], begin_s: float) -> ProbeRecords | None:
+def _probes(steps: Sequence[SourceStep], begin_s: float) -> ProbeRecords | None:
     if not (parts := [vars(step.observations.probes).values() for step in steps if len(step.observations.probes)]):
         return None
     reports = ProbeReports(*map(np.concatenate, zip(*parts, strict=True)))
@@ -108,7 +113,7 @@ def pooled_readings(values: Floats, groups: np.ndarray, count: int) -> Floats:
 
 
 def group_means(values: Floats, weights: Floats, groups: np.ndarray, count: int) -> Floats:
-    """Along the first axis, leaving out NaN."""
+    """Returns each group's weighted mean along the first axis, leaving out NaN."""
     size = math.prod(values.shape[1:])
     cells = (size * groups[:, None] + np.arange(size)).ravel()
     weights = np.where(np.isnan(values), 0.0, weights).ravel()

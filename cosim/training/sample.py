@@ -1,4 +1,4 @@
-"""One training sample: a stretch of road for an hour or so, what its sensors sent, and the right answers."""
+"""One training sample: a stretch of road for an hour or so, what its sensors sent, and the true values."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
@@ -8,12 +8,12 @@ import numpy as np
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.learned.forecast_network import HORIZONS_S
-from estimators.learned.history import MEMORY_TICKS, TICK_S, ProbeRecords, Readings
+from estimators.learned.history import HISTORY_TICKS, TICK_S, ProbeRecords, ReadingColumns
 from estimators.learned.inputs import Points
 from estimators.learned.network import UPDATE_TICKS
 
 AHEAD_TICKS = np.array([0, *(round(horizon_s / TICK_S) for horizon_s in HORIZONS_S)])
-_SETTLING_TICKS = 24  # that a memory needs to catch up with readings from before it began
+_SETTLING_TICKS = 24  # that a hidden state needs to catch up with readings from before it began
 
 
 class Labels(NamedTuple):
@@ -27,6 +27,8 @@ class Labels(NamedTuple):
 
 
 class Fault(NamedTuple):
+    """A fault that was put into one station's readings."""
+
     station: int  # by its place in `History.stations`
     first_tick: int
     last_tick: int
@@ -35,12 +37,15 @@ class Fault(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """Ticks count from the beginning of the readings. Its corridor lists the stations as `History.stations` does."""
+    """A stretch of road with its readings, the points to predict, and their labels.
+
+    Ticks count from the beginning of the readings. Its corridor lists the stations as `History.stations` does.
+    """
 
     corridor: Corridor
-    memory_from: int  # the tick at which the network's memory begins
+    state_from: int  # the tick at which the network's hidden state begins
     last_tick: int
-    readings: Readings
+    readings: ReadingColumns
     arrival_s: Floats  # of each reading
     points: Points
     labels: Labels
@@ -48,11 +53,11 @@ class Sample:
     probe_delay_ticks: int = 0
     limits_km_h: Floats | None = None  # (ticks + 1, segments)
     faults: tuple[Fault, ...] = ()  # those that were put in
-    usual_km_h: Floats | None = None  # (points, USUAL_OFFSETS_S)
-    usual_day_count: float = 0.0
+    average_km_h: Floats | None = None  # (points, AVERAGE_OFFSETS_S)
+    average_day_count: float = 0.0
 
 
-class Room(NamedTuple):
+class SampleLimits(NamedTuple):
     """The most that a sample may take."""
 
     length_m: float
@@ -61,27 +66,34 @@ class Room(NamedTuple):
 
 
 class Sampler(Protocol):
-    @property
-    def tick_count(self) -> int: ...
+    """Draws training samples from one source of traffic."""
 
-    def draw(self, rng: np.random.Generator, room: Room) -> Sample | None:
-        """None if this draw found nothing to learn from."""
+    @property
+    def tick_count(self) -> int:
+        """The length of the traffic that it draws from."""
+
+    def draw(self, rng: np.random.Generator, limits: SampleLimits) -> Sample | None:
+        """Draws a sample within the limits. None if this draw found nothing to learn from."""
 
 
 class Window(NamedTuple):
     """A sample's span of time. `begin` is a tick of the whole recording, and the others count from there."""
 
     begin: int
-    memory_from: int
+    state_from: int
     last_tick: int
 
     @property
     def first_asked(self) -> int:
-        return self.memory_from + _SETTLING_TICKS if self.memory_from else 1
+        """The first tick that may be predicted, once the hidden state has settled."""
+        return self.state_from + _SETTLING_TICKS if self.state_from else 1
 
 
 def draw_window(rng: np.random.Generator, tick_count: int, most_ticks: int, step_ticks: int) -> Window:
-    """Most windows have earlier readings to look back on, as in a long run. The others are a run's beginning."""
+    """Draws a sample's span of time.
+
+    Most windows have earlier readings to look back on, as in a long run. The others are a run's beginning.
+    """
     if tick_count <= most_ticks:
         start = 0 if rng.random() < 0.75 else int(rng.integers(tick_count // 3 + 1))
         earlier = 0
@@ -89,10 +101,10 @@ def draw_window(rng: np.random.Generator, tick_count: int, most_ticks: int, step
         start = int(
             np.clip(rng.integers(-most_ticks // 3, tick_count - most_ticks * 2 // 3), 0, tick_count - most_ticks)
         )
-        earlier = min(start, MEMORY_TICKS) if rng.random() < 0.8 else 0
+        earlier = min(start, HISTORY_TICKS) if rng.random() < 0.8 else 0
     begin = (start - earlier) // step_ticks * step_ticks
-    memory_from = earlier // UPDATE_TICKS * UPDATE_TICKS
-    return Window(begin, memory_from, min(memory_from + most_ticks, tick_count - begin) // step_ticks * step_ticks)
+    state_from = earlier // UPDATE_TICKS * UPDATE_TICKS
+    return Window(begin, state_from, min(state_from + most_ticks, tick_count - begin) // step_ticks * step_ticks)
 
 
 def part_of(corridor: Corridor, first: int, stop: int) -> Corridor:
@@ -120,7 +132,7 @@ def draw_segments(rng: np.random.Generator, corridor: Corridor, length_m: float)
 
 
 def rescaled(sample: Sample, length_factor: float, flow_factor: float, occupancy_factor: float) -> Sample:
-    """Traffic that still conserves vehicles, but has other speeds, waves, capacity and vehicle lengths."""
+    """Rescales a sample, conserving vehicles, to other speeds, waves, capacity and vehicle lengths."""
     corridor, readings, labels, probes = sample.corridor, sample.readings, sample.labels, sample.probes
     limits_km_h = corridor.speed_limits_km_h
     return replace(
@@ -149,7 +161,7 @@ def rescaled(sample: Sample, length_factor: float, flow_factor: float, occupancy
         probes=probes
         and ProbeRecords(probes.tick, length_factor * probes.position_m, length_factor * probes.speed_km_h),
         limits_km_h=None if sample.limits_km_h is None else length_factor * sample.limits_km_h,
-        usual_km_h=None if sample.usual_km_h is None else length_factor * sample.usual_km_h,
+        average_km_h=None if sample.average_km_h is None else length_factor * sample.average_km_h,
     )
 
 
@@ -164,9 +176,9 @@ class Rescaling(NamedTuple):
     def tick_count(self) -> int:
         return self.sampler.tick_count
 
-    def draw(self, rng: np.random.Generator, room: Room) -> Sample | None:
+    def draw(self, rng: np.random.Generator, limits: SampleLimits) -> Sample | None:
         if rng.random() >= self.share:
-            return self.sampler.draw(rng, room)
+            return self.sampler.draw(rng, limits)
         length_factor, flow_factor, occupancy_factor = np.exp(self.spread * rng.uniform(-1, 1, 3) * [1, 1, 2]).tolist()
-        sample = self.sampler.draw(rng, room._replace(length_m=room.length_m / length_factor))
+        sample = self.sampler.draw(rng, limits._replace(length_m=limits.length_m / length_factor))
         return sample and rescaled(sample, length_factor, flow_factor, occupancy_factor)

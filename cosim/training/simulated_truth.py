@@ -1,4 +1,4 @@
-"""The right answers for any stretch and tick of a simulation."""
+"""The true values for any stretch and tick of a simulation."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ _MOST_SNAPSHOTS = 6  # that stand for the mean over a step
 
 
 class SimulatedTruth:
-    """Ticks count from 1, and tick n ends n ticks after the simulation's beginning."""
+    """Looks up a simulation's true state and exact readings.
+
+    Ticks count from 1, and tick n ends n ticks after the simulation's beginning.
+    """
 
     def __init__(self, simulation: Simulation) -> None:
         corridor = simulation.corridor
@@ -30,7 +33,7 @@ class SimulatedTruth:
         self._tally_sums = np.cumsum(np.pad(simulation.tallies, ((1, 0), (0, 0), (0, 0))), axis=0, dtype=float)
 
     def stretches(self, ticks: Ints, starts_m: Floats, ends_m: Floats, over_ticks: int) -> tuple[Floats, Floats]:
-        """Speed and density, as means over the last `over_ticks`."""
+        """Returns the stretches' speed and density, as means over the last `over_ticks`."""
         lags = range(0, over_ticks, -(-over_ticks // _MOST_SNAPSHOTS))
         counts, speeds_km_h = np.zeros((2, *np.shape(ticks)))
         for lag in lags:
@@ -51,6 +54,7 @@ class SimulatedTruth:
         return np.where((ticks <= self.tick_count)[..., None], values, np.nan)
 
     def is_near_incident(self, ticks: Ints, positions_m: Floats) -> Floats:
+        """Returns 1 or 0 for each point and each of INCIDENT_RANGES_M: whether a lane is blocked within it."""
         is_near = np.zeros((len(ticks), len(INCIDENT_RANGES_M)), bool)
         for position_m, start_s, end_s in self._incidents:
             holds = (start_s < TICK_S * ticks) & (TICK_S * ticks <= end_s)

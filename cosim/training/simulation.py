@@ -29,6 +29,8 @@ _SITE_SPACING_M = 300.0
 
 @dataclass(frozen=True)
 class Simulation:
+    """The tallies at every site and the vehicles at every tick of one simulation."""
+
     corridor: Corridor  # its stations are all the sites where loops lay, the scenario's own first
     setup: dict[str, Any]  # the scenario's own `station_count`, `intervals_s`, `has_occupancy` and `probe_share`
     incidents: np.ndarray  # (incidents, 3): position in m, start and end in s from the beginning
@@ -42,7 +44,7 @@ class Simulation:
 
     @property
     def ranges(self) -> Ranges:
-        """Of the road with the scenario's own stations."""
+        """The ranges of the road's measures, with the scenario's own stations."""
         own = replace(self.corridor, stations=self.corridor.stations[: self.setup["station_count"]])
         return ranges_of(own, self.setup["intervals_s"])
 
@@ -77,7 +79,7 @@ def record(packed: PackedScenario, seed: int) -> Simulation:
         limits_km_h.append(limits_km_h[-1] if step.speed_limits_km_h is None else step.speed_limits_km_h)
     snapshots = [step.truth.vehicles for step in steps if step.truth.vehicles is not None]
     _, numbers = np.unique(np.concatenate([each.name for each in snapshots]), return_inverse=True)
-    begin_s = traffic.frame.begin_s
+    begin_s = traffic.clock.begin_s
     incidents = [
         (i.position_m, i.start_s - begin_s, i.start_s - begin_s + i.duration_s) for i in scenario.sumo.incidents
     ]

@@ -25,7 +25,7 @@ class _Matrix(NamedTuple):
 
 
 def scale_by_soap() -> optax.GradientTransformation:
-    """For weights that are a dict of matrices."""
+    """Builds the SOAP optimiser, for weights that are a dict of matrices."""
 
     def init(weights: Any) -> Any:
         return jnp.zeros((), jnp.int32), {name: _blank(*matrix.shape) for name, matrix in weights.items()}

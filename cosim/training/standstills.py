@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.training.sample import AHEAD_TICKS, Room, Sample, Sampler
+from cosim.training.sample import AHEAD_TICKS, Sample, SampleLimits, Sampler
 from estimators.learned.history import TICK_S
 
 _OCCUPANCY = (0.4, 1.0)  # of a station, as some of its loops lie between two standing vehicles
 _JAM_DENSITY_VEH_KM_LANE = (120.0, 140.0)
-_FILLING_TICKS = 12  # after the stop, in which no answer is asked for
+_FILLING_TICKS = 12  # after the stop, in which no prediction is asked for
 _ZERO_SPEED_CHANCE = 0.3  # that stations send a speed of 0 rather than none
 
 
@@ -27,18 +27,21 @@ class SuddenStandstills(NamedTuple):
     def tick_count(self) -> int:
         return self.sampler.tick_count
 
-    def draw(self, rng: np.random.Generator, room: Room) -> Sample | None:
-        """None where a station has no occupancy, as a standstill then reads like an empty road."""
-        sample = self.sampler.draw(rng, room)
+    def draw(self, rng: np.random.Generator, limits: SampleLimits) -> Sample | None:
+        """Draws a sample, and stops its traffic.
+
+        None where a station has no occupancy, as a standstill then reads like an empty road.
+        """
+        sample = self.sampler.draw(rng, limits)
         if sample is None or not sample.corridor.mainline_stations or np.isnan(sample.readings.occupancy).any():
             return None
         readings, labels, ticks = sample.readings, sample.labels, sample.points.tick
-        stop = rng.integers(sample.memory_from, (sample.memory_from + sample.last_tick) // 2 + 1)
+        stop = rng.integers(sample.state_from, (sample.state_from + sample.last_tick) // 2 + 1)
         is_stopped = readings.end_s - readings.interval_s >= TICK_S * stop
         occupancy = rng.uniform(*_OCCUPANCY, len(sample.corridor.stations))[readings.station]
         speed_km_h = 0.0 if rng.random() < _ZERO_SPEED_CHANCE else np.nan
         first_read = stop + 2 * readings.interval_s.max(initial=0.0) / TICK_S + _FILLING_TICKS
-        # Nothing foretells the stop, and nothing is known of how long it lasts.
+        # Nothing predicts the stop, and nothing is known of how long it lasts.
         is_before = ticks[:, None] + AHEAD_TICKS <= stop
         is_after = (ticks[:, None] >= first_read) & (AHEAD_TICKS == 0)
 

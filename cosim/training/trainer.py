@@ -30,6 +30,8 @@ _DIRECTION = optax.chain(optax.clip_by_global_norm(1.0), scale_by_soap())
 
 
 class Objective(NamedTuple):
+    """What a network is trained on: its batches and its loss."""
+
     draw: Callable[[np.random.Generator, int], Any]  # the batch of that number
     loss: Callable[..., tuple[jax.Array, jax.Array]]  # of weights, a batch and prices; returns as `loss.loss` does
 
@@ -43,18 +45,21 @@ class _State(NamedTuple):
 
 
 def blank_layers(network: str) -> Layers:
+    """Draws the random weights of an untrained network."""
     rng = stream(0, "training", network)
     layers = {}
     for name, (inputs, outputs) in NETWORKS[network].items():
         gain = {"output": 0.05, "forecast": 0.05, "blend": 0.05, "update": 0.7, "cell": 0.8}.get(name, 1.2)
         layers[name] = np.pad(gain / np.sqrt(inputs) * rng.standard_normal((inputs, outputs)), ((0, 1), (0, 0)))
-    # Memories start with time constants from half a minute to half an hour.
+    # Hidden states start with time constants from half a minute to half an hour.
     size = layers["update"].shape[1] // 2
     layers["update"][-1, :size] = rng.uniform(-2.0, 0.5, size)
     return as_stored(layers)
 
 
 class Trainer:
+    """Takes gradient steps on an objective, and averages the weights over the last ones."""
+
     def __init__(self, layers: Layers, objective: Objective, seed: int) -> None:
         self._objective, self._seed = objective, seed
         weights = jax.tree.map(jnp.asarray, layers)
@@ -65,10 +70,11 @@ class Trainer:
 
     @property
     def layers(self) -> Layers:
+        """The averaged weights, rounded as a file holds them."""
         return as_stored(self._state.averaged)
 
     def step(self, learning_rate: float) -> None:
-        """Returns while JAX works, so the next batch is drawn on another core."""
+        """Takes one gradient step. It returns while JAX works, so the next batch is drawn on another core."""
         rng = stream(self._seed, "training", str(self.steps))
         if self.steps % _STEPS_PER_DRAW == 0 or len(self._batches) < _BATCHES_KEPT // 2:
             batch = self._objective.draw(rng, self.steps // _STEPS_PER_DRAW)
@@ -82,10 +88,12 @@ class Trainer:
         )
 
     def save(self, path: Path) -> None:
+        """Writes the weights and the optimiser's state."""
         np.savez(content := io.BytesIO(), *jax.tree.leaves(self._state))
         replace_file(path, content.getvalue())
 
     def resume(self, path: Path) -> None:
+        """Goes on from the state that `save` wrote."""
         with np.load(path) as file:
             leaves = [jnp.asarray(file[name]) for name in file.files]
         self._state = jax.tree.unflatten(jax.tree.structure(self._state), leaves)

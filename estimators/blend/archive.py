@@ -11,8 +11,8 @@ import numpy as np
 
 from estimators.arrays import Flags, Floats, Ints
 from estimators.corridor import Corridor
+from estimators.historical_average import DAY_S, SLOT_S
 from estimators.local_clock import LocalClock
-from estimators.usual_day import DAY_S, SLOT_S
 
 SPEED, FLOW, OCCUPANCY = QUANTITIES = range(3)  # in km/h, in veh/h over all lanes, and from 0 to 1
 KEPT_DAYS = 28  # of those with readings
@@ -26,7 +26,10 @@ class _Day(NamedTuple):
 
 
 class Archive:
-    """Readings of a station that was found faulty stay in it, but are excluded from all that is learnt."""
+    """Keeps each place's mean readings by day and slot.
+
+    Readings of a station that was found faulty stay in it, but are excluded from all that is learnt.
+    """
 
     def __init__(self, corridor: Corridor, place_count: int) -> None:
         self.clock = LocalClock(corridor)
@@ -41,7 +44,7 @@ class Archive:
         return math.floor(self.clock.local_s(time_s) / self.slot_s + 1e-6)
 
     def slots_in(self, span_s: float) -> int:
-        """About as many slots as last that long, but enough for a mean and its scatter."""
+        """Returns about as many slots as last that long, but enough for a mean and its scatter."""
         return max(round(span_s / self.slot_s), _FEWEST_SLOTS)
 
     def add(self, end_s: float, interval_s: float, places: Ints, values: Floats) -> None:
@@ -69,7 +72,7 @@ class Archive:
         return sorted(number for number in self._days if number < day)
 
     def span(self, first_slot: int, count: int, with_excluded: bool = False) -> np.ndarray:
-        """(slots, places, quantities), NaN where nothing was read."""
+        """Returns the readings of so many slots as (slots, places, quantities), NaN where nothing was read."""
         values = np.full((count, len(self.is_excluded), len(QUANTITIES)), np.nan, np.float32)
         per_day = self.slots_per_day
         for number in range(first_slot // per_day, (first_slot + count - 1) // per_day + 1):
@@ -83,7 +86,9 @@ class Archive:
         return values
 
     def series(self, places: Ints) -> tuple[Ints, np.ndarray]:
-        """All the slots in which the first of these places read a speed, and (slots, places, quantities) of them."""
+        """Returns all the slots in which the first of these places read a speed, and (slots, places, quantities) of
+        them.
+        """
         slots, values = [np.empty(0, np.int64)], [np.empty((0, len(places), len(QUANTITIES)), np.float32)]
         for number, day in sorted(self._days.items()):
             rows = np.flatnonzero(~np.isnan(day.means[:, places[0], SPEED]) & ~day.is_excluded[:, places[0]])

@@ -22,6 +22,8 @@ _MOST_NAMES_SHOWN = 8
 
 @dataclass(frozen=True)
 class BlendSettings:
+    """The settings of `blend`."""
+
     members: tuple[str, ...] | None = None  # None: those that suit the road
 
     def __post_init__(self) -> None:
@@ -29,6 +31,7 @@ class BlendSettings:
             raise ValueError("members must name at least one estimator, and each only once")
 
     def for_corridor(self, corridor: Corridor) -> "BlendSettings":
+        """Returns the settings with the members that run on this road."""
         return replace(self, members=Blend.members_for(self, corridor))
 
 
@@ -40,7 +43,7 @@ class Blend:
 
     Settings = BlendSettings
     FORECAST_SPREAD_IS_TRAINED = True
-    # The members whose forecasts it uses. Those of the filters are mostly worse than holding their estimate.
+    # The members whose forecasts it uses. Those of the filters are mostly worse than persistence.
     FORECASTERS = ("learned",)
 
     def __init__(self, corridor: Corridor, settings: BlendSettings, rng: np.random.Generator) -> None:
@@ -59,6 +62,7 @@ class Blend:
 
     @property
     def notes(self) -> list[str]:
+        """What a user should know: members that were left out, and silent stations that were filled in."""
         notes = [
             f"blend left out {name} for a time from {time_s:.15g} s, as it had strayed far from the stations' readings."
             for name, time_s in self._weights.diverged.items()
@@ -70,15 +74,18 @@ class Blend:
         return notes
 
     def step(self, observations: Observations, members: Mapping[str, Estimate]) -> Estimate:
+        """Combines the members' estimates of one step."""
         return self._estimate(observations, members, is_smoothed=False)
 
     def smooth(
         self, observations: Sequence[Observations], members: Iterable[Mapping[str, Estimate]]
     ) -> Iterator[Estimate]:
+        """Combines the members' smoothed estimates of all steps."""
         for of_step, estimates in zip(observations, members, strict=True):
             yield replace(self._estimate(of_step, estimates, is_smoothed=True), alarms=None)
 
     def forecast(self, horizons_s: Sequence[float], members: Mapping[str, Forecast]) -> Forecast:
+        """Combines the forecasts of the members that have any weight."""
         sound = {name: (self._members[name], own) for name, own in members.items() if self._weights.shares[name] > 0}
         return self._forecaster.forecast(self._time_s, horizons_s, self._last, sound)
 

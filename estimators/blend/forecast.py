@@ -1,4 +1,4 @@
-"""The forecast of `blend`: its members' change from now, drawn towards what the road's earlier days foretell."""
+"""The forecast of `blend`: its members' change from now, drawn towards what the road's earlier days predict."""
 
 from collections.abc import Mapping, Sequence
 
@@ -33,7 +33,10 @@ class Forecaster:
         now: Estimate,
         members: Mapping[str, tuple[Estimate, Forecast]],
     ) -> Forecast:
-        """`members` holds the estimate and the forecast of those that make one."""
+        """Forecasts speed and density from the present estimate.
+
+        `members` holds the estimate and the forecast of those that make one.
+        """
         assert now.speed_sd is not None
         ahead_s = np.array(horizons_s)[:, None]
         states = np.repeat(_state(now)[:, None], len(horizons_s), axis=1)
@@ -51,7 +54,7 @@ class Forecaster:
         return Forecast(speed_km_h, np.minimum(density, self._corridor.jam_density_veh_km_lane), speed_sd)
 
     def _by_earlier_days(self, time_s: float, horizon_s: float, states: Floats) -> tuple[float, Floats]:
-        """The trust in them, and by how much they foretell other speeds and densities. Linear between the stations."""
+        """The trust in them, and by how much they predict other speeds and densities. Linear between the stations."""
         places, archive, corridor = self._places, self._places.archive, self._corridor
         slot, shifts = places.last_whole_slot, np.zeros_like(states)
         if slot is None or archive.slot_at(time_s) - slot > _STALE_SLOTS:
@@ -60,10 +63,10 @@ class Forecaster:
             return 0.0, shifts
         ahead = max(archive.slot_at(time_s + horizon_s - corridor.step_s / 2) - slot, 1)
         segments = places.segment[: places.station_count]
-        for shift, own, foretold in zip(shifts, states, self._historical.later(slot, ahead), strict=True):
-            if (is_known := ~np.isnan(foretold)).any():
+        for shift, own, predicted in zip(shifts, states, self._historical.later(slot, ahead), strict=True):
+            if (is_known := ~np.isnan(predicted)).any():
                 known = segments[is_known]
-                shift[:] = np.interp(corridor.points_m, corridor.points_m[known], foretold[is_known] - own[known])
+                shift[:] = np.interp(corridor.points_m, corridor.points_m[known], predicted[is_known] - own[known])
         # A slot is too coarse for the next minutes of readings that come more often.
         coarseness = horizon_s / (horizon_s + max(archive.slot_s - corridor.step_s, 0.0))
         return _MOST_TRUST * days / (days + _HALF_TRUST_DAYS) * coarseness, shifts

@@ -14,6 +14,6 @@ def known_mean(values: Floats, axis: int = 0, weights: Floats | float = 1.0) -> 
 
 
 def known_median(values: Floats) -> Floats:
-    """Along the first axis, of the values that are not NaN."""
+    """Returns the median along the first axis, of the values that are not NaN."""
     ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
     return np.take_along_axis(ordered, np.array([np.maximum(counts - 1, 0) // 2, counts // 2]), axis=0).mean(axis=0)

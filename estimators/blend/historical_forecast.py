@@ -40,7 +40,7 @@ class _Days(NamedTuple):
 
 
 class HistoricalForecast:
-    """Speed and density at the stations, some slots after the last whole one."""
+    """Forecasts speed and density at the stations, some slots after the last whole one."""
 
     def __init__(self, corridor: Corridor, places: Places) -> None:
         self._archive, self._count = places.archive, places.station_count
@@ -55,7 +55,10 @@ class HistoricalForecast:
         return float(self._day_weights(self._archive.days_before(today), today).sum())
 
     def later(self, slot: int, ahead: int) -> Floats:
-        """(speed and density, stations), NaN for a station that has not read in `slot`. It needs an earlier day."""
+        """Forecasts `ahead` slots after `slot`, as (speed and density, stations).
+
+        It is NaN for a station that has not read in `slot`, and needs an earlier day.
+        """
         archive = self._archive
         today, time_of_day = divmod(slot, archive.slots_per_day)
         days = archive.days_before(today)

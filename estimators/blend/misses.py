@@ -32,14 +32,17 @@ class Misses:
         self.forget_the_present()
 
     def forget_the_present(self) -> None:
-        """After a long gap the members start afresh, and their last estimates say nothing."""
+        """Forgets the members' last estimates.
+
+        After a long gap the members start afresh, and their last estimates say nothing.
+        """
         self._last: Floats | None = None
         self._at_stations = np.zeros((len(self._road), 2))  # of speed and density
         self._station_counts = np.zeros(2)
 
     @property
     def near(self) -> Floats:
-        """Of speed, in and beside each segment."""
+        """Returns the squared misses of speed in and beside each segment."""
         sums = self._near + _NEAR_START
         sums[:, 1:] += _NEXT_SEGMENT_WEIGHT * self._near[:, :-1]
         sums[:, :-1] += _NEXT_SEGMENT_WEIGHT * self._near[:, 1:]
@@ -47,7 +50,7 @@ class Misses:
 
     @property
     def road(self) -> Floats:
-        """Of speed, on the whole road and over a longer time."""
+        """Returns the squared misses of speed on the whole road, over a longer time."""
         return self._road + _ROAD_START
 
     def has_diverged(self, is_working: Flags) -> Flags:

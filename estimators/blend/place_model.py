@@ -24,7 +24,9 @@ _CHANGE_WEIGHT = 0.5
 _NEW_RECORD = 1.5  # the most that is predicted, over the most that the place has read
 
 
-class Prediction(NamedTuple):
+class PlacePrediction(NamedTuple):
+    """What a place is expected to read, and how sure that is."""
+
     speed_km_h: float
     flow_veh_h: float  # NaN where the place has no counts
     speed_sd: float  # of the model's misses in the analogues
@@ -69,8 +71,10 @@ class PlaceModel:
         self._misses = self._offsets - self._mean_offsets - inputs @ self._slopes
         self._state_squares = (self._states**2).sum(axis=1)
 
-    def predict(self, slot: int, around: Floats, earlier: Floats) -> Prediction:
-        """From what the neighbours read now and one slot before, each as (neighbours, quantities)."""
+    def predict(self, slot: int, around: Floats, earlier: Floats) -> PlacePrediction:
+        """Predicts the place's reading from what the neighbours read now and one slot before, each as (neighbours,
+        quantities).
+        """
         (line,), (inputs,), (state,) = self._described(np.array([slot]), around[None], earlier[None])
         squares = self._state_squares - 2 * self._states @ state + state @ state
         count = min(_MOST_ANALOGUES, max(self.slot_count // 3, FEWEST_SLOTS))
@@ -80,7 +84,7 @@ class PlaceModel:
         speed_km_h, flow_veh_h = np.clip(line + (by_regression + by_analogy) / 2, 0.0, _NEW_RECORD * self._highest)
         speed_sd, flow_sd = np.sqrt((self._misses[analogues] ** 2).mean(axis=0) + (by_regression - by_analogy) ** 2 / 4)
         novelty = np.sqrt(max(squares[analogues].mean(), 0.0))
-        return Prediction(speed_km_h, flow_veh_h, speed_sd, flow_sd, novelty)
+        return PlacePrediction(speed_km_h, flow_veh_h, speed_sd, flow_sd, novelty)
 
     def _described(self, slots: Ints, around: Floats, earlier: Floats) -> tuple[Floats, Floats, Floats]:
         """For each slot: the line's speed and flow, the regression's inputs, and the state that analogues share."""

@@ -35,7 +35,7 @@ class Places:
         self.forget_the_present()
 
     def forget_the_present(self) -> None:
-        """After a long gap, the last readings say nothing of the traffic."""
+        """Forgets the last readings, which say nothing of the traffic after a long gap."""
         self.recent = np.full((len(self.segment), len(QUANTITIES)), np.nan)  # means over about one slot
         self.overdue_s = np.full(len(self.segment), np.inf)  # since the next speed was due; 0 while it is in time
         self._due_s = np.full(len(self.segment), -np.inf)
@@ -61,11 +61,11 @@ class Places:
         self.overdue_s = np.maximum(now_s + step_s - self._due_s, 0.0)
 
     def exclude(self, stations: Collection[str]) -> None:
-        """From now on, the readings of these stations and no others are kept out of what is learnt."""
+        """Keeps the readings of these stations, and no others, out of what is learnt from now on."""
         self.archive.is_excluded[: self.station_count] = [name in stations for name in self.names]
 
     def gain(self, interval_s: float) -> float:
-        """Of an exponential mean whose values are as old, on average, as those of a slot."""
+        """Returns the gain of an exponential mean whose values are as old, on average, as those of a slot."""
         return min(2 * interval_s / (self.archive.slot_s + interval_s), 1.0)
 
     def _station_values(self, observations: Observations) -> dict[tuple[float, float], dict[int, Floats]]:

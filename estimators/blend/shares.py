@@ -11,7 +11,7 @@ from estimators.corridor import Corridor
 _WAVES_SHOW_UP_TO_S = 150.0  # in readings of this interval
 
 
-class Share(NamedTuple):
+class StartingShare(NamedTuple):
     """A member's starting weight, beside the others'."""
 
     free_speed: float
@@ -22,7 +22,9 @@ class Share(NamedTuple):
 
 
 class Weighting(NamedTuple):
-    shares: Mapping[str, Share]
+    """How the members' weights start and change on one kind of road."""
+
+    shares: Mapping[str, StartingShare]
     # A weight falls with each of these to the given power.
     near_power: float  # the squared misses nearby
     road_power: float  # those on the whole road
@@ -33,16 +35,16 @@ class Weighting(NamedTuple):
     queue_sd_km_h: float = 0.0  # of the speed in a queue, where each place has an offset of its own
 
 
-OTHER_SHARE = Share(0.3, 0.3, 0.3, 0.3)  # of an estimator that a user has made a member
+OTHER_SHARE = StartingShare(0.3, 0.3, 0.3, 0.3)  # of an estimator that a user has made a member
 ONLINE_FACTOR = 0.4  # on the share of a member that cannot smooth, in a smoothed run
 SMOOTHERS = ("learned", "asm")
 
 _LOOPS = Weighting(
     shares={
-        "learned": Share(1.0, 1.0, 1.0, 1.0),
-        "fusion": Share(0.35, 0.2, 0.6, 0.15, beyond_stations=60.0),
-        "dekf": Share(0.15, 0.25, 0.35, 0.12),
-        "interp": Share(0.03, 0.03, 0.04, 0.02),
+        "learned": StartingShare(1.0, 1.0, 1.0, 1.0),
+        "fusion": StartingShare(0.35, 0.2, 0.6, 0.15, beyond_stations=60.0),
+        "dekf": StartingShare(0.15, 0.25, 0.35, 0.12),
+        "interp": StartingShare(0.03, 0.03, 0.04, 0.02),
     },
     near_power=0.6,
     road_power=0.5,
@@ -52,10 +54,10 @@ _LOOPS = Weighting(
 )
 _PROBES = Weighting(
     shares={
-        "learned": Share(1.0, 1.0, 1.0, 1.0),
-        "fusion": Share(0.5, 0.35, 1.3, 0.27),
-        "dekf": Share(0.15, 0.13, 0.6, 0.1, beyond_stations=2.0),
-        "interp": Share(0.07, 0.04, 0.07, 0.02),
+        "learned": StartingShare(1.0, 1.0, 1.0, 1.0),
+        "fusion": StartingShare(0.5, 0.35, 1.3, 0.27),
+        "dekf": StartingShare(0.15, 0.13, 0.6, 0.1, beyond_stations=2.0),
+        "interp": StartingShare(0.07, 0.04, 0.07, 0.02),
     },
     near_power=1.4,
     road_power=0.2,
@@ -66,9 +68,9 @@ _PROBES = Weighting(
 # `learned` was trained on all the tuning corridors that have short intervals, so it gets less than the fit gave it.
 _REAL_SHORT = Weighting(
     shares={
-        "learned": Share(1.0, 1.0, 1.0, 1.0),
-        "fusion": Share(0.25, 0.3, 0.4, 0.25),
-        "interp": Share(0.05, 0.08, 0.08, 0.08),
+        "learned": StartingShare(1.0, 1.0, 1.0, 1.0),
+        "fusion": StartingShare(0.25, 0.3, 0.4, 0.25),
+        "interp": StartingShare(0.05, 0.08, 0.08, 0.08),
     },
     near_power=0.15,
     road_power=0.5,
@@ -78,9 +80,9 @@ _REAL_SHORT = Weighting(
 )
 _REAL_LONG = Weighting(
     shares={
-        "learned": Share(1.0, 1.0, 1.0, 1.0),
-        "fusion": Share(1.2, 2.2, 1.9, 1.7),
-        "interp": Share(1.1, 1.5, 1.2, 1.2),
+        "learned": StartingShare(1.0, 1.0, 1.0, 1.0),
+        "fusion": StartingShare(1.2, 2.2, 1.9, 1.7),
+        "interp": StartingShare(1.1, 1.5, 1.2, 1.2),
     },
     near_power=0.1,
     road_power=0.1,
@@ -103,7 +105,7 @@ def is_coarse(corridor: Corridor, interval_s: float) -> bool:
 
 
 def weighting_for(corridor: Corridor, interval_s: float) -> Weighting:
-    """`interval_s` is that of the readings."""
+    """Chooses the weighting that suits a road. `interval_s` is that of the readings."""
     if corridor.unlisted_ramps:
         return _REAL_LONG if is_coarse(corridor, interval_s) else _REAL_SHORT
     return _PROBES if corridor.has_probes else _LOOPS

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.arrays import Flags, Floats, Ints
 from estimators.blend.archive import FLOW, SPEED
-from estimators.blend.place_model import FEWEST_SLOTS, PlaceModel, Prediction
+from estimators.blend.place_model import FEWEST_SLOTS, PlaceModel, PlacePrediction
 from estimators.blend.places import Places
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
@@ -39,12 +39,15 @@ class SilentPlaces:
         self.forget_the_present()
 
     def forget_the_present(self) -> None:
-        """After a long gap."""
+        """Forgets the last predictions, after a long gap."""
         self._members_mean: Floats | None = None
-        self._predictions: dict[int, tuple[Prediction | None, float]] = {}  # each with its time
+        self._predictions: dict[int, tuple[PlacePrediction | None, float]] = {}  # each with its time
 
     def corrected(self, time_s: float, estimate: Estimate, is_wrong: Flags) -> Estimate:
-        """`is_wrong` is (places, quantities): what the faulty stations misread."""
+        """Corrects an estimate at the places that are silent or faulty.
+
+        `is_wrong` is (places, quantities): what the faulty stations misread.
+        """
         corridor, places = self._corridor, self._places
         state = np.array([estimate.speed_km_h, estimate.density_veh_km_lane, estimate.flow_veh_h])
         before = state if self._members_mean is None else self._members_mean
@@ -101,7 +104,7 @@ class SilentPlaces:
     def _is_station(self) -> Flags:
         return np.arange(len(self._heard_s)) < self._places.station_count
 
-    def _trust(self, place: int, prediction: Prediction, members_km_h: float) -> float:
+    def _trust(self, place: int, prediction: PlacePrediction, members_km_h: float) -> float:
         """The model's share where the place has long been silent.
 
         A past of many hours has shown most kinds of traffic. A short one counts only if the place's offset was steady,
@@ -118,7 +121,7 @@ class SilentPlaces:
         familiarity = _falling((prediction.novelty / _UNKNOWN_TRAFFIC_NOVELTY) ** 2)
         return _MOST_TRUST * (long_past * familiarity + (1 - long_past) * steadiness)
 
-    def _as_state(self, prediction: Prediction, members: Floats, segment: int) -> tuple[Floats, Floats]:
+    def _as_state(self, prediction: PlacePrediction, members: Floats, segment: int) -> tuple[Floats, Floats]:
         """Speed, density and flow, and their standard deviations. Without counts, the members' flow is kept."""
         lanes, speed_km_h = self._corridor.lanes[segment], max(prediction.speed_km_h, _SLOWEST_KM_H)
         flow_veh_h = prediction.flow_veh_h
@@ -131,7 +134,7 @@ class SilentPlaces:
         sds = speed_sd, min(density_sd, self._corridor.jam_density_veh_km_lane / 4), prediction.flow_sd
         return np.array([prediction.speed_km_h, density, flow_veh_h]), np.array(sds)
 
-    def _prediction(self, place: int, time_s: float) -> Prediction | None:
+    def _prediction(self, place: int, time_s: float) -> PlacePrediction | None:
         """None without a neighbour, or without enough of a past beside them."""
         prediction, made_s = self._predictions.get(place, (None, -np.inf))
         if time_s - made_s >= _PREDICTION_LASTS_S:

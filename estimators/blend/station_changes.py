@@ -67,7 +67,10 @@ class _Window(NamedTuple):
 
 
 class StationChanges:
-    """A station is named until it reads as it did, or until its past is too old and it is learnt anew."""
+    """Names the stations whose readings have changed against their own past.
+
+    A station is named until it reads as it did, or until its past is too old and it is learnt anew.
+    """
 
     def __init__(self, places: Places) -> None:
         self._places, self._archive = places, places.archive
@@ -84,7 +87,7 @@ class StationChanges:
 
     @property
     def is_wrong(self) -> Flags:
-        """(places, quantities): what the named stations misread."""
+        """Marks what the named stations misread, as (places, quantities)."""
         is_wrong = np.zeros((len(self._places.segment), len(QUANTITIES)), bool)
         for station, (_, fault) in self._named.items():
             is_wrong[station, SPEED if _FAULTS[fault].speed != 1 else FLOW] = True

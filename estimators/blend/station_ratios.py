@@ -29,7 +29,7 @@ _LEAST_SD = 0.015
 
 
 class Departures(NamedTuple):
-    """Of all stations in one slot."""
+    """How far all stations' signals in one slot lie from their usual values."""
 
     slot: int
     neighbours: Ints  # (stations, NEIGHBOUR_OFFSETS)

@@ -12,14 +12,19 @@ _STUCK = FAULTS[IS_STUCK - 1]
 
 
 class MemberSuspects:
-    """They serve from the first minutes on, and for faults that are no steady change, such as a stuck station."""
+    """Gathers the stations that the members distrust.
+
+    They serve from the first minutes on, and for faults that are no steady change, such as a stuck station.
+    """
 
     def __init__(self, places: Places) -> None:
         self._places = places
         self._steps: dict[str, int] = {}  # for which each has been named
 
     def lasting(self, estimates: Mapping[str, Estimate], is_coarse: bool) -> list[Suspect]:
-        """A silent station is not among them: it has no readings to distrust.
+        """Returns the suspects that have been named for some steps.
+
+        A silent station is not among them: it has no readings to distrust.
 
         In coarse readings of a real road, the built-in check takes ramps for miscounts. It is then believed only of a
         stuck station.

@@ -38,7 +38,10 @@ class _Members(NamedTuple):
 
 
 class MemberWeights:
-    """`shares` holds each member's mean weight in the last step's speeds."""
+    """Weighs the members by how well they predict the readings.
+
+    `shares` holds each member's mean weight in the last step's speeds.
+    """
 
     def __init__(self, corridor: Corridor, members: Sequence[str]) -> None:
         self._corridor, self._names = corridor, list(members)
@@ -56,7 +59,7 @@ class MemberWeights:
         self.diverged: dict[str, float] = {}  # when each member that has was first left out for it
 
     def forget_the_present(self) -> None:
-        """After a long gap."""
+        """Forgets the members' last estimates, after a long gap."""
         self._misses.forget_the_present()
 
     def mean(
@@ -67,7 +70,10 @@ class MemberWeights:
         ignored: set[str],
         is_smoothed: bool,
     ) -> Estimate:
-        """`ignored` names the faulty stations. Members that smooth have seen the readings, which then test nothing."""
+        """Updates the weights, and returns the members' weighted mean.
+
+        `ignored` names the faulty stations. Members that smooth have seen the readings, which then test nothing.
+        """
         self.interval_s = max([self.interval_s, *(reading.interval_s for reading in observations.loops)])
         weighting = weighting_for(self._corridor, self.interval_s)
         members = self._gathered(estimates)

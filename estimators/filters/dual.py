@@ -19,19 +19,23 @@ _SPARSE_FROM = 250  # rows
 
 
 class DualBelief(NamedTuple):
+    """The Gaussian beliefs in the state and in the parameters, and how the one depends on the other."""
+
     state: Gaussian  # (n,), given the parameters
     parameters: Gaussian  # (p,); p may be 0
     sensitivity: Floats  # (n, p): the derivative of the state's mean by the parameters
 
 
 class Linearised(NamedTuple):
+    """A function's value, with its derivatives by the state and by the parameters."""
+
     value: Floats  # (m,)
     by_state: Floats  # (m, n)
     by_parameters: Floats  # (m, p)
 
 
 def carried(matrix: Floats, covariance: Floats) -> Floats:
-    """matrix · covariance · matrixᵀ. A large matrix is taken to be mostly zeros."""
+    """Returns matrix · covariance · matrixᵀ. A large matrix is taken to be mostly zeros."""
     if len(matrix) < _SPARSE_FROM:
         return matrix @ covariance @ matrix.T
     sparse = csr_array(matrix)
@@ -39,6 +43,7 @@ def carried(matrix: Floats, covariance: Floats) -> Floats:
 
 
 def predict(belief: DualBelief, transition: Linearised, noise: Floats, parameter_noise: Floats) -> DualBelief:
+    """Moves both beliefs on by one tick (eq. 12 and 16)."""
     covariance = carried(transition.by_state, belief.state.covariance)  # eq. 12
     return DualBelief(
         Gaussian(transition.value, 0.5 * (covariance + covariance.T) + noise),

@@ -18,20 +18,23 @@ from estimators.arrays import Floats
 from estimators.compiled import vector_kernel
 
 
-class Readings(NamedTuple):
+class EnsembleReadings(NamedTuple):
+    """Some readings, with what each member predicts of them."""
+
     predicted: Floats  # (readings, members)
     details: Floats  # (4, readings): value, variance, place, radius
 
 
 def readings(
     predicted: Floats, values: Floats | float, variances: Floats | float, places: Floats, radius: float
-) -> Readings:
+) -> EnsembleReadings:
+    """Packs readings with their variances, places and radius of influence."""
     details = np.empty((4, len(predicted)))
     details[0] = values
     details[1] = variances
     details[2] = places
     details[3] = radius
-    return Readings(predicted, details)
+    return EnsembleReadings(predicted, details)
 
 
 class Correction:
@@ -40,7 +43,7 @@ class Correction:
     A reading more than `outlier_sd` standard deviations from its prediction has its variance raised until it is not.
     """
 
-    def __init__(self, groups: Sequence[Readings], outlier_sd: float = 1e9) -> None:
+    def __init__(self, groups: Sequence[EnsembleReadings], outlier_sd: float = 1e9) -> None:
         self._group_ends = np.cumsum([len(group.predicted) for group in groups])
         predicted = np.concatenate([group.predicted for group in groups])
         values, variances, self._places, self._radii = np.concatenate([group.details for group in groups], axis=1)
@@ -49,7 +52,7 @@ class Correction:
         )
 
     def apply(self, block: Floats, places: Floats, largest_radius: float = 1e30, groups: int = 0) -> None:
-        """Correct `block` (components, members) in place, by the first so many `groups` of readings, or by all.
+        """Corrects `block` (components, members) in place, by the first so many `groups` of readings, or by all.
 
         `places` must not fall from one component to the next.
         """

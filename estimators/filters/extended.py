@@ -24,16 +24,18 @@ def linearise(function: BatchFunction, point: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class ExtendedFilter:
-    """With `bounds`, the mean is clipped to them after each stage."""
+    """The extended Kalman filter. With `bounds`, the mean is clipped to them after each stage."""
 
     bounds: Bounds | None = None
 
     def predict(self, belief: Gaussian, transition: BatchFunction, noise: Floats) -> Gaussian:
+        """Moves the belief through the transition, linearised at its mean."""
         mean, jacobian = linearise(transition, belief.mean)
         covariance = jacobian @ belief.covariance @ jacobian.T
         return self._clipped(Gaussian(mean, 0.5 * (covariance + covariance.T) + noise))
 
     def correct(self, belief: Gaussian, observe: BatchFunction, reading: Floats, noise: Floats) -> Gaussian:
+        """Conditions the belief on a reading, with the observation linearised at its mean."""
         if isinstance(observe, Linear):
             return self._clipped(observe.condition(belief, reading, noise))
         expected, jacobian = linearise(observe, belief.mean)

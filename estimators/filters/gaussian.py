@@ -22,6 +22,8 @@ _KNOWN_VARIANCE = 1e-10  # keeps the covariance regular
 
 
 class Gaussian(NamedTuple):
+    """A normal distribution of the state."""
+
     mean: Floats  # (n,)
     covariance: Floats  # (n, n)
 
@@ -33,6 +35,7 @@ class Bounds(NamedTuple):
     upper: Floats
 
     def clip(self, states: Floats) -> Floats:
+        """Moves each component to the nearest value within its bounds."""
         return np.minimum(np.maximum(states, self.lower), self.upper)
 
 
@@ -46,16 +49,19 @@ class Linear:
         return states @ self.matrix.T
 
     def condition(self, belief: Gaussian, reading: Floats, noise: Floats) -> Gaussian:
+        """Conditions the belief on a reading, exactly."""
         cross = self.matrix @ belief.covariance
         return condition(belief, reading - self.matrix @ belief.mean, cross @ self.matrix.T + noise, cross)
 
 
 class KalmanFilter(Protocol):
-    """Both noises are additive, and given as covariance matrices."""
+    """Predicts and corrects a Gaussian belief. Both noises are additive, and given as covariance matrices."""
 
-    def predict(self, belief: Gaussian, transition: BatchFunction, noise: Floats) -> Gaussian: ...
+    def predict(self, belief: Gaussian, transition: BatchFunction, noise: Floats) -> Gaussian:
+        """Moves the belief on by one tick."""
 
-    def correct(self, belief: Gaussian, observe: BatchFunction, reading: Floats, noise: Floats) -> Gaussian: ...
+    def correct(self, belief: Gaussian, observe: BatchFunction, reading: Floats, noise: Floats) -> Gaussian:
+        """Conditions the belief on a reading."""
 
 
 def square_root(covariance: Floats) -> Floats:
@@ -73,7 +79,7 @@ def square_root(covariance: Floats) -> Floats:
 
 
 def narrowed(belief: Gaussian, widest_variance: Floats) -> Gaussian:
-    """With no variance above its limit, and the same correlations."""
+    """Returns the belief with no variance above its limit, and the same correlations."""
     excess = belief.covariance.diagonal() / widest_variance
     if not excess.max() > 1.0:
         return belief
@@ -82,7 +88,7 @@ def narrowed(belief: Gaussian, widest_variance: Floats) -> Gaussian:
 
 
 def with_known(belief: Gaussian, values: Mapping[int, float]) -> Gaussian:
-    """With these components set to these values, and all but certain."""
+    """Returns the belief with these components set to these values, and all but certain."""
     mean = belief.mean.copy()
     covariance = belief.covariance.copy()
     for component, value in values.items():

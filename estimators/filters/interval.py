@@ -33,6 +33,7 @@ class IntervalFilter(UnscentedFilter):
         self.bounds = bounds
 
     def sigma_points(self, belief: Gaussian) -> SigmaPoints:
+        """Returns sigma points that stop at the bounds, with the weights of eq. 39 and 40."""
         points, steps = self._shortened(self.bounds.clip(belief.mean), belief.covariance)
         # Eq. 39 and 40, corrected so that the weights sum to one.
         shortfall = steps.sum() - len(steps) * self.gamma
@@ -93,6 +94,7 @@ class BalancedIntervalFilter(IntervalFilter):
         return super().correct(narrowed(belief, self._widest_variance), observe, reading, noise)
 
     def sigma_points(self, belief: Gaussian) -> SigmaPoints:
+        """Returns sigma points that stop at the bounds, weighted so that each pair keeps the mean and the variance."""
         lower, upper = self.bounds
         margin = _MARGIN * np.sqrt(np.abs(belief.covariance.diagonal()))
         points, steps = self._shortened(Bounds(lower + margin, upper - margin).clip(belief.mean), belief.covariance)

@@ -19,7 +19,7 @@ CALM_SD, ROUGH_SD, LENGTH, PERIOD, SLOWNESS, SMOOTHNESS = range(6)
 
 @vector_kernel
 def covariance(first: Floats, second: Floats, waves: Floats, lower: bool) -> Floats:
-    """Between two tables of samples; with `lower`, only up to the diagonal."""
+    """Returns the covariance between two tables of samples; with `lower`, only up to the diagonal."""
     result = np.zeros((len(first), len(second)))
     for i in range(len(first)):
         for j in range(i + 1 if lower else len(second)):

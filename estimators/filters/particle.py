@@ -15,7 +15,10 @@ from estimators.filters.resampling import residual, systematic
 
 
 class ParticleFilter:
-    """`states` is (particles, components), and `blocks` gives each component's block, counted from 0."""
+    """Weighs and resamples particles, with weights of its own for each block of the state.
+
+    `states` is (particles, components), and `blocks` gives each component's block, counted from 0.
+    """
 
     def __init__(self, states: Floats, rng: np.random.Generator, blocks: Ints | None = None) -> None:
         self.states = states
@@ -25,7 +28,7 @@ class ParticleFilter:
         self.log_weights = np.zeros((len(self._components), len(states)))  # the largest of each block is 0
 
     def weigh(self, log_likelihood: Floats) -> None:
-        """Eq. 18. The shape is (particles,), or (blocks, particles)."""
+        """Multiplies the weights by the likelihoods (eq. 18). The shape is (particles,), or (blocks, particles)."""
         self.log_weights += log_likelihood
         largest = self.log_weights.max(axis=1, keepdims=True)
         if not np.isfinite(largest).all():
@@ -34,7 +37,7 @@ class ParticleFilter:
 
     @property
     def weights(self) -> Floats:
-        """(blocks, particles); each row sums to one."""
+        """The weights as (blocks, particles); each row sums to one."""
         weights = np.exp(self.log_weights)
         return weights / weights.sum(axis=1, keepdims=True)
 
@@ -45,12 +48,12 @@ class ParticleFilter:
         return mean, np.einsum("cp,pc->c", weights, np.square(states - mean))
 
     def drawn(self, count: int, rng: np.random.Generator) -> Floats:
-        """So many states, each block of them drawn by its own weights."""
+        """Draws so many states, each block of them by its own weights."""
         chosen = np.array([rng.choice(len(weights), count, p=weights) for weights in self.weights])
         return np.take_along_axis(self.states, chosen[self._blocks].T, axis=0)
 
     def resample(self, below: float = 1.0, is_residual: bool = False) -> None:
-        """Step 4, for each block whose effective share of particles is below the given one."""
+        """Resamples each block whose effective share of particles is below the given one (step 4)."""
         weights = self.weights
         count = len(self.states)
         effective_share = 1.0 / (count * np.square(weights).sum(axis=1))

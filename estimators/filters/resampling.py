@@ -34,7 +34,7 @@ def systematic(weights: Floats, draws: int, offset: float) -> Ints:
 
 
 def residual(weights: Floats, rng: np.random.Generator) -> Ints:
-    """As Mihaylova et al. (2007) resample: ⌊Mw⌋ draws of each particle for certain, and the rest by what remains."""
+    """Resamples as Mihaylova et al. (2007): ⌊Mw⌋ draws of each particle for certain, and the rest by what remains."""
     expected = len(weights) * weights
     copies = (expected + 1e-9).astype(np.int64)
     if places := len(weights) - copies.sum():

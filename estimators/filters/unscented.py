@@ -10,13 +10,15 @@ from estimators.filters.gaussian import BatchFunction, Gaussian, Linear, conditi
 
 
 class SigmaPoints(NamedTuple):
+    """Points that stand for a Gaussian, with their weights."""
+
     points: Floats  # (2n + 1, n), the mean first
     mean_weights: Floats
     covariance_weights: Floats
 
 
 def directions(covariance: Floats) -> Floats:
-    """Zero, the columns of √P, and their negatives: one row for each sigma point (eq. 15 to 17)."""
+    """Returns zero, the columns of √P, and their negatives: one row for each sigma point (eq. 15 to 17)."""
     root = square_root(covariance)
     size = len(root)
     # Laid out by component, so that a model's slice of the state is contiguous.
@@ -28,7 +30,7 @@ def directions(covariance: Floats) -> Floats:
 
 
 class UnscentedFilter:
-    """For a state of `size` components. `kappa` is the paper's ν."""
+    """The unscented Kalman filter, for a state of `size` components. `kappa` is the paper's ν."""
 
     # Whether the sigma points have the belief's own mean and covariance.
     keeps_moments = True
@@ -43,11 +45,12 @@ class UnscentedFilter:
         self._extra_centre_weight[0] = 1.0 - alpha**2 + beta
 
     def sigma_points(self, belief: Gaussian) -> SigmaPoints:
+        """Returns the belief's sigma points and their weights."""
         points = belief.mean + self.gamma * directions(belief.covariance)
         return SigmaPoints(points, self._mean_weights, self._mean_weights + self._extra_centre_weight)
 
     def predict(self, belief: Gaussian, transition: BatchFunction, noise: Floats) -> Gaussian:
-        """Eq. 25 to 27."""
+        """Moves the belief's sigma points through the transition (eq. 25 to 27)."""
         sigma = self.sigma_points(belief)
         images = transition(sigma.points)
         mean = sigma.mean_weights @ images
@@ -56,7 +59,7 @@ class UnscentedFilter:
         return Gaussian(mean, 0.5 * (covariance + covariance.T) + noise)
 
     def correct(self, belief: Gaussian, observe: BatchFunction, reading: Floats, noise: Floats) -> Gaussian:
-        """Eq. 28 to 35. The points are drawn again, so that they carry the process noise."""
+        """Conditions the belief on a reading (eq. 28 to 35). The points are drawn again, to carry the process noise."""
         if self.keeps_moments and isinstance(observe, Linear):
             return observe.condition(belief, reading, noise)
         sigma = self.sigma_points(belief)

@@ -33,6 +33,7 @@ class LoopSample(NamedTuple):
 
 
 def loop_sample(reading: LoopReading, corridor: Corridor) -> LoopSample:
+    """Converts a reading to metres and seconds, with its variances."""
     measured = station_measurements(reading, corridor)
     station = measured.station
     hours = reading.interval_s / 3600.0
@@ -71,7 +72,7 @@ def _whole_count(count: float, variance: float, has_speed: bool) -> tuple[float,
 
 
 def usable_reports(probes: ProbeReports, corridor: Corridor, highest_factor: float) -> ProbeReports:
-    """Those on the road, with a speed that a vehicle can have."""
+    """Picks the reports on the road, with a speed that a vehicle can have."""
     position_m, speed_km_h = probes.position_m, probes.speed_km_h
     on_road = (position_m >= corridor.boundaries_m[0]) & (position_m <= corridor.boundaries_m[-1])
     usable = on_road & (speed_km_h >= 0.0) & (speed_km_h < _FASTEST_SHARE * highest_factor * corridor.free_speed_km_h)

@@ -9,6 +9,8 @@ RETIRED = ("count_probes", "learn_sites")  # still accepted, as scenario files h
 
 @dataclass(frozen=True)
 class FusionSettings:
+    """The settings of `fusion`."""
+
     members: int = setting(96, 8, 1000)
     cell_m: float = setting(85.0, 50.0, 1000.0)  # the longest cell of the model
     # Each part can be switched off, to see what it contributes.

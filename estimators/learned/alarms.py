@@ -18,6 +18,8 @@ _CLEARING_S = 90.0  # without a sign of the incident
 
 
 class Alarms:
+    """Raises, keeps and clears the alarms of one road."""
+
     def __init__(self, positions_m: Floats, step_s: float, raised_above: float = RAISED_ABOVE) -> None:
         self._positions_m = positions_m
         self._raised_above = raised_above
@@ -26,7 +28,9 @@ class Alarms:
         self._raised: list[tuple[Alarm, float]] = []  # each with the time of its last sign
 
     def after(self, time_s: float, log_odds: Floats, full_stops_m: Sequence[float] = ()) -> tuple[Alarm, ...]:
-        """`log_odds` are that an incident lies close to each position, and that one lies in its wider range.
+        """Returns the alarms that stand after a step.
+
+        `log_odds` are that an incident lies close to each position, and that one lies in its wider range.
 
         At the `full_stops_m`, the stations leave no doubt.
         """

@@ -16,8 +16,8 @@ from estimators.learned.history import (
     OCCUPANCY,
     SPEED,
     History,
-    Loops,
-    Probes,
+    LoopSums,
+    ProbeSums,
     mean_before,
 )
 from estimators.learned.probe_inputs import probe_share, probe_window
@@ -39,14 +39,19 @@ _PROBE_RADIUS_M = 150.0
 
 
 def check_inputs_at(road: Geometry, history: History, ticks: Ints) -> np.ndarray:
-    """(ticks, mainline stations, CHECK_INPUTS). The row of a station that does not report is 0."""
+    """Computes the inputs as (ticks, mainline stations, CHECK_INPUTS).
+
+    A station that does not report has a row of 0.
+    """
     rows = np.zeros((len(ticks), history.loops.mainline_count, CHECK_INPUTS), np.float32)
     _fill(rows, road, history.loops, history.probes, history.limits_km_h, ticks)
     return rows
 
 
 @kernel
-def _fill(rows: np.ndarray, road: Geometry, loops: Loops, probes: Probes, limits_km_h: Floats, ticks: Ints) -> None:
+def _fill(
+    rows: np.ndarray, road: Geometry, loops: LoopSums, probes: ProbeSums, limits_km_h: Floats, ticks: Ints
+) -> None:
     for index, now in enumerate(ticks):
         reporting = [station for station in range(loops.mainline_count) if is_reporting(loops, station, now)]
         of_probes = of_all = 0.0
@@ -69,7 +74,7 @@ def _fill(rows: np.ndarray, road: Geometry, loops: Loops, probes: Probes, limits
 
 
 @part
-def _log_length(loops: Loops, station: int, now: int, lag: int, width: int) -> float:
+def _log_length(loops: LoopSums, station: int, now: int, lag: int, width: int) -> float:
     """Of the vehicle length that the readings imply, over the usual one. 0 without occupancy."""
     occupancy = mean_before(loops, station, OCCUPANCY, now, float(lag), width, -1.0)
     if occupancy < 0:
@@ -81,7 +86,7 @@ def _log_length(loops: Loops, station: int, now: int, lag: int, width: int) -> f
 
 
 @part
-def _put_own(row: np.ndarray, road: Geometry, loops: Loops, limits_km_h: Floats, station: int, now: int) -> None:
+def _put_own(row: np.ndarray, road: Geometry, loops: LoopSums, limits_km_h: Floats, station: int, now: int) -> None:
     lanes = loops.lanes[station]
     column = 0
     for lag, width in _WINDOWS:
@@ -116,7 +121,14 @@ def _put_own(row: np.ndarray, road: Geometry, loops: Loops, limits_km_h: Floats,
 
 @part
 def _put_neighbour(
-    row: np.ndarray, column: int, road: Geometry, loops: Loops, limits_km_h: Floats, station: int, other: int, now: int
+    row: np.ndarray,
+    column: int,
+    road: Geometry,
+    loops: LoopSums,
+    limits_km_h: Floats,
+    station: int,
+    other: int,
+    now: int,
 ) -> None:
     here_m, there_m = loops.position_m[station], loops.position_m[other]
     upstream, downstream = (other, station) if there_m < here_m else (station, other)
@@ -153,7 +165,7 @@ def _put_neighbour(
 
 @part
 def _put_probes(
-    row: np.ndarray, column: int, loops: Loops, probes: Probes, station: int, now: int, share: float
+    row: np.ndarray, column: int, loops: LoopSums, probes: ProbeSums, station: int, now: int, share: float
 ) -> None:
     at_m = loops.position_m[station]
     for ticks in (18, 60):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.compiled import part
-from estimators.learned.history import FLOW, FREE_ABOVE_KM_H, MEMORY_TICKS, TICK_S, Loops, window_sums
+from estimators.learned.history import FLOW, FREE_ABOVE_KM_H, HISTORY_TICKS, TICK_S, LoopSums, window_sums
 from estimators.learned.input_names import BALANCE, column_of
 from estimators.learned.road_inputs import Geometry, count_up_to, lanes_at
 from estimators.learned.scales import DENSITY_UNIT_VEH_KM_LANE, FLOW_UNIT_VEH_H_LANE, put, squashed
@@ -30,13 +30,14 @@ _PRIOR_VEHICLES = 150.0  # that count as having passed both
 
 
 @part
-def _vehicles(loops: Loops, station: int, now: int, last: int, width: int) -> float:
+def _vehicles(loops: LoopSums, station: int, now: int, last: int, width: int) -> float:
     """Counted in `width` ticks up to `last`. A gap in the readings is filled with the flow around it."""
     return flow_before(loops, station, now, float(now - last), width) * width * TICK_S / 3600
 
 
 @part
-def is_counting(loops: Loops, station: int, now: int) -> bool:
+def is_counting(loops: LoopSums, station: int, now: int) -> bool:
+    """Tells whether a station reports, and has sent a flow in its last ten minutes."""
     if station == NONE or not is_reporting(loops, station, now):
         return False
     known = loops.known[now, station]
@@ -52,7 +53,7 @@ def ramps_between(road: Geometry, start_m: float, end_m: float) -> tuple[int, in
 
 @part
 def put_balance(
-    row: np.ndarray, column: int, road: Geometry, loops: Loops, upstream: int, now: int, downstream: int
+    row: np.ndarray, column: int, road: Geometry, loops: LoopSums, upstream: int, now: int, downstream: int
 ) -> int:
     """Writes `input_names.BALANCE`.
 
@@ -68,7 +69,7 @@ def put_balance(
     first_ramp, last_ramp = ramps_between(road, start_m, end_m)
     latest = min(loops.known[now, upstream], loops.known[now, downstream])
     journey = int(journey_ticks(length_m, _FREE_SPEED_KM_H) + 0.5)
-    oldest = max(now - MEMORY_TICKS, 0) + journey
+    oldest = max(now - HISTORY_TICKS, 0) + journey
 
     # Going back in time: `entered` and `left` are counted from then until the latest reading.
     entered = left = settled_in = settled_out = 0.0
@@ -137,7 +138,7 @@ def put_queue(row: np.ndarray, column: int, behind_m: float, ahead_m: float) -> 
 @part
 def _link_counts(
     road: Geometry,
-    loops: Loops,
+    loops: LoopSums,
     upstream: int,
     downstream: int,
     first_ramp: int,
@@ -161,7 +162,7 @@ def _link_counts(
 
 
 @part
-def _is_free(loops: Loops, upstream: int, downstream: int, now: int, last: int, width: int) -> bool:
+def _is_free(loops: LoopSums, upstream: int, downstream: int, now: int, last: int, width: int) -> bool:
     lag = float(now - last)
     slower_km_h = min(speed_before(loops, upstream, now, lag, width), speed_before(loops, downstream, now, lag, width))
     return slower_km_h > FREE_ABOVE_KM_H
@@ -169,7 +170,7 @@ def _is_free(loops: Loops, upstream: int, downstream: int, now: int, last: int, 
 
 @part
 def put_ramps(
-    row: np.ndarray, column: int, road: Geometry, loops: Loops, now: int, start_m: float, end_m: float, lanes: float
+    row: np.ndarray, column: int, road: Geometry, loops: LoopSums, now: int, start_m: float, end_m: float, lanes: float
 ) -> int:
     """Writes `input_names.RAMPS`, of those between two places."""
     first_ramp, last_ramp = ramps_between(road, start_m, end_m)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.compiled import part
-from estimators.learned.history import OCCUPANCY, Loops, mean_before
+from estimators.learned.history import OCCUPANCY, LoopSums, mean_before
 from estimators.learned.scales import FLOW_UNIT_VEH_H_LANE, put
 from estimators.learned.station_inputs import flow_before, speed_before
 
@@ -19,8 +19,8 @@ _SLOWEST_KM_H = 1.0
 
 
 @part
-def station_density(loops: Loops, station: int, now: int, width: int) -> float:
-    """In veh/km/lane: flow over speed, or the jam density in a standstill."""
+def station_density(loops: LoopSums, station: int, now: int, width: int) -> float:
+    """Returns a station's density in veh/km/lane: flow over speed, or the jam density in a standstill."""
     if _stands_still(loops, station, now, width):
         return _JAM_DENSITY_VEH_KM_LANE
     flow_veh_h_lane = flow_before(loops, station, now, 0.0, width) / loops.lanes[station]
@@ -29,7 +29,7 @@ def station_density(loops: Loops, station: int, now: int, width: int) -> float:
 
 
 @part
-def _stands_still(loops: Loops, station: int, now: int, width: int) -> bool:
+def _stands_still(loops: LoopSums, station: int, now: int, width: int) -> bool:
     flow_veh_h_lane = flow_before(loops, station, now, 0.0, width) / loops.lanes[station]
     occupancy = mean_before(loops, station, OCCUPANCY, now, 0.0, width, 0.0)
     return flow_veh_h_lane < _STANDING_FLOW_VEH_H_LANE and occupancy > _STANDING_OCCUPANCY
@@ -37,12 +37,12 @@ def _stands_still(loops: Loops, station: int, now: int, width: int) -> bool:
 
 @part
 def log_density(density_veh_km_lane: float) -> float:
-    """Scaled for the network."""
+    """Returns the logarithm of a density, scaled for the network."""
     return np.log((density_veh_km_lane + _LEAST_DENSITY_VEH_KM_LANE) / _MIDDLE_DENSITY_VEH_KM_LANE) / 2
 
 
 @part
-def put_extremes(row: np.ndarray, column: int, loops: Loops, station: int, now: int, width: int) -> int:
+def put_extremes(row: np.ndarray, column: int, loops: LoopSums, station: int, now: int, width: int) -> int:
     """Writes `input_names.EXTREMES`."""
     flow_veh_h_lane = flow_before(loops, station, now, 0.0, width) / loops.lanes[station]
     values = (

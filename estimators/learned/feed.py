@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.arrays import Floats, Ints
 from estimators.corridor import Corridor, Station
-from estimators.learned.history import MEMORY_TICKS, TICK_S, History, ProbeRecords, Readings
+from estimators.learned.history import HISTORY_TICKS, TICK_S, History, ProbeRecords, ReadingColumns
 from estimators.observations import LoopReading, Observations, ProbeReports, joined_reports
 from estimators.sensing.measurements import counted_flow
 from estimators.sensing.stuck import StuckStations
@@ -17,9 +17,11 @@ _REPORT_MEMORY_S = 1.5  # a probe's reports within a tick are averaged with this
 
 
 class Feed:
+    """Keeps the history of one road up to date."""
+
     def __init__(self, corridor: Corridor) -> None:
         self._step_s = corridor.step_s
-        self._capacity = MEMORY_TICKS + _SPARE_TICKS + math.ceil(corridor.step_s / TICK_S) + 1
+        self._capacity = HISTORY_TICKS + _SPARE_TICKS + math.ceil(corridor.step_s / TICK_S) + 1
         self.history = History(corridor, self._capacity)
         self.forgotten_ticks = 0  # that lie before the history's beginning
         self.tick = 0  # of the history, in which the latest step ends
@@ -33,6 +35,7 @@ class Feed:
         self._open_records: ProbeRecords | None = None
 
     def take(self, observations: Observations) -> None:
+        """Adds one step's observations to the history."""
         if math.isnan(self._begin_s):
             self._begin_s = observations.time_s - self._step_s
         self.stuck.read(observations)
@@ -92,10 +95,12 @@ class Feed:
 
 
 def places_of(stations: Sequence[Station]) -> dict[str, tuple[int, Station]]:
+    """Returns each station with its place in the list, by name."""
     return {station.name: (place, station) for place, station in enumerate(stations)}
 
 
-def as_readings(loops: Iterable[LoopReading], places: dict[str, tuple[int, Station]], begin_s: float) -> Readings:
+def as_readings(loops: Iterable[LoopReading], places: dict[str, tuple[int, Station]], begin_s: float) -> ReadingColumns:
+    """Turns the readings of known stations into columns, with times from `begin_s`."""
     loops = [reading for reading in loops if reading.station in places and reading.interval_s > 0]
     columns = np.empty((6, len(loops)))
     for row, reading in enumerate(loops):
@@ -108,10 +113,11 @@ def as_readings(loops: Iterable[LoopReading], places: dict[str, tuple[int, Stati
             reading.occupancy,
             reading.harmonic_speed_km_h,
         )
-    return Readings(np.array([places[reading.station][0] for reading in loops], np.int64), *columns)
+    return ReadingColumns(np.array([places[reading.station][0] for reading in loops], np.int64), *columns)
 
 
 def usable_reports(reports: ProbeReports, now_s: float) -> ProbeReports:
+    """Picks the reports that have a position and a speed, and are not from the future."""
     is_usable = np.isfinite(reports.position_m + reports.speed_km_h) & (reports.time_s <= now_s + 1e-6)
     return reports if is_usable.all() else reports[is_usable]
 

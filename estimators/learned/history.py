@@ -14,7 +14,7 @@ from estimators.compiled import kernel, part
 from estimators.corridor import Corridor, Station
 
 TICK_S = 10.0
-MEMORY_TICKS = 720  # no input looks further back
+HISTORY_TICKS = 720  # no input looks further back
 PROBE_BIN_M = 25.0
 
 # A station's channels. A free speed is one read in free traffic; a repeat equals the reading before it.
@@ -26,7 +26,7 @@ _HIGHEST_FLOW_VEH_H_LANE = 5000.0
 _HIGHEST_SPEED_KM_H = 220.0
 
 
-class Readings(NamedTuple):
+class ReadingColumns(NamedTuple):
     """Loop readings as columns, in order of time. NaN is a missing value."""
 
     station: Ints  # by its place in `History.stations`
@@ -46,8 +46,11 @@ class ProbeRecords(NamedTuple):
     speed_km_h: Floats
 
 
-class Loops(NamedTuple):
-    """The mainline's stations come first, upstream first, and then those on ramps."""
+class LoopSums(NamedTuple):
+    """The stations' readings as running sums.
+
+    The mainline's stations come first, upstream first, and then those on ramps.
+    """
 
     mainline_count: int
     position_m: Floats
@@ -58,7 +61,9 @@ class Loops(NamedTuple):
     known: Ints  # (ticks, stations)
 
 
-class Probes(NamedTuple):
+class ProbeSums(NamedTuple):
+    """The probes' speeds as running sums, by tick and bin of road."""
+
     start_m: float
     speed_sd_km_h: float
     sums: np.ndarray  # (ticks, bins + 1, 2): sums along the road of weighted speeds, and of weights
@@ -66,6 +71,8 @@ class Probes(NamedTuple):
 
 
 class History:
+    """The loop readings, probe reports and speed limits of so many ticks."""
+
     def __init__(self, corridor: Corridor, ticks: int) -> None:
         self.stations = self.stations_of(corridor)
         self.has_probes = corridor.has_probes
@@ -73,7 +80,7 @@ class History:
         rows = ticks + 1
         self._values = np.zeros((count, rows, _CHANNELS, 2))
         self._last_reading = np.full((count, 2), np.nan)  # flow and speed
-        self.loops = Loops(
+        self.loops = LoopSums(
             len(corridor.mainline_stations),
             np.array([station.position_m for station in self.stations], float),
             np.array([station.lanes for station in self.stations], float),
@@ -85,16 +92,17 @@ class History:
         start_m, end_m = corridor.boundaries_m[0], corridor.boundaries_m[-1]
         bins = int(np.ceil((end_m - start_m) / PROBE_BIN_M)) if corridor.has_probes else 0
         probe_sums = np.zeros((rows, bins + 1, 2), np.float32)
-        self.probes = Probes(float(start_m), float(corridor.probe_speed_sd_km_h), probe_sums, np.arange(rows))
+        self.probes = ProbeSums(float(start_m), float(corridor.probe_speed_sd_km_h), probe_sums, np.arange(rows))
         self.limits_km_h = np.full((rows, corridor.segment_count), np.nan)
         if corridor.speed_limits_km_h is not None:
             self.limits_km_h[:] = corridor.speed_limits_km_h
 
     @staticmethod
     def stations_of(corridor: Corridor) -> tuple[Station, ...]:
+        """Lists a corridor's stations in the history's order: the mainline's, then those on ramps."""
         return (*corridor.mainline_stations, *(s for s in corridor.stations if s.ramp is not None))
 
-    def add_readings(self, readings: Readings, first_tick: int, last_tick: int) -> None:
+    def add_readings(self, readings: ReadingColumns, first_tick: int, last_tick: int) -> None:
         """Takes in readings that arrive for the ticks from `first_tick` to `last_tick`."""
         _add_readings(self.loops, self._values, self._last_reading, readings, first_tick, last_tick)
 
@@ -119,7 +127,7 @@ class History:
 
 @kernel
 def _add_readings(
-    loops: Loops, values: Floats, last_reading: Floats, readings: Readings, first_tick: int, last_tick: int
+    loops: LoopSums, values: Floats, last_reading: Floats, readings: ReadingColumns, first_tick: int, last_tick: int
 ) -> None:
     changed_from = np.full(len(values), first_tick)
     known = np.maximum(loops.known[first_tick - 1], loops.known[first_tick])
@@ -149,7 +157,7 @@ def _add_readings(
 
 
 @part
-def _read_channels(loops: Loops, last_reading: Floats, readings: Readings, row: int, channels: Floats) -> None:
+def _read_channels(loops: LoopSums, last_reading: Floats, readings: ReadingColumns, row: int, channels: Floats) -> None:
     station = readings.station[row]
     flow, occupancy = readings.flow_veh_h[row], readings.occupancy[row]
     is_harmonic = not np.isnan(readings.harmonic_speed_km_h[row])
@@ -169,7 +177,7 @@ def _read_channels(loops: Loops, last_reading: Floats, readings: Readings, row: 
 
 
 @kernel
-def _add_probes(probes: Probes, ticks: Ints, positions_m: Floats, speeds_km_h: Floats, weight: float) -> None:
+def _add_probes(probes: ProbeSums, ticks: Ints, positions_m: Floats, speeds_km_h: Floats, weight: float) -> None:
     rows, edges, _ = probes.sums.shape
     first_tick = max(ticks.min(), 1)
     last_tick = min(ticks.max(), rows - 1)
@@ -188,7 +196,7 @@ def _add_probes(probes: Probes, ticks: Ints, positions_m: Floats, speeds_km_h: F
 
 
 @part
-def window_sums(loops: Loops, station: int, channel: int, first: int, last: int) -> tuple[float, float]:
+def window_sums(loops: LoopSums, station: int, channel: int, first: int, last: int) -> tuple[float, float]:
     """The weighted sum of a channel and its weight, over the ticks after `first` up to `last`."""
     sums = loops.sums
     return (
@@ -198,12 +206,12 @@ def window_sums(loops: Loops, station: int, channel: int, first: int, last: int)
 
 
 @part
-def mean_before(loops: Loops, station: int, channel: int, now: int, lag: float, width: int, default: float) -> float:
+def mean_before(loops: LoopSums, station: int, channel: int, now: int, lag: float, width: int, default: float) -> float:
     """The mean over `width` ticks that end `lag` ticks ago, or with the latest reading if that is earlier.
 
     A window without a reading is widened until it holds one.
     """
-    oldest = max(now - MEMORY_TICKS, 0)
+    oldest = max(now - HISTORY_TICKS, 0)
     known = loops.known[now, station]
     last = min(max(now - int(lag + 0.5), oldest + 1), known)
     while last > oldest:

@@ -9,7 +9,7 @@ from estimators.compiled import kernel, part
 from estimators.learned import input_names
 from estimators.learned.count_inputs import put_balance, put_queue, put_ramps
 from estimators.learned.density_inputs import log_density, put_extremes, station_density
-from estimators.learned.history import History, Loops, Probes
+from estimators.learned.history import History, LoopSums, ProbeSums
 from estimators.learned.input_names import INPUTS, column_of
 from estimators.learned.probe_inputs import probe_share, put_probes
 from estimators.learned.road_inputs import Geometry, count_up_to, lanes_at, limit_at, put_road
@@ -78,7 +78,7 @@ class Points(NamedTuple):
 
 
 def grid_points(ticks: Ints, positions_m: Floats, lengths_m: Floats, step_ticks: int, step_means: bool) -> Points:
-    """Every stretch at every tick."""
+    """Returns a point for every stretch at every tick."""
     count = len(ticks)
     return Points(
         np.repeat(ticks, len(positions_m)),
@@ -90,11 +90,14 @@ def grid_points(ticks: Ints, positions_m: Floats, lengths_m: Floats, step_ticks:
 
 
 class Inputs(NamedTuple):
+    """The network's inputs for some points, and the lanes at each."""
+
     rows: np.ndarray  # (points, INPUTS)
     lanes: Floats
 
 
 def inputs_at(road: Geometry, history: History, points: Points) -> Inputs:
+    """Computes the network's inputs for each point."""
     size = len(points.tick)
     inputs = Inputs(np.zeros((size, INPUTS), np.float32), np.empty(size))
     _fill(inputs, road, history.loops, history.probes, history.limits_km_h, points)
@@ -102,7 +105,9 @@ def inputs_at(road: Geometry, history: History, points: Points) -> Inputs:
 
 
 @kernel
-def _fill(inputs: Inputs, road: Geometry, loops: Loops, probes: Probes, limits_km_h: Floats, points: Points) -> None:
+def _fill(
+    inputs: Inputs, road: Geometry, loops: LoopSums, probes: ProbeSums, limits_km_h: Floats, points: Points
+) -> None:
     width = min(points.step_ticks, _LONGEST_WIDTH_TICKS) if points.step_means else 1
     mean_ticks = max(width, _SHORTEST_MEAN_TICKS)
     # What the points of one tick share: the stations that report, their states, and the balance after each.
@@ -164,7 +169,7 @@ def _fill(inputs: Inputs, road: Geometry, loops: Loops, probes: Probes, limits_k
 
 
 @part
-def _scaled_free_speed(loops: Loops, stations: Ints, now: int) -> float:
+def _scaled_free_speed(loops: LoopSums, stations: Ints, now: int) -> float:
     """The mean over these stations, beside which one that always reads too fast or too slow stands out."""
     total = 0.0
     for station in stations:
@@ -173,7 +178,7 @@ def _scaled_free_speed(loops: Loops, stations: Ints, now: int) -> float:
 
 
 @part
-def _survey(loops: Loops, probes: Probes, now: int, reporting: Ints, reporting_m: Floats) -> tuple[int, float]:
+def _survey(loops: LoopSums, probes: ProbeSums, now: int, reporting: Ints, reporting_m: Floats) -> tuple[int, float]:
     """Lists the mainline stations that report. Returns their number, and the share of vehicles that are probes."""
     count = 0
     probe_flow_veh_h = 0.0
@@ -191,7 +196,7 @@ def _survey(loops: Loops, probes: Probes, now: int, reporting: Ints, reporting_m
 
 @part
 def _interpolated(
-    loops: Loops, upstream: int, downstream: int, now: int, width: int, position_m: float
+    loops: LoopSums, upstream: int, downstream: int, now: int, width: int, position_m: float
 ) -> tuple[float, float, float, float]:
     """Speed, flow and density, linear between the two stations, and how far the point lies from one to the other."""
     progress = 1.0 if upstream == NONE else 0.0

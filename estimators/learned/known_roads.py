@@ -13,6 +13,8 @@ _SAME_PLACE_M = 100.0
 
 @dataclass(frozen=True)
 class KnownRoad:
+    """A road that weights were trained on."""
+
     title: str
     landmarks: dict[str, float]  # positions in m by name, as `landmarks_of` gives them
 

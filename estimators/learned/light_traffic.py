@@ -1,4 +1,4 @@
-"""Holds the network's answer for a nearly empty road to what the stations count.
+"""Holds the network's prediction for a nearly empty road to what the stations count.
 
 The network errs by some tenths of a vehicle per km at any density. At night, that is more than the traffic.
 """

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.compiled import part
-from estimators.learned.history import PROBE_BIN_M, TICK_S, Loops, Probes
+from estimators.learned.history import PROBE_BIN_M, TICK_S, LoopSums, ProbeSums
 from estimators.learned.scales import DENSITY_UNIT_VEH_KM_LANE, put, scaled_speed, squashed
 from estimators.learned.station_inputs import JAM_WAVE_KM_H, flow_before
 
@@ -13,9 +13,9 @@ _SHARE_RADIUS_M = 500.0
 
 @part
 def probe_window(
-    probes: Probes, now: int, start_m: float, end_m: float, ticks: int, drift_km_h: float
+    probes: ProbeSums, now: int, start_m: float, end_m: float, ticks: int, drift_km_h: float
 ) -> tuple[float, float]:
-    """Summed speeds and weights, in a window that has moved at `drift_km_h` to where it is now."""
+    """Returns the probes' summed speeds and weights, in a window that has moved at `drift_km_h` to where it is now."""
     last_edge = probes.sums.shape[1] - 1
     speeds = weight = 0.0
     for tick in range(max(now - ticks, 0) + 1, probes.known[now] + 1):
@@ -28,7 +28,7 @@ def probe_window(
 
 
 @part
-def probe_share(probes: Probes, loops: Loops, station: int, now: int) -> tuple[float, float]:
+def probe_share(probes: ProbeSums, loops: LoopSums, station: int, now: int) -> tuple[float, float]:
     """The flow of probes around a station and that of all vehicles, whose ratio is the probes' share."""
     road_end_m = probes.start_m + PROBE_BIN_M * (probes.sums.shape[1] - 1)
     start_m = max(loops.position_m[station] - _SHARE_RADIUS_M, probes.start_m)
@@ -44,7 +44,7 @@ def probe_share(probes: Probes, loops: Loops, station: int, now: int) -> tuple[f
 def put_probes(
     row: np.ndarray,
     column: int,
-    probes: Probes,
+    probes: ProbeSums,
     now: int,
     position_m: float,
     length_m: float,

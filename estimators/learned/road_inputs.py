@@ -27,6 +27,7 @@ class Geometry(NamedTuple):
 
 
 def geometry_of(corridor: Corridor, stations: tuple[Station, ...]) -> Geometry:
+    """Turns a corridor into the arrays that the compiled inputs read."""
     boundaries_m = np.array(corridor.boundaries_m, float)
     lanes = corridor.lane_counts
     ramps = sorted(corridor.ramps, key=lambda ramp: ramp.position_m)
@@ -62,16 +63,19 @@ def count_up_to(rising: Floats, count: int, value: float) -> int:
 
 @part
 def segment_at(road: Geometry, position_m: float) -> int:
+    """Returns the segment that holds a position, or the nearest."""
     return max(count_up_to(road.boundaries_m, len(road.lanes), position_m) - 1, 0)
 
 
 @part
 def lanes_at(road: Geometry, position_m: float) -> float:
+    """Returns the lanes at a position."""
     return road.lanes[segment_at(road, position_m)]
 
 
 @part
 def limit_at(road: Geometry, limits_km_h: Floats, now: int, position_m: float) -> float:
+    """Returns the speed limit at a tick and position, or the usual free speed where it is unknown."""
     limit_km_h = limits_km_h[now, segment_at(road, position_m)]
     return USUAL_FREE_SPEED_KM_H if np.isnan(limit_km_h) else min(limit_km_h, 150.0)
 

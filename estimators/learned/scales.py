@@ -16,23 +16,25 @@ USUAL_FREE_SPEED_KM_H = 105.0  # stands in where nothing has been read
 
 @part
 def scaled_speed(speed_km_h: Any) -> Any:
+    """Scales a speed for the network."""
     return (speed_km_h - MIDDLE_SPEED_KM_H) / SPEED_UNIT_KM_H
 
 
 @part
 def scaled_flow(flow_veh_h_lane: float) -> float:
+    """Scales a flow for the network, and caps it."""
     return min((flow_veh_h_lane - MIDDLE_FLOW_VEH_H_LANE) / FLOW_UNIT_VEH_H_LANE, 4.0)
 
 
 @part
 def squashed(value: float) -> float:
-    """Linear near zero, and logarithmic far from it."""
+    """Returns the signed logarithm, which is linear near zero."""
     return np.log1p(value) if value >= 0 else -np.log1p(-value)
 
 
 @part
 def nearness(distance_m: float, range_m: float) -> float:
-    """1 at no distance, a half at `range_m`, and 0 at an infinite one."""
+    """Returns 1 at no distance, a half at `range_m`, and 0 at an infinite one."""
     return range_m / (range_m + abs(distance_m))
 
 

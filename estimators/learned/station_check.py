@@ -21,13 +21,15 @@ _REASONS = dict(enumerate((*check_network.FAULTS, "sends no readings"), 1))
 
 
 class StationCheck:
+    """Runs the check network and the rules on one road's stations."""
+
     def __init__(self, feed: Feed, road: Geometry, weights: Weights, suspected_above: float = SUSPECTED_ABOVE) -> None:
         self._feed = feed
         self._road = road
         self._weights = weights
         self._suspected_above = suspected_above
         count = feed.history.loops.mainline_count
-        self._memory = np.zeros((count, check_network.MEMORY_SIZE), np.float32)
+        self._state = np.zeros((count, check_network.STATE_SIZE), np.float32)
         self._has_neighbour = network.neighbour_mask(count, check_network.NEIGHBOURS)
         self._checked_at = 0  # in ticks since the first step began
         # Of each mainline station: that it is healthy, and that it has each fault.
@@ -36,9 +38,10 @@ class StationCheck:
         self._sound_s: dict[str, float] = {}  # when each last seemed so
 
     def suspects(self, time_s: float) -> tuple[Suspect, ...]:
+        """Runs the checks that are due, and returns the stations that seem faulty."""
         if ticks := self._feed.ticks_due(self._checked_at, CHECK_TICKS):
             self._checked_at += CHECK_TICKS * len(ticks)
-            if len(self._memory):
+            if len(self._state):
                 self._run_network(ticks)
             for place, station in enumerate(self._feed.history.stations):
                 name = station.name
@@ -56,18 +59,18 @@ class StationCheck:
         return [name for name, (_, own) in self._suspects.items() if own == kind]
 
     def probabilities_of(self, kind: int) -> dict[str, float]:
-        """That each mainline station has that kind of fault."""
+        """Returns the probability that each mainline station has that kind of fault."""
         names = (station.name for station in self._feed.history.stations)
         return dict(zip(names, self._probabilities[:, kind].tolist(), strict=False))
 
     def _run_network(self, ticks: list[int]) -> None:
         weights = self._weights
         rows = check_inputs_at(self._road, self._feed.history, np.array(ticks))
-        for drive in check_network.drive(np, weights, rows):
-            self._memory = network.updated_memory(
-                np, weights, self._memory, drive, self._has_neighbour, check_network.NEIGHBOURS
+        for projection in check_network.input_projection(np, weights, rows):
+            self._state = network.updated_state(
+                np, weights, self._state, projection, self._has_neighbour, check_network.NEIGHBOURS
             )
-        self._probabilities = softmax(check_network.log_weights(weights, self._memory), axis=1)
+        self._probabilities = softmax(check_network.log_weights(weights, self._state), axis=1)
 
     def _verdict(self, place: int) -> tuple[float, int]:
         """The probability that the station is faulty, and the kind of its fault if so."""

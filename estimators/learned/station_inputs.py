@@ -10,14 +10,14 @@ from estimators.compiled import part
 from estimators.learned.history import (
     FLOW,
     FREE_SPEED,
+    HISTORY_TICKS,
     INTERVAL,
     IS_HARMONIC,
     IS_REPEAT,
-    MEMORY_TICKS,
     OCCUPANCY,
     SPEED,
     TICK_S,
-    Loops,
+    LoopSums,
     mean_before,
     window_sums,
 )
@@ -39,42 +39,47 @@ _DOWNSTREAM_WAVES_KM_H = (95.0, 60.0, 35.0, 18.0)
 
 
 @part
-def is_reporting(loops: Loops, station: int, now: int) -> bool:
+def is_reporting(loops: LoopSums, station: int, now: int) -> bool:
+    """Tells whether a station has sent a reading lately."""
     known = loops.known[now, station]
     interval = mean_before(loops, station, INTERVAL, now, 0.0, 1, 0.0)
     return interval > 0 and now - known <= max(_SILENT_AFTER_TICKS, 3 * interval)
 
 
 @part
-def speed_before(loops: Loops, station: int, now: int, lag: float, width: int) -> float:
+def speed_before(loops: LoopSums, station: int, now: int, lag: float, width: int) -> float:
+    """Returns a station's mean speed over `width` ticks, `lag` ticks ago, or the usual free speed."""
     return mean_before(loops, station, SPEED, now, lag, width, USUAL_FREE_SPEED_KM_H)
 
 
 @part
-def free_speed(loops: Loops, station: int, now: int) -> float:
+def free_speed(loops: LoopSums, station: int, now: int) -> float:
     """The mean of the speeds that the station has read in free traffic, in km/h."""
-    return mean_before(loops, station, FREE_SPEED, now, 0.0, MEMORY_TICKS, USUAL_FREE_SPEED_KM_H)
+    return mean_before(loops, station, FREE_SPEED, now, 0.0, HISTORY_TICKS, USUAL_FREE_SPEED_KM_H)
 
 
 @part
-def flow_before(loops: Loops, station: int, now: int, lag: float, width: int) -> float:
+def flow_before(loops: LoopSums, station: int, now: int, lag: float, width: int) -> float:
+    """Returns a station's mean flow over `width` ticks, `lag` ticks ago, or a middling one."""
     return mean_before(loops, station, FLOW, now, lag, width, MIDDLE_FLOW_VEH_H_LANE * loops.lanes[station])
 
 
 @part
 def journey_ticks(distance_m: float, speed_km_h: float) -> float:
+    """Returns the ticks that a distance takes at a speed."""
     return abs(3.6 * distance_m / speed_km_h) / TICK_S
 
 
 @part
-def share_read(loops: Loops, station: int, channel: int, now: int, width: int) -> float:
+def share_read(loops: LoopSums, station: int, channel: int, now: int, width: int) -> float:
+    """Returns the share of a station's last `width` ticks that have a value of that quantity."""
     last = loops.known[now, station]
     first = max(last - width, 0)
     return min(window_sums(loops, station, channel, first, last)[1] / max(last - first, 1), 1.0)
 
 
 @part
-def put_state(row: np.ndarray, column: int, loops: Loops, station: int, now: int, width: int) -> int:
+def put_state(row: np.ndarray, column: int, loops: LoopSums, station: int, now: int, width: int) -> int:
     """Writes `input_names.STATE`, which holds wherever the point is. Flows are for each of the station's lanes."""
     lanes = loops.lanes[station]
     for ticks in (width, max(2 * width, _MINUTE), max(4 * width, 5 * _MINUTE)):
@@ -105,7 +110,7 @@ def put_state(row: np.ndarray, column: int, loops: Loops, station: int, now: int
 
 @part
 def put_waves(
-    row: np.ndarray, column: int, loops: Loops, station: int, now: int, width: int, ahead_m: float, lanes: float
+    row: np.ndarray, column: int, loops: LoopSums, station: int, now: int, width: int, ahead_m: float, lanes: float
 ) -> int:
     """Writes `input_names.WAVES`. The station lies `ahead_m` downstream of the point, which has `lanes`."""
     column = put(row, column, (1.0, 2 * nearness(ahead_m, 200.0), 2 * nearness(ahead_m, 1500.0)))
@@ -123,7 +128,7 @@ def put_waves(
 
 @part
 def put_far(
-    row: np.ndarray, column: int, loops: Loops, station: int, now: int, width: int, ahead_m: float, lanes: float
+    row: np.ndarray, column: int, loops: LoopSums, station: int, now: int, width: int, ahead_m: float, lanes: float
 ) -> int:
     """Writes `input_names.FAR`, of the next station but one."""
     ticks = max(width, _MINUTE)

@@ -1,4 +1,4 @@
-"""Holds the network's answer between two stations that both stand in a steady queue to what they read.
+"""Holds the network's prediction between two stations that both stand in a steady queue to what they read.
 
 The network has seen roads on which each station had a queue of its own, and is slow to give up the thought of free
 traffic between them. Where the two read alike, and nothing between them explains that, there is one queue.

@@ -1,4 +1,4 @@
-"""The stretches of road that the network is asked about, so that it answers for a corridor's segments."""
+"""The stretches of road that the network is asked about, so that it predicts for a corridor's segments."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from estimators.arrays import Floats, Ints
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.learned.history import TICK_S
-from estimators.learned.network import Answer
+from estimators.learned.network import Prediction
 
 LONGEST_M = 900.0  # a longer segment is cut into equal stretches
 # Recorded segments this short lie closer than stations do. They ask for the traffic's own mean speed, as a camera would
@@ -20,16 +20,19 @@ _HIGHEST_FLOW_VEH_H_LANE = 3600.0
 
 
 class Stretches(NamedTuple):
+    """The stretches that the network predicts, and the segments that they make up."""
+
     position_m: Floats  # of the middle
     length_m: Floats  # 0 for a station's reading
     first: Ints  # each segment's first stretch
     last: Ints
 
     def segment_means(self, values: Floats) -> Floats:
-        """Along the last axis."""
+        """Averages each segment's stretches, along the last axis."""
         return np.add.reduceat(values, self.first, axis=-1) / (self.last - self.first + 1)
 
     def segment_sds(self, sds: Floats) -> Floats:
+        """Returns the standard deviation of each segment's mean, for partly correlated errors."""
         counts = self.last - self.first + 1
         return self.segment_means(sds) * np.sqrt(_ERROR_CORRELATION + (1 - _ERROR_CORRELATION) / counts)
 
@@ -40,20 +43,22 @@ class Stretches(NamedTuple):
         speed_sums = self.segment_means(vehicles * np.clip(speed_km_h, 0.0, _HIGHEST_SPEED_KM_H))
         return speed_sums / self.segment_means(vehicles), self.segment_means(density)
 
-    def estimate(self, corridor: Corridor, answer: Answer) -> Estimate:
-        speed_km_h, density = self.segment_states(corridor, answer.speed_km_h, answer.density_veh_km_lane)
-        flow_veh_h_lane = np.clip(answer.flow_veh_h_lane[self.last].astype(float), 0.0, _HIGHEST_FLOW_VEH_H_LANE)
+    def estimate(self, corridor: Corridor, prediction: Prediction) -> Estimate:
+        """Turns the prediction for the stretches into an estimate for the segments."""
+        speed_km_h, density = self.segment_states(corridor, prediction.speed_km_h, prediction.density_veh_km_lane)
+        flow_veh_h_lane = np.clip(prediction.flow_veh_h_lane[self.last].astype(float), 0.0, _HIGHEST_FLOW_VEH_H_LANE)
         return Estimate(
             density_veh_km_lane=density,
             speed_km_h=speed_km_h,
             flow_veh_h=flow_veh_h_lane * corridor.lane_counts,
-            density_sd=self.segment_sds(answer.density_sd),
-            speed_sd=self.segment_sds(answer.speed_sd),
-            flow_sd=answer.flow_sd[self.last] * corridor.lane_counts,
+            density_sd=self.segment_sds(prediction.density_sd),
+            speed_sd=self.segment_sds(prediction.speed_sd),
+            flow_sd=prediction.flow_sd[self.last] * corridor.lane_counts,
         )
 
 
 def stretches_of(corridor: Corridor) -> Stretches:
+    """Cuts a corridor's segments into the stretches to predict."""
     lengths_m = np.diff(np.array(corridor.boundaries_m, float))
     if corridor.step_means:
         segments = np.arange(corridor.segment_count)
@@ -67,4 +72,5 @@ def stretches_of(corridor: Corridor) -> Stretches:
 
 
 def ticks_per_step(corridor: Corridor) -> int:
+    """Returns the ticks in one of the corridor's steps, at least one."""
     return max(round(corridor.step_s / TICK_S), 1)

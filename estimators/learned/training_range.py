@@ -22,6 +22,7 @@ _MARGIN = 1.05
 
 
 def ranges_of(corridor: Corridor, intervals_s: Iterable[float] = ()) -> Ranges:
+    """Returns the least and the most of each measure of a road and its sensors."""
     stations_m = [station.position_m for station in corridor.mainline_stations]
     values = {
         "lanes": corridor.lanes,
@@ -37,6 +38,7 @@ def ranges_of(corridor: Corridor, intervals_s: Iterable[float] = ()) -> Ranges:
 
 
 def widened(ranges: Iterable[Mapping[str, Sequence[float]]]) -> Ranges:
+    """Returns the ranges that span all of these."""
     widest: Ranges = {}
     for each in ranges:
         for name, (low, high) in each.items():
@@ -46,7 +48,7 @@ def widened(ranges: Iterable[Mapping[str, Sequence[float]]]) -> Ranges:
 
 
 def departures(found: Ranges, trained: Ranges) -> list[str]:
-    """Such as "8 lanes (trained on up to 6)"."""
+    """Words each measure that lies outside the training's range, such as "8 lanes (trained on up to 6)"."""
     said = []
     for name in (name for name in MEASURES if name in found and name in trained):
         (low, high), (least, most) = found[name], trained[name]

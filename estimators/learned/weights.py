@@ -14,18 +14,18 @@ from typing import Any
 import numpy as np
 
 from estimators.corridor import Corridor
-from estimators.learned import check_network, forecast_network, hindsight_network, network
+from estimators.historical_average import SLOTS, HistoricalAverage
+from estimators.learned import check_network, forecast_network, network, smoothing_network
 from estimators.learned.input_names import FIRST_INPUT_NAMES, INPUT_NAMES, INPUTS
 from estimators.learned.known_roads import KnownRoad
-from estimators.usual_day import SLOTS, UsualDay
 
 Layers = dict[str, np.ndarray]
 
 SHIPPED_FILE = __file__.removesuffix(".py") + ".npz"
-# The layers of each network, with their inputs and outputs.
+# The layers of each network, with their inputs and outputs. In a file, the one for smoothing is called "hindsight".
 NETWORKS = {
     "online": {**network.layer_shapes(INPUTS), **forecast_network.LAYERS},
-    "hindsight": hindsight_network.LAYERS,
+    "hindsight": smoothing_network.LAYERS,
     "check": check_network.LAYERS,
 }
 _KIND = "cosim learned weights"
@@ -56,25 +56,26 @@ class TrainedWeights:
     """The layers of `learned`'s three networks, and the record of their training."""
 
     online: Layers
-    hindsight: Layers
+    smoothing: Layers
     check: Layers
     training: Training
-    usual_days: tuple[UsualDay, ...] = ()  # of the roads whose archives it was adapted to
-    is_first_form: bool = False  # such weights keep the answers that they gave
+    historical_averages: tuple[HistoricalAverage, ...] = ()  # of the roads whose archives it was adapted to
+    is_first_form: bool = False  # such weights keep the estimates that they gave
 
-    def usual_day_of(self, corridor: Corridor) -> UsualDay | None:
+    def historical_average_of(self, corridor: Corridor) -> HistoricalAverage | None:
         """The one that knows the most of its stations, and of equals the newest."""
         stations = {station.name: station.position_m for station in corridor.mainline_stations}
-        fitting = [found for day in reversed(self.usual_days) if (found := day.at_stations(stations))]
+        fitting = [found for day in reversed(self.historical_averages) if (found := day.at_stations(stations))]
         return max(fitting, key=lambda day: len(day.stations), default=None)
 
     def file_content(self) -> bytes:
         """Returns the bytes of its weights file."""
-        usual = [{"stations": each.stations, "day_count": each.day_count} for each in self.usual_days]
+        average = [{"stations": each.stations, "day_count": each.day_count} for each in self.historical_averages]
         form = {"kind": _KIND, "design": _DESIGN, "inputs": INPUT_NAMES}
-        record = json.dumps(form | {"training": asdict(self.training), "usual_days": usual})
-        arrays = {f"{part}.{name}": matrix for part in NETWORKS for name, matrix in getattr(self, part).items()}
-        arrays |= {f"usual_day.{number}": each.speed_km_h for number, each in enumerate(self.usual_days)}
+        record = json.dumps(form | {"training": asdict(self.training), "usual_days": average})
+        networks = zip(NETWORKS, (self.online, self.smoothing, self.check), strict=True)
+        arrays = {f"{part}.{name}": matrix for part, layers in networks for name, matrix in layers.items()}
+        arrays |= {f"usual_day.{number}": each.speed_km_h for number, each in enumerate(self.historical_averages)}
         entries: dict[str, Any] = {name: np.asarray(array, np.float16) for name, array in arrays.items()}
         np.savez_compressed(content := io.BytesIO(), record=np.frombuffer(record.encode(), np.uint8), **entries)
         return content.getvalue()
@@ -103,9 +104,9 @@ def read_weights(file: str) -> TrainedWeights:
     if record.get("design") not in (_UNNAMED_DESIGN, _DESIGN):
         raise ValueError(f"{file} is for another version of the network; make it again with `cosim train`")
     inputs = _input_names(file, record)
-    online, hindsight, check = (_layers(file, entries, part, inputs) for part in NETWORKS)
-    training, usual_days = _training(file, record), _usual_days(file, entries, record)
-    return TrainedWeights(online, hindsight, check, training, usual_days, record["design"] == _UNNAMED_DESIGN)
+    online, smoothing, check = (_layers(file, entries, part, inputs) for part in NETWORKS)
+    training, historical_averages = _training(file, record), _historical_averages(file, entries, record)
+    return TrainedWeights(online, smoothing, check, training, historical_averages, record["design"] == _UNNAMED_DESIGN)
 
 
 def _entries(file: str) -> dict[str, np.ndarray]:
@@ -160,10 +161,12 @@ def _layers(file: str, entries: dict[str, np.ndarray], part: str, input_names: S
     return layers
 
 
-def _usual_days(file: str, entries: dict[str, np.ndarray], record: dict[str, Any]) -> tuple[UsualDay, ...]:
+def _historical_averages(
+    file: str, entries: dict[str, np.ndarray], record: dict[str, Any]
+) -> tuple[HistoricalAverage, ...]:
     try:
         days = tuple(
-            UsualDay(
+            HistoricalAverage(
                 {name: _finite(at_m) for name, at_m in stated["stations"].items()},
                 entries[f"usual_day.{number}"].astype(float).reshape(SLOTS, len(stated["stations"])),
                 max(_finite(stated["day_count"]), 0.0),
@@ -174,7 +177,7 @@ def _usual_days(file: str, entries: dict[str, np.ndarray], record: dict[str, Any
             return days
     except _MALFORMED:
         pass
-    raise ValueError(f"{file} is damaged: its usual day is incomplete")
+    raise ValueError(f"{file} is damaged: its historical average is incomplete")
 
 
 def _finite(stated: Any) -> float:

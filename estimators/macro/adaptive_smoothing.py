@@ -39,7 +39,7 @@ _SPEED, _SPEED_WEIGHT = 0, 1
 
 @dataclass(frozen=True)
 class AdaptiveSmoothingSettings:
-    """The defaults are the paper's."""
+    """The settings of `asm`. The defaults are the paper's."""
 
     range_m: float = setting(600.0, 10.0, tune=(50.0, 3000.0))  # σ
     range_s: float = setting(66.0, 1.0, tune=(8.0, 300.0))  # τ
@@ -83,7 +83,10 @@ class AdaptiveSmoothing:
         return self._estimate(self._kernel @ self._sums.reshape(-1, 4), observations)
 
     def smooth(self, observations: Sequence[Observations]) -> Iterator[Estimate]:
-        """With data from as far after each step as before it. A long run is taken in blocks."""
+        """Yields each step's estimate, with data from as far after each step as before it.
+
+        A long run is taken in blocks.
+        """
         margin = self._slots
         kernel = self._build_kernel(now_slot=self._slots)
         for first in range(0, len(observations), _BLOCK_STEPS):

@@ -20,6 +20,8 @@ _START_SPEED_SD_SHARE = 1 / 3
 
 @dataclass(frozen=True)
 class InterpolationSettings:
+    """The settings of `interp`."""
+
     # How long a cell's last probe speed stands as a reading. 0 ignores probes.
     probe_memory_s: float = setting(30.0, 0.0, tune=(5.0, 300.0))
     # How long a silent station's last reading stands, beyond that reading's own interval.

@@ -18,7 +18,10 @@ _START_RANGE_M = 5000.0
 
 
 class LatestReadings:
-    """Readings come from the places at `positions_m`, and the line is wanted at `points_m`."""
+    """Keeps each place's latest reading, and interpolates between them.
+
+    Readings come from the places at `positions_m`, and the line is wanted at `points_m`.
+    """
 
     def __init__(self, positions_m: Floats, points_m: Floats, start_value: float, start_sd: float) -> None:
         self._order = np.argsort(positions_m, kind="stable")
@@ -32,7 +35,7 @@ class LatestReadings:
         self.expires_s = np.full(len(positions_m), -np.inf)
 
     def offer(self, place: int, value: float, expires_s: float) -> None:
-        """Take a value, unless it is missing or has been overtaken by a newer one."""
+        """Takes a value, unless it is missing or has been overtaken by a newer one."""
         if not (math.isfinite(value) and expires_s >= self.expires_s[place]):
             return
         value = max(value, 0.0)

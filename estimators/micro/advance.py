@@ -21,7 +21,7 @@ LEAST_TOP_SPEED = 0.75  # of the free speed: a probe that has only been seen in 
 
 
 class Tolerances(NamedTuple):
-    """How closely a particle must foretell its follower, in metres and seconds."""
+    """How closely a particle must predict its follower, in metres and seconds."""
 
     position_sd: float
     position_sd_per_speed: float
@@ -37,7 +37,7 @@ class _Ends(NamedTuple):
     backs: Floats
     back_speeds: Floats
     top_speed: Floats  # of the follower
-    position_var: Floats  # of the error that is allowed in foretelling the follower; infinite if either has gone
+    position_var: Floats  # of the error that is allowed in predicting the follower; infinite if either has gone
     tick_s: float
 
 
@@ -50,7 +50,7 @@ def advance(
     counted: Floats,
     rng: np.random.Generator,
 ) -> tuple[Ints, Floats]:
-    """Drive every particle through the cycle, in place, and weigh it by how well it foretold the follower.
+    """Drives every particle through the cycle, in place, and weighs it by how well it predicted the follower.
 
     `counted` is (chains, 2): a loop's count of the chain and its error, which is infinite where there is none.
     Returns each chain's resampled particles, and the share of them that a fresh start should replace.
@@ -140,7 +140,7 @@ def _advance(
 
 @part
 def count_likelihood(count: int, counted: float, counted_sd: float) -> float:
-    """Of a loop's count, relative to a perfect match."""
+    """Returns the likelihood of a loop's count, relative to a perfect match."""
     return math.exp(log_likelihood(((count - counted) / counted_sd) ** 2, 1, HEAVY_TAILED))
 
 

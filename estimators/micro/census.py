@@ -17,6 +17,8 @@ AVERAGED = 12  # particles of the chosen kind whose vehicles are averaged
 
 
 class Census(NamedTuple):
+    """The vehicles that are inferred in each gap between probes, and in each segment."""
+
     counts: Ints  # per gap: the median over the particles, which has the least absolute error
     confidences: Floats
     positions: Floats  # of all gaps' vehicles, upstream first
@@ -54,7 +56,7 @@ def take_census(
     boundaries: Floats,
     rng: np.random.Generator,
 ) -> Census:
-    """Count the gaps between `followers` and `leaders`, upstream first. A lane with no chain is drawn from the prior.
+    """Counts the gaps between `followers` and `leaders`, upstream first. A lane with no chain is drawn from the prior.
 
     A probe's error in position decides on which side of it its neighbours in the other lanes fall.
     """

@@ -22,7 +22,7 @@ NEAREST_M = 2.0  # a vehicle nearer than this to a probe or to the one ahead is 
 
 
 class Chains(NamedTuple):
-    """Sorted by lane, and upstream first within one."""
+    """The particles of all chains, sorted by lane, and upstream first within one."""
 
     lane: Ints
     follower: Ints  # a row of the paths
@@ -43,7 +43,10 @@ class Linker:
         self._stores = [np.empty(0), np.empty(0)]
 
     def link(self, paths: Paths, probes: Ints, shortest_spacing_m: float) -> Chains:
-        """`probes` are rows of the paths, upstream first."""
+        """Pairs the probes that are consecutive in a lane into empty chains.
+
+        `probes` are rows of the paths, upstream first.
+        """
         ends, lanes = paths.positions[:, -1], paths.lanes[:, -1]
         by_lane = probes[np.argsort(lanes[probes], kind="stable")]
         follower, leader = by_lane[:-1], by_lane[1:]
@@ -65,6 +68,7 @@ class Linker:
 
 @part
 def copy_vehicle(source: Floats, i: int, target: Floats, j: int) -> None:
+    """Copies row `i` of `source` to row `j` of `target`."""
     for field in range(FIELDS):
         target[j, field] = source[i, field]
 
@@ -90,7 +94,7 @@ def regroup(
     drivers: Drivers,
     rng: np.random.Generator,
 ) -> None:
-    """Give each new chain the resampled vehicles of the old ones, and draw the rest of its length afresh.
+    """Gives each new chain the resampled vehicles of the old ones, and draws the rest of its length afresh.
 
     `renewed` is the share of each old chain's particles that are dropped for a fresh draw.
     """

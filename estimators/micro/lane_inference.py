@@ -28,6 +28,8 @@ TICKS_KEPT = 40  # of each probe's speeds
 
 
 class LaneInference:
+    """Infers the lanes of probes that report none."""
+
     def __init__(self, most_lanes: int, free_speed_m_s: float) -> None:
         self._free_speed_m_s = free_speed_m_s
         # By row of the paths.

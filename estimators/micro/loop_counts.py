@@ -24,6 +24,7 @@ class LoopCounts:
 
     @property
     def until_s(self) -> float:
+        """The end of the last reading."""
         return float(self._times[-1]) if self.has_read else -math.inf
 
     @property
@@ -31,9 +32,11 @@ class LoopCounts:
         return len(self._times) > 0
 
     def is_live(self, now_s: float) -> bool:
+        """Tells whether the station has sent a count lately."""
         return self.until_s > now_s - 2 * self.interval_s - LATEST_S
 
     def add(self, reading: LoopReading) -> None:
+        """Adds a reading's vehicles to the cumulative count."""
         if not (math.isfinite(reading.flow_veh_h) and reading.interval_s > 0):
             return
         kept = math.exp(-reading.interval_s / LATEST_S) if self.has_read else 0.0

@@ -23,7 +23,7 @@ from estimators.micro.probe_density import SPEEDS_M_S
 from estimators.micro.segments import add_up
 from estimators.micro.settings import MicroPfSettings
 from estimators.micro.surroundings import QUEUED, Surroundings
-from estimators.micro.tracks import Paths, Tracks
+from estimators.micro.tracks import Paths, ProbeTracks
 from estimators.observations import Observations, ProbeReports
 
 CYCLE_S = 10.0
@@ -38,6 +38,8 @@ USUAL_COUNT_SD = 0.55  # and a count is drawn towards the prior's, whose error i
 
 
 class MicroPf:
+    """Particle filter for the vehicles between two probes (after Zhou 2012)."""
+
     Settings = MicroPfSettings
     partial = True
 
@@ -55,7 +57,7 @@ class MicroPf:
         self._tolerances = Tolerances(
             *map(float, (settings.position_sd_m, settings.position_sd_s, speed_sd, settings.renewal))
         )
-        self._tracks = Tracks(corridor.probe_position_sd_m, corridor.probe_speed_sd_km_h)
+        self._tracks = ProbeTracks(corridor.probe_position_sd_m, corridor.probe_speed_sd_km_h)
         self._passages = Passages(corridor)
         self._population = Population(corridor, settings)
         self._surroundings = Surroundings(corridor, settings, self._passages, self._population)

@@ -21,7 +21,7 @@ UNSEEN_BEFORE_END_M = 400.0  # a probe may pass a station so near the end and be
 FEWEST_PROBES = 30.0  # that must have passed the loops for their share to be known
 
 
-class Counted(NamedTuple):
+class PassageCounts(NamedTuple):
     """What a loop counted between the passages of pairs of probes. The error is infinite where there is no count."""
 
     vehicles: Floats
@@ -30,10 +30,13 @@ class Counted(NamedTuple):
     sealed: Flags  # nobody can have joined or left since: there is one lane and no ramp
 
     def where(self, usable: Flags) -> Floats:
+        """Returns the counts and their errors as two columns, with an infinite error where one is not `usable`."""
         return np.column_stack((self.vehicles, np.where(usable, self.sd, math.inf)))
 
 
 class Passages:
+    """Notes when each probe passes a station, and keeps the stations' counts."""
+
     def __init__(self, corridor: Corridor) -> None:
         self._corridor = corridor
         self._loops = {station.name: LoopCounts(station) for station in corridor.stations}
@@ -56,6 +59,7 @@ class Passages:
 
     @property
     def probe_share(self) -> float:
+        """The share of the counted vehicles that are probes."""
         return min((self._probes_seen + 1.0) / (self._vehicles_seen + 10.0), 0.999)
 
     @property
@@ -64,10 +68,12 @@ class Passages:
 
     @property
     def ramp_flows_veh_s(self) -> Floats:
+        """Each ramp's latest counted flow, or a default where it has none."""
         loops = self._ramp_loops
         return np.array([loop.latest_flow_veh_s if loop and loop.has_read else RAMP_FLOW_VEH_S for loop in loops])
 
     def read(self, readings: tuple[LoopReading, ...]) -> None:
+        """Adds the readings to their stations' counts."""
         for reading in readings:
             if reading.station in self._loops:
                 self._loops[reading.station].add(reading)
@@ -124,10 +130,12 @@ class Passages:
         flows += added[self._ramps_before(positions)] - added[self._ramps_before(self._station_m[stations])]
         return np.maximum(flows, 0.02)
 
-    def counted(self, followers: Ints, leaders: Ints, paths: Paths, now_s: float) -> Counted:
-        """For pairs that passed the same station last, in their present order, and have met no ramp since."""
+    def counted(self, followers: Ints, leaders: Ints, paths: Paths, now_s: float) -> PassageCounts:
+        """Returns what the loops counted between probes, for pairs that passed the same station last, in their present
+        order, and have met no ramp since.
+        """
         size = len(followers)
-        counted = Counted(np.zeros(size), np.full(size, math.inf), np.zeros(size, bool), np.zeros(size, bool))
+        counted = PassageCounts(np.zeros(size), np.full(size, math.inf), np.zeros(size, bool), np.zeros(size, bool))
         stations = self._passed[followers]
         start_s = self._passed_s[leaders]
         end_s = self._passed_s[followers]

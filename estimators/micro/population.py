@@ -35,6 +35,8 @@ MODEL_SCATTER = 0.1  # what the driving rules give by themselves
 
 
 class Population:
+    """Learns the drivers' spacing from the probes."""
+
     def __init__(self, corridor: Corridor, settings: MicroPfSettings) -> None:
         classes = corridor.classes
         self._shares = np.array([kind.share for kind in classes]) / sum(kind.share for kind in classes)
@@ -64,7 +66,7 @@ class Population:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Of the reference car."""
+        """The learnt parameters of the reference car."""
         car = self.drivers.classes[0].tolist()
         if self.drivers.driving.rule == KRAUSS:
             style = {"reaction_s": 0.5 * (car[LOWEST_STYLE] + car[HIGHEST_STYLE])}
@@ -79,7 +81,9 @@ class Population:
     def learn_pairs(
         self, distances: Floats, speeds: Floats, variances: Floats, probe_share: float, weight: float
     ) -> None:
-        """From pairs of probes that are consecutive in a queued lane: their distance, speed, and error in distance."""
+        """Learns from pairs of probes that are consecutive in a queued lane: their distance, speed, and error in
+        distance.
+        """
         farthest = FARTHEST * np.interp(speeds, self._speeds, self._car_spacings)
         near = np.flatnonzero(distances < farthest)
         near = near[:: len(near) // MOST_PAIRS + 1]
@@ -99,7 +103,7 @@ class Population:
         self._evidence = KEPT * self._evidence + weight * PAIR_WEIGHT * np.log(likelihood).sum(axis=0)
 
     def learn_means(self, speeds: Floats, spacings_m: Floats, samples: Floats) -> None:
-        """From the mean spacings of queues at some speeds, each of which rests on so many samples."""
+        """Learns from the mean spacings of queues at some speeds, each of which rests on so many samples."""
         rooms = np.array([np.interp(speeds, self._speeds, rooms) for rooms in self._rooms_by_style])
         stopping_m = self._shares @ self._table[:, STOPPING_DISTANCE]
         spacing = stopping_m * np.exp(STOPPING) + self._mean_headway * rooms.T[:, None, :, None]

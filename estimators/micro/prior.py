@@ -42,7 +42,7 @@ class Drivers(NamedTuple):
 
     @property
     def shortest_spacing_m(self) -> float:
-        """Hardly any file of vehicles is denser than this."""
+        """The spacing that hardly any file of vehicles falls below."""
         return float(self.classes[:, STOPPING_DISTANCE].min()) * (1.0 - self.spread)
 
 
@@ -56,12 +56,13 @@ class LanePrior(NamedTuple):
 
 @part
 def cell_at(prior: LanePrior, position: float) -> int:
+    """Returns the prior's cell that holds a position, or the nearest."""
     return min(max(int((position - prior.start) / prior.cell), 0), prior.expected.shape[1] - 1)
 
 
 @part
 def draw_driver(drivers: Drivers, vehicles: Floats, j: int, speed: float, rng: np.random.Generator) -> float:
-    """Make vehicle `j` a new one that can go at `speed`, and return its following distance."""
+    """Makes vehicle `j` a new one that can go at `speed`, and returns its following distance."""
     classes = drivers.classes
     kind = 0
     chance = rng.random()
@@ -92,7 +93,7 @@ def fill(
     count: int,
     rng: np.random.Generator,
 ) -> int:
-    """Draw vehicles from `front` back to `back` into `vehicles[count:]`, and return the new count.
+    """Draws vehicles from `front` back to `back` into `vehicles[count:]`, and returns the new count.
 
     `led` and `followed` say whether a vehicle of this lane is known to be at that end.
     """

@@ -36,6 +36,6 @@ class ProbeDensity:
         return probe_share * (self._lane_m + 1e-9) / (self.samples + 1e-9)
 
     def factors(self, speeds: Floats, probe_share: float) -> Floats:
-        """By which the prior's number of vehicles has been off at these speeds."""
+        """Returns the factors by which the prior's number of vehicles has been off at these speeds."""
         as_probes = self._expected * probe_share / (1.0 - probe_share)
         return np.interp(speeds, SPEEDS_M_S, (self.samples + _START_SAMPLES) / (as_probes + _START_SAMPLES))

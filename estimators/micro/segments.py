@@ -23,7 +23,9 @@ def add_up(
     population: Population,
     min_coverage: float,
 ) -> Floats:
-    """(4, segments): density, speed and their deviations; NaN where too little of a segment lies in counted gaps.
+    """Adds the census up to density, speed and their deviations, as (4, segments).
+
+    They are NaN where too little of a segment lies in counted gaps.
 
     `positions` and `speeds` are the probes', and `counted` marks the gaps between them that the census holds.
     The rest of a segment holds what the prior expects there.

@@ -8,6 +8,8 @@ from estimators.settings import setting
 
 @dataclass(frozen=True)
 class MicroPfSettings:
+    """The settings of `micro-pf`."""
+
     model: Literal["krauss", "zhou"] = "krauss"
     particles: int = setting(64, 8, 2000)
     max_gap_m: float = setting(500.0, 10.0, 5000.0)  # a longer gap gets no count

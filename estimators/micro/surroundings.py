@@ -26,6 +26,8 @@ VISITS_KEPT = 0.995  # per cycle
 
 
 class Surroundings:
+    """Builds each lane's prior from the loops, ramps and probes."""
+
     def __init__(self, corridor: Corridor, settings: MicroPfSettings, passages: Passages, population: Population):
         self._corridor = corridor
         self._settings = settings
@@ -46,7 +48,10 @@ class Surroundings:
         self.expected_counts = np.empty(0)  # in each gap, by the last prior
 
     def expect(self, paths: Paths, probes: Ints, now_s: float) -> LanePrior:
-        """`probes` are the rows of the paths that are on the road, upstream first; there is at least one."""
+        """Returns the prior of every lane now.
+
+        `probes` are the rows of the paths that are on the road, upstream first; there is at least one.
+        """
         positions, lanes = paths.positions[probes, -1], paths.lanes[probes, -1]
         factors = self.limits.at(self._centres)
         free_speed = self._corridor.free_speed_km_h / 3.6

@@ -43,7 +43,9 @@ class Paths(NamedTuple):
     tick_s: float
 
 
-class Tracks:
+class ProbeTracks:
+    """Filters each probe's reports into its path."""
+
     def __init__(self, position_sd_m: float, speed_sd_km_h: float) -> None:
         self._variances = (
             max(position_sd_m, LEAST_POSITION_SD_M) ** 2,
@@ -55,7 +57,7 @@ class Tracks:
         self.names: list[str] = []  # by row; a row is used again once its probe is forgotten
 
     def follow(self, reports: ProbeReports, start_s: float, end_s: float, latency_s: float) -> Paths:
-        """Take in the reports, and give the paths from `start_s` to `end_s`."""
+        """Takes in the reports, and returns the paths from `start_s` to `end_s`."""
         for row in np.flatnonzero(self._state[:, TIME] < start_s - latency_s - FORGET_AFTER_S).tolist():
             del self._rows[self.names[row]]
             self._state[row] = np.nan

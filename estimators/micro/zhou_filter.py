@@ -34,7 +34,7 @@ REPEATED_REPORTS_PER_SPREAD = 100.0
 
 @dataclass(frozen=True)
 class ZhouSettings:
-    """Section 4.1, in metres and seconds."""
+    """The filter's settings (section 4.1), in metres and seconds."""
 
     driving: Driving = Driving()  # noqa: RUF009 (a tuple cannot change)
     kinds: int = 6
@@ -83,7 +83,7 @@ def _line_up(driving: Driving, files: Floats) -> None:
 
 @kernel
 def drive_files(driving: Driving, files: Floats, sizes: Ints, leaders: Floats, rng: np.random.Generator) -> None:
-    """Move (files, places, FIELDS) on by a second, in place, behind leaders given as (files, position and speed)."""
+    """Moves (files, places, FIELDS) on by a second, in place, behind leaders given as (files, position and speed)."""
     for row in range(len(files)):
         predict(driving, files[row], sizes[row], leaders[row, 0], leaders[row, 1], 1.0, rng)
 
@@ -119,7 +119,10 @@ def _resampled(weights: Floats, rng: np.random.Generator) -> Ints:
 
 
 class ZhouFilter:
-    """`leader` and `follower` are always (gaps, 2): a position and a speed. Only the follower's are noisy."""
+    """Zhou's particle filter, for many gaps at once.
+
+    `leader` and `follower` are always (gaps, 2): a position and a speed. Only the follower's are noisy.
+    """
 
     def __init__(self, settings: ZhouSettings, leader: Floats, follower: Floats, rng: np.random.Generator) -> None:
         """Steps 1 and 2."""
@@ -141,14 +144,14 @@ class ZhouFilter:
         self.vehicles[..., POSITION] += leader[:, 0, None, None, None]
 
     def predict(self, leader: Floats) -> None:
-        """Step 3. `leader` is the leader's state at the end of this second."""
+        """Moves the particles on by a second (step 3). `leader` is the leader's state at its end."""
         settings, shape = self.settings, self.vehicles.shape
         leaders = np.repeat(self._leader, shape[1] * shape[2], axis=0)
         drive_files(settings.driving, self.vehicles.reshape(-1, *shape[-2:]), self._sizes, leaders, self._rng)
         self._leader = leader
 
     def update(self, follower: Floats) -> None:
-        """Step 4, in logarithms."""
+        """Weighs the particles by the follower's report (step 4), in logarithms."""
         followers = self._followers().reshape(len(follower), -1, FIELDS)
         fit = self._log_likelihoods(followers, follower).reshape(self.log_weights.shape)
         self.log_weights += fit / self.settings.reports_per_observation(self._leader[:, 1, None, None])
@@ -183,7 +186,7 @@ class ZhouFilter:
         self.log_weights[due] = kind_totals - np.log(particles)
 
     def step(self, leader: Floats, follower: Floats) -> None:
-        """Step 7: one more second. It resamples first, so that step 5 reads the weights of step 4."""
+        """Runs one more second (step 7). It resamples first, so that step 5 reads the weights of step 4."""
         self.resample()
         self.predict(leader)
         self.update(follower)

@@ -35,7 +35,7 @@ class Driving(NamedTuple):
 
 @part
 def braking_reference(driving: Driving, speed: float, style: float) -> float:
-    """d_b of step 1: the share `style` (the paper's `rand`) of the way from the shortest stop to the gentlest."""
+    """Returns d_b of step 1: `style` (the paper's `rand`) of the way from the shortest stop to the gentlest."""
     shortest = speed * speed / (2.0 * driving.max_deceleration)
     gentlest = speed * speed / (2.0 * driving.min_deceleration)
     return shortest + (gentlest - shortest) * style
@@ -45,6 +45,7 @@ def braking_reference(driving: Driving, speed: float, style: float) -> float:
 def zhou_speed(
     driving: Driving, speed: float, room: float, front_speed: float, top_speed: float, style: float, chance: float
 ) -> float:
+    """Returns a driver's speed one second on, by Zhou's rule."""
     if room >= braking_reference(driving, speed, 1.0):  # S_a
         change = driving.max_acceleration
     elif room > braking_reference(driving, speed, 0.0):  # S_b
@@ -92,7 +93,7 @@ def drive(
     seconds: float,
     rng: np.random.Generator,
 ) -> None:
-    """Move a file of `count` vehicles, the foremost first, on by a tick of about a second, in place (Zhou's eq. 1).
+    """Moves a file of `count` vehicles, the foremost first, on by a tick of about a second, in place (Zhou's eq. 1).
 
     Every driver reacts to where the one ahead was when the tick began; for the first, that is `front`.
     """

@@ -20,7 +20,7 @@ _density_ahead: Any = part(density_ahead)  # on single numbers
 
 @dataclass(frozen=True)
 class Parameters:
-    """Table 1. Each is one value for the road, or one for each cell."""
+    """The model's parameters (table 1). Each is one value for the road, or one for each cell."""
 
     free_speed_km_h: float | Floats = 120.0
     min_speed_km_h: float | Floats = 7.4
@@ -48,7 +48,9 @@ class Boundary(NamedTuple):
     speed_offset_km_h: Floats | None = None  # (cells,), added to the equilibrium speed
 
 
-class Outcome(NamedTuple):
+class TickOutcome(NamedTuple):
+    """The state after a tick, and the vehicles that moved in it."""
+
     vehicles: Floats  # (batch, cells)
     speed_km_h: Floats  # (batch, cells)
     crossing_veh: Floats  # (batch, cells + 1)
@@ -60,6 +62,8 @@ _CELL = np.dtype([(name, float) for name in _CELL_FIELDS])
 
 
 class CompositionalModel:
+    """The compositional model on given cells, for a batch of states."""
+
     def __init__(self, lengths_km: Floats, lanes: Floats, ramp_cells: Ints, parameters: Parameters, tick_s: float):
         self._cells = np.empty(len(lengths_km), _CELL)
         for name, value in {"length_km": lengths_km, "lanes": lanes, "speed_factor": 1.0, **vars(parameters)}.items():
@@ -71,13 +75,16 @@ class CompositionalModel:
         self.top_speed_km_h = lengths_km / self._tick_h  # any faster, and a vehicle would skip a cell
 
     def limit_speeds(self, factors: Floats) -> None:
-        """From now on, speed limits multiply each cell's free speed by its factor."""
+        """Multiplies each cell's free speed by its speed limit's factor from now on."""
         self._cells["speed_factor"] = factors
 
-    def step(self, vehicles: Floats, speed_km_h: Floats, boundary: Boundary, sending_noise: Floats) -> Outcome:
-        """Algorithm 1 but for η_v. `sending_noise` is standard normal. A state outside the domain is moved into it."""
+    def step(self, vehicles: Floats, speed_km_h: Floats, boundary: Boundary, sending_noise: Floats) -> TickOutcome:
+        """Moves the states on by a tick: Algorithm 1 but for η_v.
+
+        `sending_noise` is standard normal. A state outside the domain is moved into it.
+        """
         batch, cells = vehicles.shape
-        outcome = Outcome(
+        outcome = TickOutcome(
             np.maximum(vehicles, 0.0, order="C"),
             np.minimum(np.maximum(speed_km_h, 0.0, order="C"), self.top_speed_km_h),
             np.empty((batch, cells + 1)),
@@ -90,7 +97,7 @@ class CompositionalModel:
         _advance(self._cells, self._ramp_cells, self._tick_h, outcome, given, np.ascontiguousarray(sending_noise))
         return outcome
 
-    def disturb(self, outcome: Outcome, crossing_veh: Floats, ramp_veh: Floats, speed_km_h: Floats) -> None:
+    def disturb(self, outcome: TickOutcome, crossing_veh: Floats, ramp_veh: Floats, speed_km_h: Floats) -> None:
         """Adds η_Q and η_v in place, as far as the cells allow. Vehicles are moved, never made or lost.
 
         A flow may turn negative: cutting the noise off at zero would add to every small flow, tick after tick.
@@ -99,10 +106,14 @@ class CompositionalModel:
         np.minimum(np.maximum(outcome.speed_km_h + speed_km_h, 0.0), self.top_speed_km_h, out=outcome.speed_km_h)
 
     def equilibrium_speed(self, density_veh_km_lane: float, cell: int) -> float:
+        """Returns the speed that a cell's speed-density curve gives."""
         return _equilibrium_speed(self._cells[cell], density_veh_km_lane)
 
     def exit_room(self, density_veh_km_lane: float, speed_km_h: float) -> float:
-        """Eq. 6 for a fictitious cell in this state, of the size of the last. It takes at least what it sends."""
+        """Evaluates eq. 6 for a fictitious cell in this state, of the size of the last.
+
+        It takes at least what it sends.
+        """
         vehicles = density_veh_km_lane * self.lane_km[-1]
         leaving = vehicles * speed_km_h / self.top_speed_km_h[-1]
         return float(max(_most_vehicles(self._cells[-1], speed_km_h) - vehicles, 0.0) + leaving)
@@ -130,7 +141,7 @@ def _most_vehicles(cell: np.record, speed_km_h: float) -> float:
 
 @kernel
 def _advance(
-    cells: np.ndarray, ramp_cells: Ints, tick_h: float, outcome: Outcome, boundary: Boundary, noise: Floats
+    cells: np.ndarray, ramp_cells: Ints, tick_h: float, outcome: TickOutcome, boundary: Boundary, noise: Floats
 ) -> None:
     """`outcome` comes in with the state before the tick, and with what wants to use the ramps."""
     vehicles, speed, crossing, ramp = outcome

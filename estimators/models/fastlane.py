@@ -26,6 +26,8 @@ STOPPING_DISTANCE_KM, HEADWAY_H, FREE_SPEED_KM_H, ORIGIN_SHARE = range(4)
 
 
 class Links(NamedTuple):
+    """The road's cells and on-ramps."""
+
     lengths_km: Floats  # (cells,)
     lanes: Floats  # (cells,)
     ramp_lanes: Floats  # (cells + 1,): of the on-ramps at each node
@@ -36,6 +38,8 @@ class Links(NamedTuple):
 
 
 class Boundary(NamedTuple):
+    """What drives the road during a tick."""
+
     entry_demand_veh_h: Floats  # (batch,)
     ramp_demand_veh_h: Floats  # (batch, cells + 1)
     turn_fraction: Floats  # (batch, cells + 1): below 1; if negative, vehicles join in proportion to the flow
@@ -149,7 +153,7 @@ def transfer(
     boundary: Boundary,
     tick_s: float,
 ) -> tuple[Floats, Floats]:
-    """`step` for known speeds and pce values."""
+    """Does what `step` does, for known speeds and pce values."""
     lengths_km, lanes, ramp_lanes, queues_block_exits, limits_to_standing_room = road
     entry_demand_veh_h, ramp_demand_veh_h, turn_fraction, exit_supply_pce_h = boundary
     batch, cells, count = density.shape

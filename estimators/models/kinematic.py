@@ -30,13 +30,16 @@ class Diagram(NamedTuple):
 
 
 def most_slowing(free_speed: Floats, wave_speed: Floats) -> Floats:
-    """With more, the two branches would meet too late, or never."""
+    """Returns the most by which speed may fall along the free branch of the diagram.
+
+    With more, the two branches would meet too late, or never.
+    """
     return np.maximum((1.0 - (1.0 / _MOST_CRITICAL - 1.0) * wave_speed / free_speed) / _MOST_CRITICAL, 0.0)
 
 
 @vector_kernel
 def speeds(density: Floats, speed_factor: Floats, diagram: Diagram) -> Floats:
-    """`speed_factor` multiplies the diagram's speed."""
+    """Returns the diagram's speed at each density, times `speed_factor`."""
     free_speed, slowing, wave_speed, jam = diagram
     speed = np.empty_like(density)
     for i in range(density.shape[0]):
@@ -84,7 +87,7 @@ def advance(
     free_sharpness: float,
     queue_sharpness: float,
 ) -> Floats:
-    """Move `density` and `speed_factor` on in place, and return the vehicles that each face let go.
+    """Moves `density` and `speed_factor` on in place, and returns the vehicles that each face let go.
 
     The speed factor travels with the vehicles in free flow and with the waves in congestion. A sharpness of 0 is
     Godunov's scheme, and 1 takes the whole slope.

@@ -16,7 +16,10 @@ from estimators.arrays import Floats
 
 @dataclass(frozen=True)
 class Parameters:
-    """The first three are the fundamental diagram's, and may be arrays that broadcast against the state."""
+    """METANET's parameters.
+
+    The first three are the fundamental diagram's, and may be arrays that broadcast against the state.
+    """
 
     free_speed_km_h: float | Floats = 120.0  # v₀
     critical_density_veh_km_lane: float | Floats = 33.5  # ρ_c
@@ -30,6 +33,8 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Cells:
+    """The length and the lanes of each cell."""
+
     lengths_km: Floats
     lanes: Floats
 
@@ -61,7 +66,7 @@ def desired_speed(density: Floats, parameters: Parameters) -> Floats:
 
 
 def limited_speed(density: Floats, parameters: Parameters, factor: Floats) -> Floats:
-    """Eq. 5 where a speed limit multiplies the free speed by `factor`.
+    """Evaluates eq. 5 where a speed limit multiplies the free speed by `factor`.
 
     The curve is stretched to keep its capacity. As in Hegyi et al. (2005), a low limit never makes a queue faster.
     """
@@ -121,7 +126,7 @@ def step(
     step_s: float,
     speed_factors: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """Density and speed one step later. A step must be shorter than any cell's travel time (eq. 1).
+    """Returns density and speed one step later. A step must be shorter than any cell's travel time (eq. 1).
 
     `speed_factors` are each cell's factor of `limited_speed`, on a road whose limit varies.
     """

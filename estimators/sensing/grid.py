@@ -25,6 +25,8 @@ _MOST_DENSE_PARTS = 500
 
 
 class ModelGrid:
+    """A model's cells and ticks on a corridor."""
+
     def __init__(
         self,
         corridor: Corridor,
@@ -52,7 +54,9 @@ class ModelGrid:
         self.tick_s = corridor.step_s / self.ticks_per_step
 
     def require_dense_fit(self) -> None:
-        """For a filter with a full covariance: memory grows with the square of its state, and time with the cube."""
+        """Refuses a road too large for a full covariance, whose memory grows with the state's square, and time with its
+        cube.
+        """
         parts = self.cell_count + len(self.corridor.ramps) + len(self.corridor.stations)
         if parts > _MOST_DENSE_PARTS:
             raise RoadTooLarge(
@@ -83,7 +87,7 @@ class ModelGrid:
         return min(cell + 1, cell, key=remoteness)
 
     def shares_between(self, boundaries: list[int]) -> Floats:
-        """(gaps, cells): each cell's share of the length between each two of these rising boundaries."""
+        """Returns each cell's share of the length between each two of these rising boundaries, as (gaps, cells)."""
         gaps = list(pairwise(boundaries))
         shares = np.zeros((len(gaps), self.cell_count))
         for share, (first, last) in zip(shares, gaps, strict=True):
@@ -92,19 +96,19 @@ class ModelGrid:
 
     @cached_property
     def speed_weights(self) -> Floats:
-        """(segments, cells): a segment's speed from the cells'. Each row sums to one."""
+        """The (segments, cells) matrix that gives a segment's speed from the cells'. Each row sums to one."""
         if self.corridor.reference_points_m is not None:
             return interpolation_weights(self.corridor.points_m, self.centres_m)
         return self._overlap_m / self._overlap_m.sum(axis=1, keepdims=True)
 
     @cached_property
     def density_weights(self) -> Floats:
-        """(segments, cells): a segment's density per lane from the cells', keeping the number of vehicles."""
+        """The (segments, cells) matrix that gives a segment's density per lane, keeping the number of vehicles."""
         return self.speed_weights * self.lanes / self.corridor.lane_counts[:, None]
 
     @cached_property
     def flow_weights(self) -> Floats:
-        """(segments, cells + 1): a segment's flow from the flows across the boundaries."""
+        """The (segments, cells + 1) matrix that gives a segment's flow from the flows across the boundaries."""
         return interpolation_weights(flow_points_m(self.corridor), self.boundaries_m)
 
 
@@ -114,7 +118,7 @@ def flow_points_m(corridor: Corridor) -> Floats:
 
 
 def interpolation_weights(points: Floats, knots: Floats) -> Floats:
-    """(points, knots): linear interpolation as a matrix, level beyond the outer knots."""
+    """Returns linear interpolation as a (points, knots) matrix, level beyond the outer knots."""
     numbers = np.arange(len(knots))
     return np.stack([np.interp(points, knots, numbers == knot) for knot in numbers], axis=1)
 

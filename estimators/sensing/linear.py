@@ -14,12 +14,16 @@ _LEAST_VARIANCE = 1e-4  # keeps the innovation covariance regular when noise-fre
 
 
 class Row(NamedTuple):
+    """One measurement, with the number of the row that predicts it."""
+
     number: int
     measurement: Measurement
     model_variance: float = 0.0  # by which the model's value may be off in one tick
 
 
 class StationRows(NamedTuple):
+    """The rows of one station's reading, and its interval."""
+
     station: Station
     end_s: float
     interval_s: float
@@ -27,11 +31,14 @@ class StationRows(NamedTuple):
 
 
 class Rows(NamedTuple):
+    """Several measurements, as columns."""
+
     numbers: Ints
     values: Floats
     variances: Floats
 
     def without(self, numbers: list[int]) -> "Rows":
+        """Returns the rows other than those with these numbers."""
         kept = ~np.isin(self.numbers, numbers)
         return Rows(self.numbers[kept], self.values[kept], self.variances[kept])
 
@@ -40,7 +47,10 @@ LinearTick = Tick[StationRows, Rows]
 
 
 def rows_of(tick: LinearTick) -> Rows:
-    """A mean over several ticks is used in each, with that many times the sensor's variance: in all, it counts once."""
+    """Gathers the measurements that are filed under a tick.
+
+    A mean over several ticks is used in each, with that many times the sensor's variance: in all, it counts once.
+    """
     numbers = []
     values = []
     variances = []

@@ -19,6 +19,8 @@ _CREEPING_KM_H = 5.0
 
 
 class Measurement(NamedTuple):
+    """A measured value and its variance."""
+
     value: float  # NaN if it is missing
     variance: float
 
@@ -36,6 +38,7 @@ class StationMeasurements(NamedTuple):
 
 
 def station_measurements(reading: LoopReading, corridor: Corridor) -> StationMeasurements:
+    """Turns a reading into measurements of flow, speed and density."""
     station = corridor.station[reading.station]
     per_occupancy = density_per_occupancy(corridor)
     density = Measurement(reading.occupancy * per_occupancy, (station.occupancy_sd * per_occupancy) ** 2)
@@ -49,12 +52,15 @@ def station_measurements(reading: LoopReading, corridor: Corridor) -> StationMea
 
 
 def known_stations(readings: tuple[LoopReading, ...], corridor: Corridor) -> list[StationMeasurements]:
-    """Of those readings whose station the corridor has."""
+    """Returns the measurements of those readings whose station the corridor has."""
     return [station_measurements(reading, corridor) for reading in readings if reading.station in corridor.station]
 
 
 def counted_flow(reading: LoopReading, station: Station) -> Measurement:
-    """In veh/h. A count's error is false detections less missed vehicles (Mihaylova et al. 2007, eq. 14)."""
+    """Returns a reading's flow in veh/h.
+
+    A count's error is false detections less missed vehicles (Mihaylova et al. 2007, eq. 14).
+    """
     per_vehicle = 3600.0 / reading.interval_s
     flow = reading.flow_veh_h - per_vehicle * (station.false_counts - station.missed_counts)
     miscounts = per_vehicle**2 * (station.false_counts + station.missed_counts)
@@ -90,12 +96,12 @@ class ProbeSpeeds(NamedTuple):
     vehicles: Floats  # a vehicle that reported from two cells counts in each for its share of reports
 
     def variances(self, report_sd_km_h: float, vehicle_sd_km_h: float) -> Floats:
-        """Of the speeds, from the noise in each report and from how far each vehicle drives off its cell's mean."""
+        """Returns the speeds' variances, from each report's noise and each vehicle's scatter about its cell's mean."""
         return report_sd_km_h**2 / self.reports + vehicle_sd_km_h**2 / self.vehicles
 
 
 def probe_speeds(probes: ProbeReports, boundaries_m: Floats) -> ProbeSpeeds:
-    """Gather the reports between the given boundaries. Those outside, or with no speed, are left out."""
+    """Gathers the reports between the given boundaries. Those outside, or with no speed, are left out."""
     position_m, speed_km_h, vehicle = probes.position_m, probes.speed_km_h, probes.vehicle
     usable = (position_m >= boundaries_m[0]) & (position_m <= boundaries_m[-1]) & np.isfinite(speed_km_h)
     if not usable.all():

@@ -77,7 +77,7 @@ class _Repeats:
 
 
 class StuckStations:
-    """`names` holds those that are stuck now."""
+    """Watches each station for repeated readings. `names` holds those that are stuck now."""
 
     def __init__(self, corridor: Corridor) -> None:
         self._repeats = {station.name: _Repeats(station) for station in corridor.stations}

@@ -4,8 +4,8 @@ import sys
 
 import pandas as pd
 import pytest
-from core_roads import write_short_road
 from report_runs import Breaks, Steady, model_road
+from small_roads import write_short_road
 from support import ROOT
 from support import cosim as command
 

@@ -21,8 +21,8 @@ def traffic(name, **overrides):
 def run(overrides, base=SHORT, name="freeway14"):
     """Each estimator's scores, and the last that `fusion` said of each station that it has suspected."""
     scenario = load_scenario(name, base | overrides)
-    corridor, frame, steps = traffic(name, seed=base["seed"], duration_s=base["duration_s"]).serve(scenario)
-    evaluation, suspects = Evaluation(scenario, corridor, frame), {}
+    corridor, clock, steps = traffic(name, seed=base["seed"], duration_s=base["duration_s"]).serve(scenario)
+    evaluation, suspects = Evaluation(scenario, corridor, clock), {}
     for _, estimates in evaluation.through(steps):
         now = estimates["fusion"].suspects
         suspects |= {suspect.station: suspect for suspect in now}

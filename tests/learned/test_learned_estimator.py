@@ -194,7 +194,7 @@ def flipped():
         (lambda: rewritten(**{"online.hidden": read_weights(SHIPPED_FILE).online["hidden"] * np.nan}), "not finite"),
         (lambda: with_record(design=99), "another version"),
         (lambda: with_record(training=[]), "incomplete"),
-        (lambda: with_record(usual_days=[{"stations": {"a": 0}, "day_count": 3}]), "usual day is incomplete"),
+        (lambda: with_record(usual_days=[{"stations": {"a": 0}, "day_count": 3}]), "historical average is incomplete"),
     ],
 )
 def test_a_damaged_or_foreign_file_is_refused_with_its_cause(content, cause, tmp_path):

@@ -58,7 +58,7 @@ def test_each_input_is_where_its_name_says():
     assert len(set(INPUT_NAMES)) == len(row)
 
 
-def answers(file):
+def predictions(file):
     steps = [observed(time_s) for time_s in range(10, 601, 10)]
     online, smoothing = (Learned(ROAD, LearnedSettings(str(file)), np.random.default_rng(0)) for _ in range(2))
     *_, last = map(online.step, steps)
@@ -76,7 +76,7 @@ def test_the_first_released_weights_give_what_they_gave():
         [92.721, 43.29, 27.159, 28.626, 28.423, 54.928],
         [10.243, 11.797, 33.017, 47.821, 52.914, 19.625],
     ]
-    assert np.array(answers(FIRST_WEIGHTS)) == pytest.approx(np.array(released), abs=2e-3)
+    assert np.array(predictions(FIRST_WEIGHTS)) == pytest.approx(np.array(released), abs=2e-3)
 
 
 def with_inputs(tmp_path, change):
@@ -93,7 +93,7 @@ def test_inputs_are_matched_by_name_and_not_by_place(tmp_path):
             entries[layer][: len(names)] = entries[layer][: len(names)][::-1].copy()
         return names[::-1]
 
-    np.testing.assert_array_equal(answers(with_inputs(tmp_path, reversed_inputs)), answers(SHIPPED_FILE))
+    np.testing.assert_array_equal(predictions(with_inputs(tmp_path, reversed_inputs)), predictions(SHIPPED_FILE))
 
 
 @pytest.mark.parametrize(

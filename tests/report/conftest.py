@@ -3,7 +3,7 @@ import shutil
 import subprocess
 
 import pytest
-from core_roads import write_short_road
+from small_roads import write_short_road
 
 
 @pytest.fixture(scope="session")

@@ -118,7 +118,7 @@ def test_recorded_data_is_shown_against_its_stations(open_report, tmp_path, hold
     assert report.layout("maps")["xaxis"]["title"]["text"] == "Time (min after 2020-02-03 00:00)"
     assert len(maps) == (3 if hold_out else 2)
     assert ("error-over-time" in report.figures()) == bool(hold_out)
-    assert ("Held-out station" if hold_out else "Fed station") in report.text("#series")
+    assert ("Held-out station" if hold_out else "Input station") in report.text("#series")
     assert ("no truth" in report.text("#verdict")) != bool(hold_out)
 
 
@@ -193,7 +193,10 @@ def test_forecasts_travel_times_and_alarms_are_drawn_as_stored(open_report, tmp_
     assert_drawn(band["base"], (stored.travel_time_s - 1.645 * stored.travel_time_sd) / 60)
     assert_drawn([minutes for minutes in trips["y"] if minutes], run.table("true_travel_times").travel_time_s / 60)
     by_horizon = next(
-        trace for figure in report.figures() for trace in report.traces(figure) if trace.get("name") == "ekf, held"
+        trace
+        for figure in report.figures()
+        for trace in report.traces(figure)
+        if trace.get("name") == "ekf, persistence"
     )
     assert_drawn(by_horizon["y"], run.table("forecast_scores").query("estimator == 'ekf'").held_speed_rmse)
 

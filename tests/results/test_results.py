@@ -12,7 +12,7 @@ from benchmarks import real_data
 from benchmarks.results import work
 from benchmarks.results.figures import figures_of, merged
 from benchmarks.results.page import CSV_FILE, PAGES, read_rows, with_tables, write_rows
-from benchmarks.results.pieces import Figure, Measurement, Piece, Plan
+from benchmarks.results.pieces import Experiment, Figure, Piece, Plan
 from benchmarks.results.store import Store, measurement_place
 from benchmarks.results.tables import TABLES, Figures
 from cosim.importers.detectors import DetectorOptions
@@ -98,7 +98,7 @@ def test_a_piece_that_fails_is_named_and_its_road_keeps_its_figures(store):
 
 def test_a_figure_is_the_weighted_mean_of_its_runs_with_students_interval(store):
     values = [3.0, 4.0, 8.0]
-    measurements = [Measurement("trial", print, (replace(PIECE, label=str(value)),)) for value in values]
+    measurements = [Experiment("trial", print, (replace(PIECE, label=str(value)),)) for value in values]
     for measurement, value in zip(measurements, values, strict=True):
         figures = [Figure("loops", "asm", "plain", value), Figure("loops", "asm", "weighted", value, weight=value)]
         store.write(measurement_place(measurement), figures)

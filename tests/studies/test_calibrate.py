@@ -184,7 +184,7 @@ def calibrated_road(tmp_path, guess):
     return road
 
 
-@pytest.mark.parametrize("station", ["b", "a"], ids=["a judge", "an end that was only fed"])
+@pytest.mark.parametrize("station", ["b", "a"], ids=["a judge", "an end that was only an input"])
 def test_a_calibration_is_not_used_once_a_station_that_it_saw_is_held_out(calibrated_road, station):
     usual, change = load_scenario(calibrated_road), {"recorded.hold_out": [station]}
     assert usual.settings["guess"] and not usual.notes

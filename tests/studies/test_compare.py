@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from core_roads import write_short_road
 from invented_archive import NAMES, imported
 from report_runs import model_road, recorded_road
 from scipy import stats
+from small_roads import write_short_road
 from support import ROOT, cosim
 
 import cosim as api

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.weights.quick.tables import BLOCKAGE, CELL_M, LANES, SLOWDOWN, Drivers, Network
+from benchmarks.weights.quick.tables import BLOCKAGE, CELL_M, LANES, SLOWDOWN, DrivingStyle, Network
 from cosim.road import cut_segments
 from estimators.arrays import Floats
 from estimators.corridor import Corridor, Ramp, Station
@@ -18,9 +18,11 @@ _SITE_SPACING_M = 300.0
 _BUSIEST_RAMP_VEH_H = 1500.0
 
 
-class Plan(NamedTuple):
+class DrawnRoad(NamedTuple):
+    """A road and its drivers for the simulator, and the corridor that describes it to the network."""
+
     road: Network
-    drivers: Drivers
+    drivers: DrivingStyle
     corridor: Corridor  # with a station at every site and on every ramp
     limits_km_h: Floats  # (ticks, segments), as the signs show them
 
@@ -35,7 +37,8 @@ class _Layout(NamedTuple):
         return self.is_open[1:].sum(axis=0)
 
 
-def draw_plan(rng: np.random.Generator, ticks: int, incident_chance: float) -> Plan:
+def draw_road(rng: np.random.Generator, ticks: int, incident_chance: float) -> DrawnRoad:
+    """Draws a road with its drivers, demand, speed limits and incidents, for so many ticks."""
     drivers, layout = _draw_drivers(rng), _draw_layout(rng)
     corridor, duration_s = _draw_corridor(rng, layout), TICK_S * ticks
     slowdowns = [*_hidden_bottlenecks(rng, corridor), *_downstream_jams(rng, corridor, duration_s)]
@@ -58,12 +61,12 @@ def draw_plan(rng: np.random.Generator, ticks: int, incident_chance: float) -> P
         np.array(slowdowns, SLOWDOWN),
         np.array(blockages, BLOCKAGE),
     )
-    return Plan(road, drivers, corridor, limits_km_h)
+    return DrawnRoad(road, drivers, corridor, limits_km_h)
 
 
-def _draw_drivers(rng: np.random.Generator) -> Drivers:
+def _draw_drivers(rng: np.random.Generator) -> DrivingStyle:
     follows_idm = rng.random() < 0.55
-    return Drivers(
+    return DrivingStyle(
         follows_idm,
         headway_s=rng.uniform(0.95, 1.65),
         headway_spread=rng.uniform(0.0, 0.5),
@@ -140,7 +143,7 @@ def _draw_corridor(rng: np.random.Generator, layout: _Layout) -> Corridor:
 
 
 def _draw_demand(
-    rng: np.random.Generator, layout: _Layout, drivers: Drivers, ticks: int, is_disturbed: bool
+    rng: np.random.Generator, layout: _Layout, drivers: DrivingStyle, ticks: int, is_disturbed: bool
 ) -> tuple[Floats, Floats]:
     """The flow that wants to enter at each origin and tick, and each exit's share."""
     lane_veh_h = 3600 / (drivers.headway_s * 1.1 + 0.45 + 0.3 * drivers.dawdling) / (1 + drivers.truck_share)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.weights.quick.tables import CELL_M, NOBODY, Drivers, Lanes
+from benchmarks.weights.quick.tables import CELL_M, NOBODY, DrivingStyle, Lanes
 from estimators.arrays import Ints
 from estimators.compiled import part
 
@@ -24,7 +24,7 @@ _SIGHT_M = 60.0
 
 @part
 def safe_speed(gap_m: float, leader_m_s: float, headway_s: float, braking_m_s2: float) -> float:
-    """From which the follower can stop behind a leader that brakes as hard (Krauss 1998)."""
+    """Returns the speed from which the follower can stop behind a leader that brakes as hard (Krauss 1998)."""
     reaction = braking_m_s2 * headway_s
     return np.sqrt(reaction**2 + leader_m_s**2 + 2 * braking_m_s2 * max(gap_m, 0.0)) - reaction
 
@@ -41,7 +41,7 @@ def _free_speed(car: Vehicle, lanes: Lanes) -> float:
 
 
 @part
-def _following_speed(car: Vehicle, drivers: Drivers, gap_m: float, leader_m_s: float, headway_s: float) -> float:
+def _following_speed(car: Vehicle, drivers: DrivingStyle, gap_m: float, leader_m_s: float, headway_s: float) -> float:
     spare_m = gap_m - drivers.standing_gap_m
     if not drivers.follows_idm:
         return safe_speed(spare_m, leader_m_s, headway_s, drivers.braking_m_s2)
@@ -53,7 +53,7 @@ def _following_speed(car: Vehicle, drivers: Drivers, gap_m: float, leader_m_s: f
 
 
 @part
-def _adapt_headway(car: Vehicle, drivers: Drivers, free_m_s: float) -> None:
+def _adapt_headway(car: Vehicle, drivers: DrivingStyle, free_m_s: float) -> None:
     if np.random.random() < _NEW_HEADWAY_CHANCE:
         spread = drivers.headway_spread * (2 * np.random.random() - 1)
         car.wanted_headway_s = drivers.headway_s * (1 + spread) * (1 + car.length_m / 60)
@@ -63,8 +63,10 @@ def _adapt_headway(car: Vehicle, drivers: Drivers, free_m_s: float) -> None:
 
 
 @part
-def choose_speed(car: Vehicle, cars: np.ndarray, ahead: Ints, drivers: Drivers, lanes: Lanes, exit_m_s: float) -> None:
-    """`ahead` holds the nearest vehicle ahead in each lane."""
+def choose_speed(
+    car: Vehicle, cars: np.ndarray, ahead: Ints, drivers: DrivingStyle, lanes: Lanes, exit_m_s: float
+) -> None:
+    """Sets a vehicle's speed for the next second. `ahead` holds the nearest vehicle ahead in each lane."""
     cell, speed = int(car.position_m / CELL_M), car.speed_m_s
     free_m_s = _free_speed(car, lanes)
     _adapt_headway(car, drivers, free_m_s)
@@ -120,7 +122,7 @@ def _prospect_m_s(car: Vehicle, cars: np.ndarray, leader: int, free_m_s: float) 
 
 
 @part
-def _wanted_side(car: Vehicle, cars: np.ndarray, ahead: Ints, drivers: Drivers, lanes: Lanes) -> int:
+def _wanted_side(car: Vehicle, cars: np.ndarray, ahead: Ints, drivers: DrivingStyle, lanes: Lanes) -> int:
     side = 1 if np.random.random() < 0.5 else -1
     lane, cell = car.lane + side, int(car.position_m / CELL_M)
     if lane < 1 or lanes.ends_m[lane, cell] - car.position_m < car.foresight_m / 2:
@@ -133,20 +135,23 @@ def _wanted_side(car: Vehicle, cars: np.ndarray, ahead: Ints, drivers: Drivers, 
 
 
 @part
-def _fits(follower: Vehicle, leader: Vehicle, drivers: Drivers, boldness: float) -> bool:
+def _fits(follower: Vehicle, leader: Vehicle, drivers: DrivingStyle, boldness: float) -> bool:
     gap_m = _gap_m(follower, leader) - drivers.standing_gap_m / 2
     headway_s = max(drivers.headway_s * (1 - boldness), _SHORTEST_HEADWAY_S)
     return gap_m > 0 and follower.speed_m_s - 1 < safe_speed(gap_m, leader.speed_m_s, headway_s, drivers.braking_m_s2)
 
 
 @part
-def _accept_gap(follower: Vehicle, leader: Vehicle, drivers: Drivers) -> None:
+def _accept_gap(follower: Vehicle, leader: Vehicle, drivers: DrivingStyle) -> None:
     headway_s = (_gap_m(follower, leader) - drivers.standing_gap_m) / max(follower.speed_m_s, 1.0)
     follower.headway_s = min(follower.headway_s, max(headway_s, 0.8))
 
 
 @part
-def change_lane(car: Vehicle, cars: np.ndarray, ahead: Ints, drivers: Drivers, lanes: Lanes, time_s: float) -> None:
+def change_lane(
+    car: Vehicle, cars: np.ndarray, ahead: Ints, drivers: DrivingStyle, lanes: Lanes, time_s: float
+) -> None:
+    """Moves a vehicle to the lane that it needs or prefers, if there is a safe gap."""
     side = car.wish = _needed_side(car, lanes)
     car.waited_s = car.waited_s + 1 if side != 0 and car.speed_m_s < 0.5 else 0.0
     if car.waited_s > _LONGEST_WAIT_S and car.exit_m - car.position_m < _SIGHT_M:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from benchmarks.weights.quick.draw import draw_plan
+from benchmarks.weights.quick.draw import draw_road
 from benchmarks.weights.quick.tables import VEHICLE, Snapshots
 from benchmarks.weights.quick.traffic import run
-from cosim.training.sample import Room, Sample
+from cosim.training.sample import Sample, SampleLimits
 from cosim.training.simulated_samples import SimulatedSampler
 from cosim.training.simulation import Simulation
 from estimators.learned.history import TICK_S
@@ -18,8 +18,9 @@ _DRAWS_PER_HOUR = 14  # from one road, on average
 
 
 def simulation(rng: np.random.Generator, ticks: int, incidents_per_hour: float) -> Simulation:
+    """Draws a road, and simulates it for so many ticks."""
     skipped = 0 if rng.random() < _EMPTY_START_SHARE else _FILLING_TICKS
-    road, drivers, corridor, limits_km_h = draw_plan(rng, skipped + ticks, incidents_per_hour)
+    road, drivers, corridor, limits_km_h = draw_road(rng, skipped + ticks, incidents_per_hour)
     cars = np.zeros(_VEHICLES_PER_CELL * int(road.is_open.sum()), VEHICLE)
     tallies = np.zeros((skipped + ticks, len(corridor.stations), 4))
     kinds = (np.int32, np.int32, np.float32, np.float32)
@@ -54,9 +55,9 @@ class QuickSampler:
         self._fault_chance = fault_chance
         self._roads: dict[int, SimulatedSampler] = {}
 
-    def draw(self, rng: np.random.Generator, room: Room) -> Sample | None:
+    def draw(self, rng: np.random.Generator, limits: SampleLimits) -> Sample | None:
         place, draws = int(rng.integers(_ROADS_AT_ONCE)), _DRAWS_PER_HOUR * self.tick_count * TICK_S / 3600
         if place not in self._roads or rng.random() < 1 / draws:
             simulated = simulation(rng, self.tick_count, self._incidents_per_hour)
             self._roads[place] = SimulatedSampler(simulated, 0.0, self._recorded_share, self._fault_chance)
-        return self._roads[place].draw(rng, room)
+        return self._roads[place].draw(rng, limits)

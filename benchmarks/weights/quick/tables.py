@@ -11,7 +11,9 @@ LANES = 9  # at most, with lane 0 and one that is always closed on the left
 NOBODY = -1
 
 
-class Drivers(NamedTuple):
+class DrivingStyle(NamedTuple):
+    """How the drivers of one road follow and change lanes."""
+
     follows_idm: bool  # Treiber et al. (2000), or else Krauss (1998)
     headway_s: float
     headway_spread: float  # each driver's headway is drawn anew now and then (Jiang et al. 2014)
@@ -30,6 +32,8 @@ class Drivers(NamedTuple):
 
 
 class Network(NamedTuple):
+    """A road's lanes, limits, loops, ramps, demand and events, as arrays."""
+
     is_open: np.ndarray  # (LANES, cells)
     limit_m_s: Floats  # by cell
     sites_m: Floats  # rising; the ramps' loops follow these in the tallies
@@ -51,6 +55,8 @@ class Lanes(NamedTuple):
 
 
 class Snapshots(NamedTuple):
+    """Each vehicle's position and speed at each tick, as columns."""
+
     ticks: Ints
     vehicles: Ints
     positions_m: Floats

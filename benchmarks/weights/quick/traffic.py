@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.weights.quick.driving import Vehicle, change_lane, choose_speed, safe_speed
-from benchmarks.weights.quick.tables import CELL_M, LANES, NOBODY, Drivers, Lanes, Network, Snapshots
+from benchmarks.weights.quick.tables import CELL_M, LANES, NOBODY, DrivingStyle, Lanes, Network, Snapshots
 from cosim.sources.traffic import COUNT, OCCUPIED_S, PACE_SUM_H_KM, SPEED_SUM_KM_H
 from estimators.arrays import Floats, Ints
 from estimators.compiled import kernel, part
@@ -16,7 +16,9 @@ _LONGEST_QUEUE = 150.0  # vehicles that wait to enter; any more take another roa
 
 
 @kernel
-def run(road: Network, drivers: Drivers, seed: int, cars: np.ndarray, tallies: Floats, snapshots: Snapshots) -> int:
+def run(
+    road: Network, drivers: DrivingStyle, seed: int, cars: np.ndarray, tallies: Floats, snapshots: Snapshots
+) -> int:
     """Fills the tallies and snapshots, and returns the number of the latter. `cars` is room to work in."""
     np.random.seed(seed)
     cells = len(road.limit_m_s)
@@ -147,7 +149,7 @@ def _count(tallies: Floats, site: int, car: Vehicle, occupied_s: float) -> None:
 @part
 def _enter(
     road: Network,
-    drivers: Drivers,
+    drivers: DrivingStyle,
     lanes: Lanes,
     cars: np.ndarray,
     order: Ints,
@@ -200,7 +202,7 @@ def _room_ahead(cars: np.ndarray, order: Ints, count: int, lane: int, position_m
 
 
 @part
-def _draw_vehicle(car: Vehicle, drivers: Drivers) -> None:
+def _draw_vehicle(car: Vehicle, drivers: DrivingStyle) -> None:
     is_truck = np.random.random() < drivers.truck_share
     car.length_m = np.random.uniform(9.0, 19.0) if is_truck else np.random.uniform(3.8, 5.6)
     car.top_speed_m_s = _TRUCK_M_S * np.random.uniform(0.92, 1.12) if is_truck else np.inf

@@ -41,7 +41,7 @@ def sumo(
     show_table(("at m", "", "name", "lanes", ""), rows, numbers=False, fold=False)
     for remark in imported.remarks:
         say(f"\n{remark}")
-    if imported.source.frame.step_count is None:
+    if imported.source.clock.step_count is None:
         say("\nThe configuration has no end, so a run lasts until the last vehicle has left, or for --duration.")
     say(f"\nNext: cosim run {shlex.quote(str(out))}")
 

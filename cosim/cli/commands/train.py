@@ -12,7 +12,7 @@ from cosim.errors import CosimError, InputError
 if TYPE_CHECKING:
     from cosim.scenario import Scenario
     from cosim.training.adapt import Adaptation
-    from cosim.training.material import Material
+    from cosim.training.dataset import Dataset
     from estimators.learned.weights import TrainedWeights
 
 app = options.new_app()
@@ -40,20 +40,20 @@ def train(
 
     scenarios = [load_scenario(each, options.overrides_from(assignments, None)) for each in scenario]
     start, started = _starting_weights(scenarios), time.monotonic()
-    materials = _materials(scenarios, 60 * minutes * _SIMULATING_SHARE)
+    datasets = _datasets(scenarios, 60 * minutes * _SIMULATING_SHARE)
     seconds = max(60 * minutes - (time.monotonic() - started), 60 * minutes * (1 - _SIMULATING_SHARE))
-    for material in materials:
-        say(f"{material.name}: training on {material.trained_on}, and keeping aside {material.kept_aside}")
-    adaptation = Adaptation(start, materials, out)
+    for dataset in datasets:
+        say(f"{dataset.name}: training on {dataset.trained_on}, and validating on {dataset.validated_on}")
+    adaptation = Adaptation(start, datasets, out)
     try:
         with progress_bar() as bar:
             row = bar.add_task("Training, seconds", total=math.ceil(seconds))
             adaptation.train(seconds, lambda passed: bar.update(row, completed=math.ceil(passed * seconds)))
     except KeyboardInterrupt:
         say("Stopped. The best weights so far are kept.")
-        _show(adaptation, materials, out)
+        _show(adaptation, datasets, out)
         raise
-    _show(adaptation, materials, out)
+    _show(adaptation, datasets, out)
 
 
 def _check_out(out: Path) -> None:
@@ -83,34 +83,34 @@ def _starting_weights(scenarios: list["Scenario"]) -> "TrainedWeights":
     return read_weights(files.pop() or SHIPPED_FILE)
 
 
-def _materials(scenarios: list["Scenario"], simulating_s: float) -> list["Material"]:
+def _datasets(scenarios: list["Scenario"], simulating_s: float) -> list["Dataset"]:
     from cosim.cli.display import say
-    from cosim.training.material import check_trainable, recorded_material, simulated_material
+    from cosim.training.dataset import check_trainable, recorded_dataset, simulated_dataset
 
     for scenario in scenarios:
         check_trainable(scenario)
-    materials = [recorded_material(scenario) for scenario in scenarios if scenario.recorded is not None]
+    datasets = [recorded_dataset(scenario) for scenario in scenarios if scenario.recorded is not None]
     simulated = [scenario for scenario in scenarios if scenario.sumo is not None]
     with study_options.open_pool(None, None) as pool:
         for scenario in simulated:
             say(f"{scenario.name}: simulating")
             share_s = simulating_s / len(simulated)
-            materials.append(simulated_material(scenario, pool, share_s, lambda count: say(f"  seeds done: {count}")))
-    return materials
+            datasets.append(simulated_dataset(scenario, pool, share_s, lambda count: say(f"  seeds done: {count}")))
+    return datasets
 
 
-def _show(adaptation: "Adaptation", materials: list["Material"], out: Path) -> None:
+def _show(adaptation: "Adaptation", datasets: list["Dataset"], out: Path) -> None:
     from cosim.cli.display import say, show_table
 
     rows = [
-        [material.name, *("-" if math.isnan(e) else f"{e:.2f}" for n in range(3) for e in (before[n], after[n]))]
-        for material, before, after in zip(materials, adaptation.before, adaptation.after, strict=True)
+        [dataset.name, *("-" if math.isnan(e) else f"{e:.2f}" for n in range(3) for e in (before[n], after[n]))]
+        for dataset, before, after in zip(datasets, adaptation.before, adaptation.after, strict=True)
     ]
-    say("\nRoot mean square errors on what was kept aside, in km/h and veh/km/lane:")
+    say("\nRoot mean square errors on the validation data, in km/h and veh/km/lane:")
     measures = ("speed", "density", "speed in\n15 min")
     show_table(("scenario", *(f"{name}\n{when}" for name in measures for when in ("before", "after"))), rows)
     if not adaptation.best_step:
         say("Training found nothing better, so the file holds the weights that it began with.")
-    elif usual := [material.name for material in materials if material.usual_day]:
-        say(f"The file also holds the usual day of {', '.join(usual)}, for forecasts.")
+    elif roads := [dataset.name for dataset in datasets if dataset.historical_average]:
+        say(f"The file also holds the historical average of {', '.join(roads)}, for forecasts.")
     say(f'Weights: {out}\nUse them with: --set settings.learned.weights="{out}"')

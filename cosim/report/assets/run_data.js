@@ -39,10 +39,10 @@ const readings = (quantity) => rowsOf(find(RUN.readings, TRUTH, quantity));
 const combine = (a, b, how) => a.map((row, i) => row.map((value, j) => how(value, b[i][j])));
 const hasValues = (row) => row?.some(Number.isFinite) ?? false;
 
-// What the estimates are shown against: the truth, and on a real road the stations that were fed too.
+// What the estimates are shown against: the truth, and on a real road the input stations too.
 function reference(quantity) {
-  const [truth, fed] = [grid(TRUTH, quantity), readings(quantity)];
-  return truth && fed && !RUN.hasField ? combine(truth, fed, (a, b) => (Number.isNaN(a) ? b : a)) : truth ?? fed;
+  const [truth, inputs] = [grid(TRUTH, quantity), readings(quantity)];
+  return truth && inputs && !RUN.hasField ? combine(truth, inputs, (a, b) => (Number.isNaN(a) ? b : a)) : truth ?? inputs;
 }
 
 function quantile(rows, share) {

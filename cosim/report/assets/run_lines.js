@@ -7,8 +7,8 @@ const segmentName = ({ number, km }) => `${number} (${km.map((value) => +value.t
 
 function knownName(row, quantity) {
   if (!RUN.recorded) return "Truth";
-  if (RUN.hasField) return grid(TRUTH, quantity) ? "Measured truth" : "Fed station";
-  return RUN.segments[row].scored ? "Held-out station" : "Fed station";
+  if (RUN.hasField) return grid(TRUTH, quantity) ? "Measured truth" : "Input station";
+  return RUN.segments[row].scored ? "Held-out station" : "Input station";
 }
 
 // The outline of a band, closed anew around each stretch without gaps.

@@ -13,11 +13,11 @@ function mapRanges(quantity) {
 
 function mapPanels({ estimator, quantity }) {
   const [known, truth, estimate] = [reference(quantity), grid(TRUTH, quantity), grid(estimator, quantity)];
-  const stations = RUN.recorded && truth ? "Measured at the stations, fed and held out" : "Measured at the stations";
+  const stations = RUN.recorded && truth ? "Measured at input and held-out stations" : "Measured at the stations";
   const errors = truth && estimate && combine(estimate, truth, (a, b) => a - b);
   const byField = RUN.hasField && truth;
   return [
-    byField && readings(quantity) && { title: "Fed stations", z: readings(quantity) },
+    byField && readings(quantity) && { title: "Input stations", z: readings(quantity) },
     byField ? { title: "Measured truth", z: truth } : known && { title: RUN.recorded ? stations : "Truth", z: known },
     estimate && { title: `Estimate of ${estimator}`, z: estimate, hasAlarms: true },
     errors && { title: `Error: estimate minus ${RUN.recorded && !byField ? "held-out station" : "truth"}`, z: errors, isError: true },

@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from cosim.scenario.model import ModelSection
-from cosim.sources.model.dynamics import Layout, Moves, Parameter, TickDemand
+from cosim.sources.model.dynamics import Moves, Parameter, RoadConditions, TickDemand
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.models.compositional import Boundary, CompositionalModel, Parameters
@@ -31,16 +31,20 @@ _RANGES = {
 
 
 class CompositionalDynamics:
+    """The compositional model's state, moved on tick by tick."""
+
     @staticmethod
     def parameters(road: Corridor) -> dict[str, Parameter]:
-        """Mihaylova et al. (2007), table 1 and eq. 24."""
+        """Returns each parameter's default and range (Mihaylova et al. 2007, table 1 and eq. 24)."""
         defaults = vars(Parameters(road.free_speed_km_h)) | {"speed_sd_km_h": 3.5, "entry_speed_sd_km_h": 3.15}
         return {name: Parameter(defaults[name], *valid) for name, valid in _RANGES.items()}
 
-    def __init__(self, section: ModelSection, grid: ModelGrid, layout: Layout, rng: np.random.Generator) -> None:
+    def __init__(
+        self, section: ModelSection, grid: ModelGrid, conditions: RoadConditions, rng: np.random.Generator
+    ) -> None:
         self._grid, self._rng = grid, rng
         self._inflow_is_forced = section.demand_decay_veh_km_lane is not None
-        self._adopt(layout)
+        self._adopt(conditions)
         lane_km = grid.lengths_km * grid.lanes
         self.vehicles = np.minimum(section.initial_density_veh_km_lane * lane_km, self._model.standing_room_veh)
         self.speed_km_h = np.array([self._model.equilibrium_speed(d, i) for i, d in enumerate(self.vehicles / lane_km)])
@@ -48,20 +52,20 @@ class CompositionalDynamics:
             self.speed_km_h[:] = min(section.initial_speed_km_h, grid.top_speed_km_h)
         self.class_vehicles: dict[str, Floats] = {}
 
-    def _adopt(self, layout: Layout) -> None:
-        grid, values = self._grid, {entry.name: layout.parameters[entry.name] for entry in fields(Parameters)}
-        values["min_speed_km_h"] = np.minimum(values["min_speed_km_h"], layout.speed_limit_km_h)
+    def _adopt(self, conditions: RoadConditions) -> None:
+        grid, values = self._grid, {entry.name: conditions.parameters[entry.name] for entry in fields(Parameters)}
+        values["min_speed_km_h"] = np.minimum(values["min_speed_km_h"], conditions.speed_limit_km_h)
         ramp_cells = np.tile(np.arange(grid.cell_count), 2)  # an on-ramp and an off-ramp for each cell
         self._model = CompositionalModel(
-            grid.lengths_km, layout.open_lanes, ramp_cells, Parameters(**values), grid.tick_s
+            grid.lengths_km, conditions.open_lanes, ramp_cells, Parameters(**values), grid.tick_s
         )
-        self._layout = layout
+        self._conditions = conditions
 
-    def tick(self, layout: Layout, demand: TickDemand) -> Moves:
-        if layout is not self._layout:
-            self._adopt(layout)
-        model, values, cells = self._model, layout.parameters, self._grid.cell_count
-        vehicles, speed = self.vehicles, np.minimum(self.speed_km_h, layout.speed_limit_km_h)
+    def tick(self, conditions: RoadConditions, demand: TickDemand) -> Moves:
+        if conditions is not self._conditions:
+            self._adopt(conditions)
+        model, values, cells = self._model, conditions.parameters, self._grid.cell_count
+        vehicles, speed = self.vehicles, np.minimum(self.speed_km_h, conditions.speed_limit_km_h)
         crossing_pace = self._grid.lengths_km * 3600.0 / self._grid.tick_s  # of a cell that sends all it holds
         sending_noise, speed_noise = self._rng.standard_normal((2, 1, cells))
 
@@ -76,7 +80,7 @@ class CompositionalDynamics:
 
         self.vehicles = outcome.vehicles[0]
         noisy_speed = outcome.speed_km_h[0] + values["speed_sd_km_h"] * speed_noise[0]
-        self.speed_km_h = np.clip(noisy_speed, 0.0, np.minimum(layout.speed_limit_km_h, self._grid.top_speed_km_h))
+        self.speed_km_h = np.clip(noisy_speed, 0.0, np.minimum(conditions.speed_limit_km_h, self._grid.top_speed_km_h))
         # Eq. 13 reads the speed of the cell that vehicles leave.
         crossing_speed = np.append(entry_speed, self.speed_km_h)
         return Moves(outcome.crossing_veh[0], crossing_speed, outcome.ramp_veh[0, :cells], -outcome.ramp_veh[0, cells:])

@@ -14,13 +14,15 @@ from estimators.sensing.grid import ModelGrid
 
 
 class Parameter(NamedTuple):
+    """The default and the valid range of one of a model's parameters."""
+
     default: float
     low: float
     high: float
 
 
 @dataclass(frozen=True)
-class Layout:
+class RoadConditions:
     """The state of the road itself, with one value for each cell. It stays the same object until something changes."""
 
     open_lanes: Floats
@@ -54,13 +56,16 @@ class Dynamics(Protocol):
     speed_km_h: Floats  # their mean
     class_vehicles: Mapping[str, Floats]  # empty for a model without classes
 
-    def __init__(self, section: ModelSection, grid: ModelGrid, layout: Layout, rng: np.random.Generator) -> None: ...
+    def __init__(
+        self, section: ModelSection, grid: ModelGrid, conditions: RoadConditions, rng: np.random.Generator
+    ) -> None: ...
 
     @staticmethod
     def parameters(road: Corridor) -> dict[str, Parameter]:
         """What [model.parameters] may hold. It must include free_speed_km_h."""
 
-    def tick(self, layout: Layout, demand: TickDemand) -> Moves: ...
+    def tick(self, conditions: RoadConditions, demand: TickDemand) -> Moves:
+        """Moves the state on by one tick, and returns the vehicles that moved."""
 
 
 def dynamics_of(kind: str) -> type[Dynamics]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.scenario.model import ModelSection
-from cosim.sources.model.dynamics import Layout, Moves, Parameter, TickDemand
+from cosim.sources.model.dynamics import Moves, Parameter, RoadConditions, TickDemand
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.macro.fastlane.road import PARAMETER_NAMES
@@ -18,6 +18,8 @@ _CRAWL_KM_H = 1e-9
 
 
 class FastlaneDynamics:
+    """FASTLANE's state, moved on tick by tick."""
+
     @staticmethod
     def parameters(road: Corridor) -> dict[str, Parameter]:
         critical_speed = usual_critical_speed(road, road.free_speed_km_h)
@@ -28,32 +30,34 @@ class FastlaneDynamics:
             "jam_density_pce_km_lane": Parameter(road.jam_density_veh_km_lane, 20, 500),
         }
 
-    def __init__(self, section: ModelSection, grid: ModelGrid, layout: Layout, rng: np.random.Generator) -> None:
+    def __init__(
+        self, section: ModelSection, grid: ModelGrid, conditions: RoadConditions, rng: np.random.Generator
+    ) -> None:
         self._grid = grid
         self._ramp_lanes = np.zeros(grid.cell_count + 1)
         for ramp in grid.corridor.ramps:
             self._ramp_lanes[grid.ramp_cell(ramp)] += ramp.lanes * (ramp.kind == "on")
-        self._adopt(layout)
+        self._adopt(conditions)
         mix = self._classes[fastlane.ORIGIN_SHARE]
         stopping_km = self._classes[fastlane.STOPPING_DISTANCE_KM]
         fullest = self._diagram[0, fastlane.JAM_DENSITY] * stopping_km[0] / (mix @ stopping_km)
         density = np.minimum(section.initial_density_veh_km_lane, fullest)
         self._hold(np.outer(density * grid.lengths_km * grid.lanes, mix))
 
-    def _adopt(self, layout: Layout) -> None:
-        free_speed = layout.parameters["free_speed_km_h"]
-        critical_speed, critical, jam = (layout.parameters[name] for name in PARAMETER_NAMES)
+    def _adopt(self, conditions: RoadConditions) -> None:
+        free_speed = conditions.parameters["free_speed_km_h"]
+        critical_speed, critical, jam = (conditions.parameters[name] for name in PARAMETER_NAMES)
         if (2.0 * critical > jam).any():
             raise InputError("model: critical_density_pce_km_lane must be at most half of jam_density_pce_km_lane")
         critical_speed = np.minimum(critical_speed, free_speed)
         self._classes = fastlane.class_table(self._grid.corridor.classes, float(free_speed.max()))
         self._diagram = np.array([[critical_speed, critical, jam]])
-        self._road = fastlane.Links(self._grid.lengths_km, layout.open_lanes, self._ramp_lanes)
+        self._road = fastlane.Links(self._grid.lengths_km, conditions.open_lanes, self._ramp_lanes)
         # A limit below the critical speed moves the capacity point down the congested branch.
-        self._limit_km_h = np.clip(layout.speed_limit_km_h, _CRAWL_KM_H, free_speed)
+        self._limit_km_h = np.clip(conditions.speed_limit_km_h, _CRAWL_KM_H, free_speed)
         wave_speed, limited = critical_speed * critical / (jam - critical), np.minimum(critical_speed, self._limit_km_h)
         self._limited_diagram = np.array([[limited, wave_speed * jam / (limited + wave_speed), jam]])
-        self._layout = layout
+        self._conditions = conditions
 
     def _hold(self, vehicles: Floats) -> None:
         """Takes (cells, classes) as the state."""
@@ -67,9 +71,9 @@ class FastlaneDynamics:
         names = [entry.name for entry in self._grid.corridor.classes]
         self.class_vehicles = dict(zip(names, vehicles.T, strict=True)) if len(names) > 1 else {}
 
-    def tick(self, layout: Layout, demand: TickDemand) -> Moves:
-        if layout is not self._layout:
-            self._adopt(layout)
+    def tick(self, conditions: RoadConditions, demand: TickDemand) -> Moves:
+        if conditions is not self._conditions:
+            self._adopt(conditions)
             self._hold(self._held)
         road, tick_s, speed = self._road, self._grid.tick_s, self.speed_km_h
         boundary = fastlane.Boundary(

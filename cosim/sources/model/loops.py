@@ -14,7 +14,9 @@ from estimators.sensing.measurements import density_per_occupancy
 _CRAWL_KM_H = 0.1
 
 
-class Loops:
+class ModelLoops:
+    """Adds up the vehicles that a model moves across each site."""
+
     def __init__(self, grid: ModelGrid, lanes: Mapping[Site, int]) -> None:
         self._grid, self._lanes = grid, lanes
         road = grid.corridor

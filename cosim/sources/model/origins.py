@@ -12,6 +12,8 @@ from estimators.sensing.grid import ModelGrid
 
 
 class Origins:
+    """Keeps the queues at the entry and the on-ramps."""
+
     def __init__(self, section: ModelSection, grid: ModelGrid, ramps: list[Profile], rng: np.random.Generator) -> None:
         self._section, self._grid, self._ramps, self._rng = section, grid, ramps, rng
         self._demand, self._demand_sd = Profile(section.demand_veh_h), Profile(section.demand_sd_veh_h)
@@ -28,6 +30,7 @@ class Origins:
         return self._entry_queue + float(self._ramp_queues.sum())
 
     def demand(self, time_s: float, first_density_veh_km_lane: float) -> TickDemand:
+        """Adds one tick's arrivals to the queues, and returns who wants to enter and leave."""
         section, tick_h = self._section, self._grid.tick_s / 3600.0
         arriving_veh_h = max(self._demand.at(time_s) + self._demand_sd.at(time_s) * self._rng.standard_normal(), 0.0)
         if section.demand_decay_veh_km_lane is not None:

@@ -12,7 +12,9 @@ from estimators.streams import stream_key
 _VEHICLE = np.dtype([("name", "U24"), ("key", np.uint64), ("position_m", float), ("patience", float)])
 
 
-class Tracks:
+class ModelProbes:
+    """Moves the virtual probe vehicles, and gathers their reports."""
+
     def __init__(self, grid: ModelGrid, plan: SensorPlan, seed: int, begin_s: float, tick_s: float, vehicles: Floats):
         self._grid, self._seed, self._begin_s, self._tick_s = grid, seed, begin_s, tick_s
         self._key_limit = key_limit(plan.probe_share)

@@ -9,7 +9,7 @@ import numpy as np
 from cosim.errors import suggestion
 from cosim.scenario import Scenario
 from cosim.scenario.model import ChangeSection, ModelSection
-from cosim.sources.model.dynamics import Layout, Parameter
+from cosim.sources.model.dynamics import Parameter, RoadConditions
 from estimators.arrays import Flags, Floats
 from estimators.corridor import Corridor
 from estimators.sensing.grid import ModelGrid
@@ -17,7 +17,7 @@ from estimators.speed_limits import SpeedFactors, highest_factor
 
 
 class Profile:
-    """Straight lines between points, level beyond the outer ones."""
+    """A value over time: straight lines between points, level beyond the outer ones."""
 
     def __init__(self, points: Sequence[tuple[float, float]]) -> None:
         self._times_s, self._values = np.array(points, dtype=float).T.copy()
@@ -39,7 +39,7 @@ def checked_parameters(scenario: Scenario, section: ModelSection, known: Mapping
 
 
 def ramp_profiles(scenario: Scenario, section: ModelSection, road: Corridor) -> list[Profile]:
-    """For each of the road's ramps, its demand or its exit share."""
+    """Returns the demand or the exit share of each of the road's ramps."""
     profiles = {}
     for entry in section.ramps:
         key = f"model.ramps.{entry.name}"
@@ -57,8 +57,8 @@ def ramp_profiles(scenario: Scenario, section: ModelSection, road: Corridor) -> 
     return [profiles[ramp.name] for ramp in road.ramps]
 
 
-class Layouts:
-    """The road's layout over time."""
+class ConditionSchedule:
+    """The road's conditions over time."""
 
     def __init__(self, scenario: Scenario, section: ModelSection, grid: ModelGrid, parameters: Mapping[str, float]):
         self._section, self._grid, self._parameters = section, grid, parameters
@@ -68,7 +68,7 @@ class Layouts:
         moments = [at for change in section.changes for at in (change.start_s, change.end_s) if at is not None]
         moments += [at for entry in section.incidents for at in (entry.start_s, entry.start_s + entry.duration_s)]
         self._moments_s = sorted(moments)
-        self._latest: tuple[int, Layout] | None = None
+        self._latest: tuple[int, RoadConditions] | None = None
         for number, change in enumerate(section.changes, 1):
             if not self._cells_of(change).any():
                 raise scenario.error(
@@ -81,13 +81,13 @@ class Layouts:
                 cause = "leaves no lane open; to stop all traffic, set speed_limit_km_h = 0"
                 raise scenario.error(f"model.incidents.{number}.lanes_closed", cause)
 
-    def at(self, time_s: float) -> Layout:
+    def at(self, time_s: float) -> RoadConditions:
         period = bisect.bisect_right(self._moments_s, time_s)
         if self._latest is None or self._latest[0] != period:
             self._latest = period, self._build(time_s)
         return self._latest[1]
 
-    def _build(self, time_s: float) -> Layout:
+    def _build(self, time_s: float) -> RoadConditions:
         grid = self._grid
         parameters: dict[str, Floats] = {n: np.full(grid.cell_count, v, float) for n, v in self._parameters.items()}
         for change in self._section.changes:
@@ -101,7 +101,7 @@ class Layouts:
                 lanes[cell] -= incident.lanes_closed
                 if incident.speed_limit_km_h is not None:
                     limits[cell] = min(limits[cell], incident.speed_limit_km_h)
-        return Layout(lanes, limits, parameters)
+        return RoadConditions(lanes, limits, parameters)
 
     def _cells_of(self, change: ChangeSection) -> Flags:
         return np.array([_within(centre_m, change.from_m, change.to_m) for centre_m in self._grid.centres_m])

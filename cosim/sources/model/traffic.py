@@ -9,11 +9,11 @@ import numpy as np
 from cosim.records import Truth
 from cosim.scenario import Scenario
 from cosim.sources.model.dynamics import Dynamics, dynamics_of
-from cosim.sources.model.loops import Loops
+from cosim.sources.model.loops import ModelLoops
 from cosim.sources.model.origins import Origins
-from cosim.sources.model.probes import Tracks
-from cosim.sources.model.schedule import Layouts, checked_parameters, ramp_profiles
-from cosim.sources.road import build_frame, stated_road
+from cosim.sources.model.probes import ModelProbes
+from cosim.sources.model.schedule import ConditionSchedule, checked_parameters, ramp_profiles
+from cosim.sources.road import build_clock, stated_road
 from cosim.sources.traffic import SensorPlan, Site, TrafficStep
 from estimators.arrays import Floats
 from estimators.sensing.grid import TOP_SPEED_FACTOR, ModelGrid
@@ -26,13 +26,15 @@ _EMPTY_VEH_KM_LANE = 1e-3
 
 
 class ModelTraffic:
+    """The traffic of a scenario with a [model] table."""
+
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.model is not None
         self._scenario, self._section = scenario, scenario.model
         if scenario.duration_s is None:
             raise scenario.error("duration_s", "is required with a [model] table, whose traffic never ends")
         self.road = stated_road(scenario)
-        self.frame = build_frame(scenario, self.road)
+        self.clock = build_clock(scenario, self.road)
         self.tick_s = scenario.step_s / math.ceil(scenario.step_s)
         self.notes: list[str] = []
 
@@ -42,7 +44,7 @@ class ModelTraffic:
         free_speeds = [table.get("free_speed_km_h", 0.0) for table in tables]
         free_speeds += [vehicles.free_speed_km_h or 0.0 for vehicles in self.road.classes]
         self._grid = ModelGrid(self.road, top_speed_km_h=TOP_SPEED_FACTOR * max(free_speeds))
-        self._layouts = Layouts(scenario, self._section, self._grid, parameters)
+        self._schedule = ConditionSchedule(scenario, self._section, self._grid, parameters)
         self._ramps = ramp_profiles(scenario, self._section, self.road)
 
     def usable_site(self, site: Site) -> Site:
@@ -55,18 +57,18 @@ class ModelTraffic:
         return self.road.lanes[int(self.road.segment_at(site.position_m - 1e-3))]
 
     def steps(self, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
-        grid, section, seed, begin_s = self._grid, self._section, self._scenario.seed, self.frame.begin_s
-        model = dynamics_of(section.kind)(section, grid, self._layouts.at(begin_s), stream(seed, "traffic"))
+        grid, section, seed, begin_s = self._grid, self._section, self._scenario.seed, self.clock.begin_s
+        model = dynamics_of(section.kind)(section, grid, self._schedule.at(begin_s), stream(seed, "traffic"))
         origins = Origins(section, grid, self._ramps, stream(seed, "demand"))
-        loops = Loops(grid, {site: self.lanes_at(site) for site in plan.sites})
-        tracks = Tracks(grid, plan, seed, begin_s, self.tick_s, model.vehicles)
+        loops = ModelLoops(grid, {site: self.lanes_at(site) for site in plan.sites})
+        tracks = ModelProbes(grid, plan, seed, begin_s, self.tick_s, model.vehicles)
         lane_km, backlog = grid.lengths_km * grid.lanes, (0.0, 0.0)
-        for step in range(self.frame.step_count or 0):
+        for step in range(self.clock.step_count or 0):
             crossed = np.zeros(grid.cell_count + 1)
             for tick in range(step * grid.ticks_per_step, (step + 1) * grid.ticks_per_step):
                 middle_s = begin_s + (tick + 0.5) * grid.tick_s
                 density, speed = model.vehicles / lane_km, model.speed_km_h.copy()
-                moves = model.tick(self._layouts.at(middle_s), origins.demand(middle_s, density[0]))
+                moves = model.tick(self._schedule.at(middle_s), origins.demand(middle_s, density[0]))
                 ramp_veh = origins.settle(moves)
                 loops.observe(moves, ramp_veh, density, speed)
                 tracks.observe(moves, ramp_veh, model.speed_km_h)

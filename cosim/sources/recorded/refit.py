@@ -50,5 +50,5 @@ def refitted(
         return scenario, []
     if section.fitted_until_s is None and set(section.fitted_without) == hidden:
         return scenario, [_WHOLE_DATA_NOTE]  # an older import runs as it did
-    note = f"Starting values were fitted again, to the fed readings before the run: {', '.join(changes)}."
+    note = f"Starting values were fitted again, to the input readings before the run: {', '.join(changes)}."
     return scenario.model_copy(update=parts), [note]

@@ -16,7 +16,7 @@ from estimators.corridor import Corridor, Station
 def recorded_corridor(scenario: Scenario, stations: Sequence[RecordedStation], inputs: set[str]) -> Corridor:
     """Builds the corridor that the estimators get.
 
-    `stations` lie on the road, upstream first. Which of them are fed does not change the segments.
+    `stations` lie on the road, upstream first. Which of them are inputs does not change the segments.
     """
     road = scenario.road
     if road.boundaries_m is not None:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cosim import limits
-from cosim.records import Frame, Step, Truth
+from cosim.records import RunClock, SourceStep, Truth
 from cosim.scenario import Scenario
 from cosim.scenario.recorded import RecordedSection
 from cosim.sources.recorded.files import read_loops, read_probes, read_truth
@@ -63,7 +63,9 @@ class RecordedSource:
         self._inputs = self._by_step(loops[loops["station"].isin(reporting - hidden)])
         self._probes = ProbeReports() if probes is None else _reports(probes[self._in_run(probes["time_s"])])
         if self._inputs.empty and not len(self._probes):
-            cause = f"the run holds no fed reading; the data runs from {first_s:.15g} to {last_s:.15g} s"
+            cause = (
+                f"the run holds no reading of an input station; the data runs from {first_s:.15g} to {last_s:.15g} s"
+            )
             raise scenario.error("begin_s", cause)
 
         # The segment of every station on the road, from 0.
@@ -74,9 +76,9 @@ class RecordedSource:
         if field is not None:
             self._truths.append(field)  # last, so that it overrules a held-out station
         known = np.isin(np.arange(corridor.segment_count), np.concatenate([cells.segments for cells in self._truths]))
-        self.frame = self._frame_of(self._periods, scenario.warmup_s, scored_segments(scenario, corridor) & known)
+        self.clock = self._clock_of(self._periods, scenario.warmup_s, scored_segments(scenario, corridor) & known)
 
-    def steps(self) -> Generator[Step, None, None]:
+    def steps(self) -> Generator[SourceStep, None, None]:
         """Yields each step's observations and truth."""
         input_steps, probe_steps = self._inputs["step"].to_numpy(), self._step_of(self._probes.time_s)
         columns = [self._inputs[name].to_numpy() for name in LOOP_COLUMNS]
@@ -87,22 +89,22 @@ class RecordedSource:
             values = np.full((3, self.corridor.segment_count), np.nan)
             for cells in self._truths:
                 cells.put_into(values, step)
-            truth = Truth(*values) if self.frame.scored.any() else None
-            yield Step(Observations(self._start_s(step + 1), loops, probes), truth)
+            truth = Truth(*values) if self.clock.scored.any() else None
+            yield SourceStep(Observations(self._start_s(step + 1), loops, probes), truth)
 
     def periods(self) -> Iterator[Self]:
-        """Yields each unbroken period as a source of its own, with its `frame` and `steps`.
+        """Yields each unbroken period as a source of its own, with its `clock` and `steps`.
 
         The data is not read again.
         """
         for steps in self._periods:
             period = copy(self)
             period._periods = [steps]
-            period.frame = self._frame_of([steps], self.frame.warmup_s, self.frame.scored)
+            period.clock = self._clock_of([steps], self.clock.warmup_s, self.clock.scored)
             yield period
 
     def _periods_of_run(self, scenario: Scenario, loops: pd.DataFrame, probe_s: Floats, last_s: float) -> list[range]:
-        """All readings count, fed or not, so that runs with other sensors have the same steps."""
+        """All readings count, of inputs or not, so that runs with other sensors have the same steps."""
         count = int((scenario.duration_s or last_s - self._begin_s) / scenario.step_s + 1e-9)
         if count < 1:
             raise scenario.error("duration_s", f"the run is shorter than one step of {scenario.step_s:g} s")
@@ -121,9 +123,9 @@ class RecordedSource:
             )
         return periods
 
-    def _frame_of(self, periods: list[range], warmup_s: float, scored: Flags) -> Frame:
+    def _clock_of(self, periods: list[range], warmup_s: float, scored: Flags) -> RunClock:
         begin_s, *restarts_s = (self._start_s(steps.start) for steps in periods)
-        return Frame(begin_s, sum(map(len, periods)), begin_s + warmup_s, scored, tuple(restarts_s))
+        return RunClock(begin_s, sum(map(len, periods)), begin_s + warmup_s, scored, tuple(restarts_s))
 
     def _start_s(self, step: int) -> float:
         return round(self._begin_s + step * self.corridor.step_s, 6)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from cosim.records import Step
+from cosim.records import SourceStep
 from cosim.scenario import Scenario
 from cosim.sources.sensors.loops import place_stations
 from cosim.sources.sensors.probes import ProbeFleet
@@ -15,7 +15,7 @@ class Sensors:
 
     def __init__(self, scenario: Scenario, traffic: Traffic) -> None:
         self._stations = place_stations(scenario, traffic)
-        self._fleet = ProbeFleet(scenario.probes, traffic.road, traffic.frame.begin_s, traffic.tick_s)
+        self._fleet = ProbeFleet(scenario.probes, traffic.road, traffic.clock.begin_s, traffic.tick_s)
         self.corridor = replace(
             traffic.road,
             stations=tuple(station.description for station in self._stations),
@@ -27,6 +27,9 @@ class Sensors:
             frozenset([scenario.probes.interval_s]),
         )
 
-    def read(self, step: TrafficStep) -> Step:
+    def read(self, step: TrafficStep) -> SourceStep:
+        """Turns one step of traffic into the sensors' observations, beside its truth."""
         loops = [r for station in self._stations for r in station.read(step.time_s, step.tallies[station.site])]
-        return Step(Observations(step.time_s, tuple(loops), self._fleet.read(step), step.speed_limits_km_h), step.truth)
+        return SourceStep(
+            Observations(step.time_s, tuple(loops), self._fleet.read(step), step.speed_limits_km_h), step.truth
+        )

@@ -27,6 +27,8 @@ _NOTABLE_MOVE_M = 5.0
 
 
 class LoopStation:
+    """One station, which turns exact tallies into readings with its noise, faults and delay."""
+
     def __init__(self, scenario: Scenario, section: StationSection, traffic: Traffic) -> None:
         self._spec = spec = section.over(scenario.loops)
         self.site = _usable_site(scenario, section, traffic)
@@ -129,6 +131,7 @@ def _rounded(reading: LoopReading) -> LoopReading:
 
 
 def place_stations(scenario: Scenario, traffic: Traffic) -> list[LoopStation]:
+    """Builds the scenario's stations, stated and evenly spaced, and checks their faults."""
     sections = [*scenario.stations, *_evenly_spaced(scenario, traffic.road)]
     stations = [LoopStation(scenario, section, traffic) for section in sections]
     lanes = {station.description.name: station.description.lanes for station in stations}

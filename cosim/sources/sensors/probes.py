@@ -15,12 +15,15 @@ _LANE_STREAM = np.uint64(0x6C616E65)
 
 
 class ProbeFleet:
+    """Turns the exact tracks of the probe vehicles into their reports."""
+
     def __init__(self, section: ProbesSection, road: Corridor, begin_s: float, tick_s: float) -> None:
         self._section, self._begin_s, self._tick_s = section, begin_s, tick_s
         self._road = road
         self._under_way = ProbeReports()
 
     def read(self, step: TrafficStep) -> ProbeReports:
+        """Returns the reports that arrive in this step, with their noise."""
         section, tracks = self._section, step.tracks
         if section.share == 0:
             return ProbeReports()

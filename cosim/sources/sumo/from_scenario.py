@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputWarning
-from cosim.records import Frame
+from cosim.records import RunClock
 from cosim.road import Incident
 from cosim.scenario import Scenario
 from cosim.scenario.sumo import SumoSection
-from cosim.sources.road import build_frame, build_road, segment_boundaries, stated_lanes, whole_multiple
+from cosim.sources.road import build_clock, build_road, segment_boundaries, stated_lanes, whole_multiple
 from cosim.sources.sumo.files.access import Access, find_access
 from cosim.sources.sumo.files.config import SumoConfig, read_config
 from cosim.sources.sumo.files.demand import TripLayout, read_demand
@@ -47,15 +47,15 @@ def sumo_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: b
     access = find_access(network, mainline, demand, boundaries[0], boundaries[-1])
     road = _road(scenario, mainline, boundaries, access)
     _check_incidents(scenario, section, mainline)
-    frame = build_frame(scenario, road, config.begin_s, config.end_s)
-    if config.files("load-state") and "load-state.offset" not in config.options and frame.begin_s != config.begin_s:
+    clock = build_clock(scenario, road, config.begin_s, config.end_s)
+    if config.files("load-state") and "load-state.offset" not in config.options and clock.begin_s != config.begin_s:
         cause = f"the configuration's load-state was saved at {config.begin_s:.15g} s, so runs must begin then"
         raise scenario.error("begin_s", cause)
     tick_s = config.tick_s
     if whole_multiple(scenario.step_s, tick_s) is None:
         raise scenario.error("step_s", f"must be a whole multiple of SUMO's step length, {tick_s:g} s")
-    _warn_if_empty(scenario, section, network, demand, frame)
-    _warn_of_an_open_end(demand.schedule, frame)
+    _warn_if_empty(scenario, section, network, demand, clock)
+    _warn_of_an_open_end(demand.schedule, clock)
     _warn_if_junctions_are_skipped(config, mainline)
     return SumoTraffic(
         config=config,
@@ -63,7 +63,7 @@ def sumo_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: b
         access=access,
         schedule=demand.schedule,
         road=road,
-        frame=frame,
+        clock=clock,
         tick_s=tick_s,
         seed=scenario.seed,
         demand_scale=section.demand_scale * config.scale,
@@ -95,10 +95,10 @@ def _road(scenario: Scenario, mainline: Mainline, boundaries: tuple[float, ...],
     return build_road(scenario, boundaries, lanes, access.ramps, limits_km_h)
 
 
-def _warn_if_empty(scenario: Scenario, section: SumoSection, network: Any, demand: TripLayout, frame: Frame) -> None:
+def _warn_if_empty(scenario: Scenario, section: SumoSection, network: Any, demand: TripLayout, clock: RunClock) -> None:
     """No error, since a program may add vehicles through TraCI."""
     assert section.config is not None
-    end_s = frame.begin_s + (frame.step_count or math.inf) * scenario.step_s
+    end_s = clock.begin_s + (clock.step_count or math.inf) * scenario.step_s
     schedule = demand.schedule
     first_s, last_s = schedule.first_departure_s, schedule.last_departure_s
     if has_traffic(network, demand, [section.mainline]) == [False]:
@@ -110,24 +110,24 @@ def _warn_if_empty(scenario: Scenario, section: SumoSection, network: Any, deman
         return
     elif end_s <= first_s < math.inf:
         cause = f"the run ends at {end_s:.15g} s, before the first trip; use --set begin_s={first_s:.15g}"
-    elif -math.inf < last_s < frame.begin_s:
+    elif -math.inf < last_s < clock.begin_s:
         cause = f"the run begins after the last trip, at {last_s:.15g} s; use an earlier --set begin_s="
     else:
         return
     warnings.warn(f"the road will be empty: {cause}", InputWarning, stacklevel=1)
 
 
-def _warn_of_an_open_end(schedule: Schedule, frame: Frame) -> None:
+def _warn_of_an_open_end(schedule: Schedule, clock: RunClock) -> None:
     """A run without an end lasts until its last vehicle has left, which may be too soon or never."""
     last_s = schedule.last_departure_s
-    if frame.step_count is not None:
+    if clock.step_count is not None:
         return
     if schedule.is_endless:
         message = f"the run has no end, and its demand lasts until {last_s:g} s: it stops after a day, or at --duration"
-    elif frame.begin_s < last_s <= frame.warmup_end_s and not schedule.has_vehicles_under_way:
+    elif clock.begin_s < last_s <= clock.warmup_end_s and not schedule.has_vehicles_under_way:
         message = (
             f"little or nothing will be scored: the last trip begins at {last_s:g} s, within the warm-up; "
-            f"use --set warmup_s={(last_s - frame.begin_s) // 3:g}"
+            f"use --set warmup_s={(last_s - clock.begin_s) // 3:g}"
         )
     else:
         return

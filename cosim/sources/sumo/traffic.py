@@ -8,7 +8,7 @@ from typing import Any
 
 from cosim import limits
 from cosim.errors import concerning
-from cosim.records import Frame
+from cosim.records import RunClock
 from cosim.road import Incident
 from cosim.sources.sumo.files.access import Access
 from cosim.sources.sumo.files.config import SumoConfig
@@ -48,7 +48,7 @@ class SumoTraffic:
     access: Access
     schedule: Schedule
     road: Corridor
-    frame: Frame
+    clock: RunClock
     tick_s: float
     seed: int
     demand_scale: float  # the scenario's times the configuration's
@@ -88,10 +88,10 @@ class SumoTraffic:
             self.api = None
 
     def _options(self) -> dict[str, str]:
-        frame = self.frame
-        end_s = -1 if frame.step_count is None else frame.begin_s + frame.step_count * self.road.step_s
+        clock = self.clock
+        end_s = -1 if clock.step_count is None else clock.begin_s + clock.step_count * self.road.step_s
         options = {
-            "begin": f"{frame.begin_s:.3f}",
+            "begin": f"{clock.begin_s:.3f}",
             "end": f"{end_s:.3f}",
             "seed": str(self.seed),
             "random": "false",  # it would override the seed
@@ -114,16 +114,16 @@ class SumoTraffic:
         truth = TruthLog(api, reader, self.mainline, self.road)
         tracks.add(api.vehicle.getIDList())  # from a saved state
         self.api = SteeredApi(api, truth, tracks, loops.names, self.mainline.lane_places)
-        standstills = Standstills(api, reader, self.mainline, self.frame.begin_s)
-        open_end = OpenEnd(api, reader, self.schedule, standstills, self.frame.begin_s)
+        standstills = Standstills(api, reader, self.mainline, self.clock.begin_s)
+        open_end = OpenEnd(api, reader, self.schedule, standstills, self.clock.begin_s)
         unpassed = _UnpassedStations(plan, self.mainline)
         speed_limits = SpeedLimits(self.mainline, self.road.boundaries_m)
         incidents = [StagedIncident(incident, self.mainline) for incident in self.incidents]
-        tick, time_s, collided, backlog = 0, self.frame.begin_s, 0, (0, 0.0)
-        begin_ms, tick_ms = round(1000 * self.frame.begin_s), round(1000 * self.tick_s)  # as SUMO counts time
+        tick, time_s, collided, backlog = 0, self.clock.begin_s, 0, (0, 0.0)
+        begin_ms, tick_ms = round(1000 * self.clock.begin_s), round(1000 * self.tick_s)  # as SUMO counts time
         ticks_per_step = round(self.road.step_s / self.tick_s)
         ticks_per_snapshot = max(1, round(_LONGEST_UNSEEN_S / self.tick_s))
-        for step in range(1, (self.frame.step_count or limits.STEPS) + 1):
+        for step in range(1, (self.clock.step_count or limits.STEPS) + 1):
             removed = trips.take()  # by the user, since the last step
             truth.end_trips(removed)
             tracks.remove(end.vehicle for end in removed)
@@ -145,8 +145,8 @@ class SumoTraffic:
             true_state = truth.take(reader.snapshot(time_s), time_s)
             tallies = loops.take()
             unpassed.observe(tallies, bool(true_state.density_veh_km_lane.any()), time_s)
-            standstills.look(time_s, is_last=step == self.frame.step_count)
-            ending = open_end.note(time_s, self.is_steered) if self.frame.step_count is None else None
+            standstills.look(time_s, is_last=step == self.clock.step_count)
+            ending = open_end.note(time_s, self.is_steered) if self.clock.step_count is None else None
             self.notes = [
                 *_warnings(collided, *backlog),
                 *standstills.notes,
@@ -156,7 +156,7 @@ class SumoTraffic:
                 *(incident.note for incident in incidents),
             ]
             yield TrafficStep(time_s, true_state, tallies, *tracks.take(), speed_limits.changed(api))
-            if ending or (self.frame.step_count is None and api.simulation.getMinExpectedNumber() == 0):
+            if ending or (self.clock.step_count is None and api.simulation.getMinExpectedNumber() == 0):
                 return
 
 

@@ -72,8 +72,8 @@ class Calibrator:
         if "seed" in self._overrides:
             raise InputError("--set seed: calibration takes its seeds from --seeds")
         source = open_source(scenario, Path())
-        self._corridor, frame = source.corridor, source.frame
-        if frame.step_count is not None and frame.begin_s + frame.step_count * scenario.step_s <= frame.warmup_end_s:
+        self._corridor, clock = source.corridor, source.clock
+        if clock.step_count is not None and clock.begin_s + clock.step_count * scenario.step_s <= clock.warmup_end_s:
             raise scenario.error("duration_s", "the run ends within its warm-up, which leaves nothing to score")
         is_generated = scenario.sumo is not None and scenario.sumo.generated
         self._roads = [open_source(on_seed(scenario, seed), Path()).corridor for seed in TUNING_SEEDS if is_generated]

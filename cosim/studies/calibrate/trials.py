@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.records import Frame, Step, Truth
+from cosim.records import RunClock, SourceStep, Truth
 from cosim.runner.evaluate import Evaluation
 from cosim.scenario import Scenario
 from cosim.scenario.load import on_seed
@@ -27,8 +27,8 @@ class TuningData:
 
     seed: int
     corridor: Corridor
-    frame: Frame
-    steps: list[Step]
+    clock: RunClock
+    steps: list[SourceStep]
 
 
 class TrialScore(NamedTuple):
@@ -46,8 +46,8 @@ class TrialScore(NamedTuple):
 def prepare_trial(packed: PackedScenario, seed: int, left_out: tuple[str, ...]) -> TuningData:
     """Simulates or reads one seed's data. With stations `left_out`, their readings become the only truth."""
     with packed.unpacked_for([on_seed(packed.scenario, seed)]) as (scenario,):
-        corridor, frame, served = simulate([scenario], keep_vehicles=False).serve(scenario)
-        trial = TuningData(seed, corridor, frame, list(served))
+        corridor, clock, served = simulate([scenario], keep_vehicles=False).serve(scenario)
+        trial = TuningData(seed, corridor, clock, list(served))
     return _judged_by(trial, left_out) if left_out else trial
 
 
@@ -71,18 +71,18 @@ def _judged_by(trial: TuningData, names: tuple[str, ...]) -> TuningData:
                 density[cells] = reading.flow_veh_h / (mean_km_h * corridor.station[reading.station].lanes)
         observations = replace(step.observations, loops=tuple(readings[False]))
         # The rows are views, so a late reading still finds its way into an earlier step.
-        steps.append(Step(observations, Truth(density[index], speed[index], flow[index])))
+        steps.append(SourceStep(observations, Truth(density[index], speed[index], flow[index])))
     inputs = tuple(station for station in corridor.stations if station.name not in segment)
-    frame = replace(trial.frame, scored=np.isin(np.arange(corridor.segment_count), list(segment.values())))
-    return TuningData(trial.seed, replace(corridor, stations=inputs), frame, steps)
+    clock = replace(trial.clock, scored=np.isin(np.arange(corridor.segment_count), list(segment.values())))
+    return TuningData(trial.seed, replace(corridor, stations=inputs), clock, steps)
 
 
 def try_settings(trial: TuningData, scenario: Scenario, with_probes: bool, plugins: PackedPlugins) -> TrialScore:
     """Runs the scenario's one estimator. The cost, the log of its errors' geometric mean, favours no unit."""
     corridor = trial.corridor if with_probes else replace(trial.corridor, has_probes=False)
     scenario = scenario.model_copy(update={"seed": trial.seed})
-    evaluation = Evaluation(scenario, corridor, trial.frame, plugins.load(), keep_grids=False)
-    without_probes = (Step(replace(step.observations, probes=ProbeReports()), step.truth) for step in trial.steps)
+    evaluation = Evaluation(scenario, corridor, trial.clock, plugins.load(), keep_grids=False)
+    without_probes = (SourceStep(replace(step.observations, probes=ProbeReports()), step.truth) for step in trial.steps)
     for done, (_, estimates) in enumerate(evaluation.through(trial.steps if with_probes else without_probes)):
         if not estimates:
             return failure(done / len(trial.steps))

@@ -73,7 +73,7 @@ def plan_of(name: str, scenario: Scenario, estimators: Sequence[str] | None, plu
     """
     source = open_source(scenario, Path())
     plan = ScenarioPlan(name, scenario, source.corridor)
-    wanted = estimators or scenario.estimators or _defaults(plan, source.frame.step_count or 0)
+    wanted = estimators or scenario.estimators or _defaults(plan, source.clock.step_count or 0)
     if scenario.smooth:
         plan.notes.append("The scenario's smooth = true is set aside: a comparison is of online estimates.")
     names = list(dict.fromkeys([BASELINE, *wanted, *plugins]))
@@ -84,7 +84,7 @@ def plan_of(name: str, scenario: Scenario, estimators: Sequence[str] | None, plu
 
     if isinstance(source, RecordedSource):
         _add_recorded_cases(plan, source)
-    elif source.frame.step_count is not None and source.frame.step_count * scenario.step_s <= scenario.warmup_s:
+    elif source.clock.step_count is not None and source.clock.step_count * scenario.step_s <= scenario.warmup_s:
         raise scenario.error("duration_s", "the run ends within its warm-up, which leaves nothing to score")
     else:
         plan.cases = [Case(TRUTH, on_seed(plan.scenario, seed)) for seed in SEEDS]
@@ -132,12 +132,12 @@ def _add_recorded_cases(plan: ScenarioPlan, source: RecordedSource) -> None:
 
 def _starts_of_days(source: RecordedSource) -> list[float]:
     """When the first step of each day with enough data begins."""
-    clock, step_s = LocalClock(source.corridor), source.corridor.step_s
+    local_clock, step_s = LocalClock(source.corridor), source.corridor.step_s
     starts_s: dict[int, float] = {}
     steps: Counter[int] = Counter()
-    for frame in (period.frame for period in source.periods()):
-        for step in range(frame.step_count or 0):
-            start_s = round(frame.begin_s + step * step_s, 6)
-            starts_s.setdefault(day := day_of(clock, start_s + step_s, step_s), start_s)
+    for clock in (period.clock for period in source.periods()):
+        for step in range(clock.step_count or 0):
+            start_s = round(clock.begin_s + step * step_s, 6)
+            starts_s.setdefault(day := day_of(local_clock, start_s + step_s, step_s), start_s)
             steps[day] += 1
     return [start_s for day, start_s in starts_s.items() if steps[day] >= _SHORTEST_DAY * max(steps.values())]

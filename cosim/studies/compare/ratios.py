@@ -39,7 +39,7 @@ class ErrorTable:
             sums[:, time, places[row["place"]]] += [row[column] for column in SUMS]
 
     def rmse(self, estimator: str, quantity: str) -> float:
-        """Over all cells of recorded data. Over seeds, the mean of each one's, as in a sweep."""
+        """Returns the error over all cells of recorded data. Over seeds it is the mean of each one's, as in a sweep."""
         return self._rmse(*self._cells_and_squares(estimator, quantity))
 
     def coverage(self, estimator: str) -> float:
@@ -48,7 +48,10 @@ class ErrorTable:
         return float(holds / cells) if cells else math.nan
 
     def ratio(self, estimator: str, other: str, quantity: str, comparisons: int) -> Ratio:
-        """Its interval is so wide that those of so many `comparisons` all hold at once (Bonferroni)."""
+        """Returns an estimator's error over another's.
+
+        Its interval is so wide that those of so many `comparisons` all hold at once (Bonferroni).
+        """
         sums = np.array([self._cells_and_squares(name, quantity) for name in (estimator, other)])
         sums = sums[:, :, sums[1, 0].any(axis=1)][..., sums[1, 0].any(axis=0)]
         value = self._ratio(sums)

@@ -57,7 +57,10 @@ class Comparison:
 
     @property
     def finished(self) -> set[int]:
-        """A failed case is not among them: its cause may have passed, so it is tried again."""
+        """The numbers of the finished cases.
+
+        A failed case is not among them: its cause may have passed, so it is tried again.
+        """
         return {number for number, result in self.results.items() if not result.failure}
 
     def run(self, pool: Pool) -> None:
@@ -69,7 +72,7 @@ class Comparison:
             self.results[numbers[index]] = result
 
     def findings(self) -> list[Finding]:
-        """Of each scenario's tests, once all cases have ended."""
+        """Returns the finding of each scenario's tests, once all cases have ended."""
         findings = []
         for plan in self.plans:
             for test in plan.tests:

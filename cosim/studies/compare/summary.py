@@ -34,7 +34,10 @@ class Finding:
         return [name for name in self.plan.estimators if self.status(name)[0] == RANKED]
 
     def status(self, estimator: str) -> tuple[str, str]:
-        """With its cause. One failure leaves an estimator unranked, as its other cases would flatter it."""
+        """Returns an estimator's status and its cause.
+
+        One failure leaves it unranked, as its other cases would flatter it.
+        """
         scores = [score for result in self.results for score in result.scores if score["estimator"] == estimator]
         if not scores:
             return FAILED_TO_RUN, next((result.failure for result in self.results), "")
@@ -44,13 +47,14 @@ class Finding:
         return (PARTIAL, "it covers only part of the road") if any(s["covered"] < 1 for s in scores) else (RANKED, "")
 
     def ratio(self, estimator: str, quantity: str) -> Ratio:
-        """Of its error to the baseline's."""
+        """Returns an estimator's error over the baseline's."""
         if self.status(estimator)[0] != RANKED:
             return Ratio(math.nan)
         return self.errors.ratio(estimator, BASELINE, quantity, self.comparisons)
 
     @cached_property
     def rows(self) -> list[Row]:
+        """The rows of summary.csv, one for each estimator."""
         return [self._row(name) for name in self.plan.estimators]
 
     def _row(self, estimator: str) -> Row:

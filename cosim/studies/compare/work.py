@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from cosim.records import Step
+from cosim.records import SourceStep
 from cosim.runner.evaluate import Evaluation, scores_with_causes
 from cosim.scenario import Scenario
 from cosim.sources.recorded import RecordedSource
@@ -20,23 +20,25 @@ def run_case(packed: PackedScenario, case: Case, plugins: PackedPlugins) -> Case
     with packed.unpacked_for([case.scenario]) as (scenario,):
         if scenario.recorded is None:
             traffic = simulate([scenario], keep_vehicles=False)
-            corridor, frame, steps = traffic.serve(scenario)
+            corridor, clock, steps = traffic.serve(scenario)
             notes, places = list(traffic.notes), [""] * corridor.segment_count
         else:
             source = RecordedSource(scenario)
-            corridor, frame, steps = source.corridor, source.frame, source.steps()
+            corridor, clock, steps = source.corridor, source.clock, source.steps()
             notes, places = source.notes, places_of(source, scenario, case.test == TRUTH)
             if case.silent_from_s is not None:
                 corridor, steps = _input_until(case.silent_from_s, scenario, steps)
-        evaluation = Evaluation(scenario, corridor, frame, plugins.load(), keep_grids=False)
-        sums = ErrorSums(scenario, corridor, frame)
-        for moment in evaluation.through(steps):
-            sums.add(moment)
+        evaluation = Evaluation(scenario, corridor, clock, plugins.load(), keep_grids=False)
+        sums = ErrorSums(scenario, corridor, clock)
+        for step_result in evaluation.through(steps):
+            sums.add(step_result)
     notes += evaluation.host.notes
     return CaseResult(scores_with_causes(evaluation), notes, tables={ERRORS: sums.rows(places)})
 
 
-def _input_until(silent_from_s: float, scenario: Scenario, hidden: Iterator[Step]) -> tuple[Corridor, Iterator[Step]]:
+def _input_until(
+    silent_from_s: float, scenario: Scenario, hidden: Iterator[SourceStep]
+) -> tuple[Corridor, Iterator[SourceStep]]:
     """The held-out stations are input at first. Only from when they fall silent are they the truth."""
     assert scenario.recorded is not None
     silent = scenario.recorded.scored_stations
@@ -44,12 +46,12 @@ def _input_until(silent_from_s: float, scenario: Scenario, hidden: Iterator[Step
         scenario.model_copy(update={"recorded": scenario.recorded.model_copy(update={"hold_out": []})})
     )
 
-    def steps() -> Iterator[Step]:
+    def steps() -> Iterator[SourceStep]:
         for with_all, without in zip(with_all_stations.steps(), hidden, strict=True):
             if with_all.time_s <= silent_from_s + 1e-6:
-                yield Step(with_all.observations, None)
+                yield SourceStep(with_all.observations, None)
             else:
                 loops = tuple(reading for reading in with_all.observations.loops if reading.station not in silent)
-                yield Step(replace(with_all.observations, loops=loops), without.truth)
+                yield SourceStep(replace(with_all.observations, loops=loops), without.truth)
 
     return with_all_stations.corridor, steps()

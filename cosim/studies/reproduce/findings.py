@@ -75,7 +75,7 @@ class FindingsTable(NamedTuple):
         write_rows(folder / f"{self.name}.csv", rows)
 
 
-class Figure(NamedTuple):
+class Chart(NamedTuple):
     """A figure of a reproduction's report."""
 
     title: str
@@ -94,10 +94,13 @@ class Findings:
         self.claims: list[Claim] = []
         self.notes: list[str] = []
         self.tables: dict[str, FindingsTable] = {}
-        self._parts: list[FindingsTable | Figure] = []
+        self._parts: list[FindingsTable | Chart] = []
 
     def claim(self, claim: str, paper: str, ours: str, holds: bool | np.bool_ | None, cause: str = "") -> None:
-        """`holds` is None for a claim that could not be tested. `cause` shows only beside one that does not hold."""
+        """Records one of the paper's claims beside our result.
+
+        `holds` is None for a claim that could not be tested. `cause` shows only beside one that does not hold.
+        """
         verdict = "not tested" if holds is None else "holds" if holds else "does not hold"
         self.claims.append(Claim(claim, paper, ours, verdict, "" if holds else cause))
 
@@ -119,7 +122,7 @@ class Findings:
 
     def figure(self, title: str, figure: Any, caption: str = "") -> None:
         """Takes what `Page.figure` does: a plotly Figure, or a dict of `data` and `layout`."""
-        self._parts.append(Figure(title, figure, caption))
+        self._parts.append(Chart(title, figure, caption))
 
     def write(self, folder: Path, quick: bool = False) -> None:
         """Writes the tables and the report."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.records import Step
+from cosim.records import SourceStep
 from cosim.scenario import Scenario
 from cosim.sources.choose import open_source
 from cosim.studies.reproduce.real_data import A13Stretch, RealData
@@ -165,32 +165,34 @@ class RealCase(NamedTuple):
 
 def real_run(case: RealCase) -> tuple[Floats, FilterRun]:
     """Runs a filter on real data. Returns the times, and the result on the held-out stations' segments."""
-    (corridor, frame, steps), setup = case.data.read(), case.setup
+    (corridor, clock, steps), setup = case.data.read(), case.setup
     settings: dict[str, Any] = {}
     if setup.as_in_paper:
         # Table 2 is for the E17, so the road's own speed and capacity stand in. Like the paper, it knows no ramps.
         corridor = replace(corridor, unlisted_ramps=False)
         settings = setup.settings | _TABLE_2 | {"sending_sd": 0.035}
     estimates = _estimates(setup.estimator, settings, corridor, steps, case.seed)
-    times_s, scored = np.array([step.time_s for step in steps]), frame.scored
-    kept = times_s > frame.warmup_end_s
+    times_s, scored = np.array([step.time_s for step in steps]), clock.scored
+    kept = times_s > clock.warmup_end_s
     return times_s[kept], FilterRun(_truth(steps)[kept][..., scored], {setup: estimates[kept][..., scored]})
 
 
-def _estimated_stretch(case: SyntheticCase) -> tuple[Corridor, list[Step]]:
+def _estimated_stretch(case: SyntheticCase) -> tuple[Corridor, list[SourceStep]]:
     source = open_source(synthetic_scenario(case), Path())
     road, first = source.corridor, FIRST_SEGMENT - 1
     boundaries_m = road.boundaries_m[first : first + case.segments + 1]
     return replace(road, boundaries_m=boundaries_m, lanes=road.lanes[: case.segments]), list(source.steps())
 
 
-def _estimates(name: str, settings: Mapping[str, Any], corridor: Corridor, steps: Sequence[Step], seed: int) -> Floats:
+def _estimates(
+    name: str, settings: Mapping[str, Any], corridor: Corridor, steps: Sequence[SourceStep], seed: int
+) -> Floats:
     kind = built_in(name)
     estimator = kind(corridor, kind.Settings(**settings), stream(seed, "estimator", name))
     return _quantities([estimator.step(step.observations) for step in steps])
 
 
-def _truth(steps: Sequence[Step]) -> Floats:
+def _truth(steps: Sequence[SourceStep]) -> Floats:
     return _quantities([step.truth for step in steps])
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cosim.importers.detectors import DetectorOptions, import_detectors
-from cosim.records import Frame, Step
+from cosim.records import RunClock, SourceStep
 from cosim.scenario import load_scenario
 from cosim.sources.choose import open_source
 from cosim.studies.packed import PackedScenario
@@ -48,14 +48,16 @@ class RealData(NamedTuple):
     scenario: PackedScenario
     quick: bool
 
-    def read(self) -> tuple[Corridor, Frame, list[Step]]:
-        """With loops only, as in the papers."""
+    def read(self) -> tuple[Corridor, RunClock, list[SourceStep]]:
+        """Reads the corridor, the clock and the steps, with loops only, as in the papers."""
         with self.scenario.unpacked() as scenario:
             source = open_source(scenario, Path())
-            steps = [Step(Observations(step.time_s, step.observations.loops), step.truth) for step in source.steps()]
+            steps = [
+                SourceStep(Observations(step.time_s, step.observations.loops), step.truth) for step in source.steps()
+            ]
         if self.quick:
-            steps = steps[: _QUICK_STEPS + sum(step.time_s <= source.frame.warmup_end_s for step in steps)]
-        return replace(source.corridor, has_probes=False), source.frame, steps
+            steps = steps[: _QUICK_STEPS + sum(step.time_s <= source.clock.warmup_end_s for step in steps)]
+        return replace(source.corridor, has_probes=False), source.clock, steps
 
 
 def find_data(name: str) -> Path | None:
@@ -67,7 +69,7 @@ def find_data(name: str) -> Path | None:
 def find_real_data(options: Options, stretch: A13Stretch) -> RealData | None:
     """Returns the user's scenario, or else the stretch of the A13. None where there is neither."""
     if (scenario := options.scenario) is not None:
-        if not (scenario.recorded and scenario.recorded.hold_out and open_source(scenario, Path()).frame.scored.any()):
+        if not (scenario.recorded and scenario.recorded.hold_out and open_source(scenario, Path()).clock.scored.any()):
             raise scenario.error("recorded.hold_out", "the experiment needs a held-out station to score on")
         description = f"{scenario.name}, without its probes"
         return RealData("real data", description, PackedScenario(scenario), options.quick)

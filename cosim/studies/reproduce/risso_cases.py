@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.records import Step
+from cosim.records import SourceStep
 from cosim.scenario import Scenario, load_scenario
 from cosim.sources.choose import open_source
 from cosim.studies.traffic import simulate
@@ -173,7 +173,7 @@ def run_sumo_cases(case: tuple[int, float]) -> Outcomes:
 
 
 class _ObservedRoad:
-    def __init__(self, corridor: Corridor, steps: Sequence[Step], warmup_s: float) -> None:
+    def __init__(self, corridor: Corridor, steps: Sequence[SourceStep], warmup_s: float) -> None:
         self._corridor, self._steps = corridor, steps
         self._truth = _states([step.truth for step in steps])
         self._scored = np.array([step.time_s > warmup_s for step in steps])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.records import Frame, Step, Truth
+from cosim.records import RunClock, SourceStep, Truth
 from cosim.runner.evaluate import Evaluation
 from cosim.scenario import Scenario, load_scenario
 from cosim.store.tables import FLOW, SPEED
@@ -82,23 +82,23 @@ def trucks_trial(case: tuple[int, Sequence[DekfVariant], bool]) -> Replication:
         stations.append({"name": f"detector {number}", "position_m": position_m} | exact)
     overrides = {"seed": seed, "step_s": 60, "loops.interval_s": 60, "probes.share": 0, "stations": stations}
     scenario = load_scenario(TRUCKS, overrides | ({"begin_s": 1200, "duration_s": 1200} if quick else {}))
-    corridor, frame, steps = simulate([scenario]).serve(scenario)
+    corridor, clock, steps = simulate([scenario]).serve(scenario)
 
     # As with recorded data, a segment's value is the minute's mean at its detector.
     segments = {name: corridor.boundaries_m.index(corridor.station[name].position_m) - 1 for name in _HELD_OUT}
     inputs = tuple(station for station in corridor.stations if station.name not in segments)
     corridor = replace(corridor, stations=inputs, step_means=True, reference_points_m=corridor.boundaries_m[1:])
 
-    def with_detectors_as_truth(step: Step) -> Step:
+    def with_detectors_as_truth(step: SourceStep) -> SourceStep:
         density, speed, flow = np.full((3, corridor.segment_count), np.nan)
         for reading in step.observations.loops:
             if (segment := segments.get(reading.station)) is not None:
                 speed[segment], flow[segment] = measured_speed(reading), reading.flow_veh_h
         loops = tuple(reading for reading in step.observations.loops if reading.station not in segments)
-        return Step(Observations(step.time_s, loops), Truth(density, speed, flow))
+        return SourceStep(Observations(step.time_s, loops), Truth(density, speed, flow))
 
-    frame = replace(frame, scored=np.isin(np.arange(corridor.segment_count), list(segments.values())))
-    return _trial(scenario, corridor, frame, list(map(with_detectors_as_truth, steps)), chosen)
+    clock = replace(clock, scored=np.isin(np.arange(corridor.segment_count), list(segments.values())))
+    return _trial(scenario, corridor, clock, list(map(with_detectors_as_truth, steps)), chosen)
 
 
 def recorded_trial(case: tuple[RealData, Sequence[DekfVariant]]) -> Replication:
@@ -108,10 +108,10 @@ def recorded_trial(case: tuple[RealData, Sequence[DekfVariant]]) -> Replication:
 
 
 def _trial(
-    scenario: Scenario, corridor: Corridor, frame: Frame, steps: list[Step], chosen: Sequence[DekfVariant]
+    scenario: Scenario, corridor: Corridor, clock: RunClock, steps: list[SourceStep], chosen: Sequence[DekfVariant]
 ) -> Replication:
     times_s = np.array([step.time_s for step in steps])
-    scored, detector = times_s > frame.warmup_end_s, int(frame.scored.argmax())
+    scored, detector = times_s > clock.warmup_end_s, int(clock.scored.argmax())
     outcomes = {}
     for setup in chosen:
         name = "interp" if setup == INTERP else "dekf"
@@ -121,8 +121,8 @@ def _trial(
         if name == "dekf":
             settings = settings | {"measurements": setup.measurements, "estimate_parameters": setup.estimated}
         only = scenario.model_copy(update={"estimators": [name], "settings": {name: settings}})
-        evaluation = Evaluation(only, road, frame)
-        estimates = [moment.estimates.get(name) for moment in evaluation.through(steps)]
+        evaluation = Evaluation(only, road, clock)
+        estimates = [step_result.estimates.get(name) for step_result in evaluation.through(steps)]
         capacity = np.array([e.parameters.get("capacity_pce_h_lane", math.nan) if e else math.nan for e in estimates])
         (score,), grids = evaluation.scores, evaluation.grids
         speed, flow = (grids.estimates[name][column][scored, detector] for column in (SPEED, FLOW))

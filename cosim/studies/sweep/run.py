@@ -70,7 +70,10 @@ class Sweep:
 
     @property
     def finished(self) -> set[int]:
-        """A failed case is not among them: its cause may have passed, so it is tried again."""
+        """The numbers of the finished cases.
+
+        A failed case is not among them: its cause may have passed, so it is tried again.
+        """
         return {number for number, result in self.results.items() if not result.failure}
 
     def run(self, pool: Pool) -> None:

@@ -80,7 +80,7 @@ class StudyFolder:
             raise InputError(f"{file}: is damaged, or not cosim's; choose another --out") from None
 
     def read(self, number: int) -> CaseResult | None:
-        """None for a case that has not ended, or whose file a power cut has spoilt."""
+        """Reads a case's result. None for a case that has not ended, or whose file a power cut has spoilt."""
         try:
             stored = json.loads(self._case_file(number).read_text("utf-8"))
             tables = {name: _with_nan(rows) for name, rows in stored.get("tables", {}).items()}

@@ -38,16 +38,16 @@ def score_case(packed: PackedScenario, traffic: SharedTraffic, case: Scenario, p
     """Runs a case's estimators on the shared traffic, and returns their scores."""
     with packed.unpacked_for([case]) as (scenario,):
         if scenario.recorded is None:
-            corridor, frame, steps = traffic.serve(scenario)
+            corridor, clock, steps = traffic.serve(scenario)
             notes, places = traffic.notes, [""] * corridor.segment_count
         else:  # its notes are the case's own
             source = RecordedSource(scenario)
-            corridor, frame, steps = source.corridor, source.frame, source.steps()
+            corridor, clock, steps = source.corridor, source.clock, source.steps()
             notes, places = source.notes, places_of(source, scenario, source.has_field)
-        evaluation = Evaluation(scenario, corridor, frame, plugins.load(), keep_grids=False)
-        sums = ErrorSums(scenario, corridor, frame)
-        for moment in evaluation.through(steps):
-            sums.add(moment)
+        evaluation = Evaluation(scenario, corridor, clock, plugins.load(), keep_grids=False)
+        sums = ErrorSums(scenario, corridor, clock)
+        for step_result in evaluation.through(steps):
+            sums.add(step_result)
     tables = {name: rows for name, rows in evaluation.tables.items() if name in TITLES}
     tables[ERRORS] = sums.rows(places)
     return CaseResult(scores_with_causes(evaluation), [*notes, *evaluation.host.notes], tables=tables)

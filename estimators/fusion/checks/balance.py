@@ -55,7 +55,7 @@ _TRUSTED_AFTER_S = 400.0  # for so long
 
 
 @dataclass
-class _Section:
+class _ClosedSection:
     """The road between two mainline stations, all of whose ramps are counted."""
 
     signs: dict[str, float]  # +1 for a station that counts vehicles in, -1 out. The two on the mainline come first
@@ -83,13 +83,15 @@ class _Section:
 
 @dataclass
 class _Miscount:
-    section: _Section
+    section: _ClosedSection
     suspect: Suspect
     factor: float
     sound_s: float = 0.0
 
 
 class Balance:
+    """Counts vehicles into and out of the road between stations, and finds the station that miscounts."""
+
     def __init__(self, corridor: Corridor, limits: SpeedFactors) -> None:
         self._limits = limits
         self._corridor = corridor
@@ -104,10 +106,11 @@ class Balance:
         return [miscount.suspect for miscount in self._miscounts.values()]
 
     def covers(self, station: str) -> bool:
+        """Tells whether a station bounds any section that is balanced."""
         return any(station in section.signs for section in self._sections)
 
     def corrected(self, sample: LoopSample) -> LoopSample | None:
-        """Scaled up or down if the station miscounts, and None if it counts too little for that."""
+        """Scales a sample up or down if its station miscounts. Returns None if it counts too little for that."""
         if (miscount := self._miscounts.get(sample.station.name)) is None:
             return sample
         station = sample.station
@@ -129,7 +132,7 @@ class Balance:
         probes: ProbeReports,
         density: Floats,
     ) -> None:
-        """`loops` are as counted, and `density` is the step's estimate."""
+        """Adds one step to each section's balance. `loops` are as counted, and `density` is the step's estimate."""
         for sample in loops:
             if math.isfinite(sample.flow):
                 jump = sample.flow - self._latest.get(sample.station.name, sample).flow
@@ -169,7 +172,7 @@ class Balance:
                     if station in section.signs:
                         section.lost[:] = 0.0
 
-    def _watch(self, section: _Section, time_s: float, speeds_km_h: Floats) -> None:
+    def _watch(self, section: _ClosedSection, time_s: float, speeds_km_h: Floats) -> None:
         if len(speeds_km_h):
             section.probed_s = time_s
             slow_km_h = _SLOW_SHARE * self._corridor.free_speed_km_h
@@ -178,7 +181,7 @@ class Balance:
             if speeds_km_h.min() < slow_km_h and last is not None and 3.6 * last.speed > moving_km_h:
                 section.held_up_s = time_s
 
-    def _count(self, section: _Section, time_s: float, stored: float) -> None:
+    def _count(self, section: _ClosedSection, time_s: float, stored: float) -> None:
         """A reading stands until the next one comes. When that takes too long, the sums start afresh."""
         step_s = self._corridor.step_s
         flows = []
@@ -205,7 +208,7 @@ class Balance:
         if abs(section.lost[_SHORT]) < _SOUND_SHARE * section.counted[_SHORT, :2].max():
             section.balanced_s = time_s
 
-    def _is_off(self, section: _Section, time_s: float) -> bool:
+    def _is_off(self, section: _ClosedSection, time_s: float) -> bool:
         lost = section.lost[_MIDDLE]
         passed = section.counted[_MIDDLE, :2].max()
         error = (
@@ -222,7 +225,7 @@ class Balance:
         return bool(lost > limit and section.lost[_LONG] > limit + room)
 
     def _most_likely(
-        self, section: _Section, probabilities: Mapping[str, float], lengths: Mapping[str, float]
+        self, section: _ClosedSection, probabilities: Mapping[str, float], lengths: Mapping[str, float]
     ) -> str | None:
         """A ramp's station that counts nobody. Else the station that counts less, unless signs point to the other."""
         names = list(section.signs)
@@ -243,7 +246,7 @@ class Balance:
                 signs -= less in other.signs and other.factor(less, _SHORT) - 1.0 > _NEIGHBOUR_SHARE * excess
         return more if signs > 0 else less
 
-    def _blame(self, section: _Section, station: str) -> None:
+    def _blame(self, section: _ClosedSection, station: str) -> None:
         factor = section.factor(station, _SHORT)
         reason = "too many vehicles" if factor < 1.0 else "too few vehicles, as with a dead lane"
         self._miscounts[station] = _Miscount(
@@ -253,7 +256,7 @@ class Balance:
         section.counted[_MIDDLE], section.lost[_MIDDLE] = section.counted[_SHORT], section.lost[_SHORT]
 
 
-def _sections(corridor: Corridor) -> list[_Section]:
+def _sections(corridor: Corridor) -> list[_ClosedSection]:
     if corridor.unlisted_ramps:
         return []
     counter = {station.ramp: station.name for station in corridor.stations}
@@ -264,5 +267,5 @@ def _sections(corridor: Corridor) -> list[_Section]:
         if all(ramp.name in counter for ramp in ramps):
             signs = {up.name: 1.0, down.name: -1.0} | {counter[r.name]: 1.0 if r.kind == "on" else -1.0 for r in ramps}
             lane_km = np.diff(edges_m.clip(up.position_m, down.position_m)) / 1000.0 * corridor.lane_counts
-            sections.append(_Section(signs, up.position_m, down.position_m, lane_km))
+            sections.append(_ClosedSection(signs, up.position_m, down.position_m, lane_km))
     return sections

@@ -35,6 +35,7 @@ class Plausibility:
         self.has_been_impossible = False
 
     def accepts(self, reading: LoopReading) -> bool:
+        """Tells whether a reading is physically possible, and learns from it if so."""
         if not self._is_possible(reading):
             self.has_been_impossible = True
             return False

@@ -22,6 +22,8 @@ from estimators.speed_limits import SpeedFactors
 
 
 class StationChecks:
+    """Runs all checks of the stations."""
+
     def __init__(self, corridor: Corridor, limits: SpeedFactors) -> None:
         self._corridor = corridor
         self._plausibility = {station.name: Plausibility(station, corridor, limits) for station in corridor.stations}
@@ -32,6 +34,7 @@ class StationChecks:
         self._as_counted: list[LoopSample] = []
 
     def usable(self, observations: Observations) -> list[LoopSample]:
+        """Returns a step's readings, less the stuck and impossible ones, and with miscounts corrected."""
         self._feed.take(observations)
         moving = (reading for reading in observations.loops if reading.station not in self._feed.stuck.names)
         plausible = [reading for reading in moving if self._plausibility[reading.station].accepts(reading)]
@@ -39,7 +42,7 @@ class StationChecks:
         return [sample for sample in map(self._balance.corrected, self._as_counted) if sample is not None]
 
     def suspects(self, time_s: float, probes: ProbeReports, density: Floats) -> tuple[Suspect, ...]:
-        """After `usable`. `density` is the step's estimate."""
+        """Names the stations that seem faulty. Call it after `usable`, with the step's estimate of `density`."""
         check, balance = self._check, self._balance
         named = check.suspects(time_s)
         lengths = {name: own.length_km for name, own in self._plausibility.items()}

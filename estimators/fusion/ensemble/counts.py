@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Flags, Floats
-from estimators.fusion.ensemble.layout import Layout
+from estimators.fusion.ensemble.layout import EnsembleLayout
 from estimators.fusion.samples import LoopSample
 
 _FLOW_MEMORY_S = 200.0
@@ -29,11 +29,11 @@ _THIN_MEMORY_S = 14.0
 
 
 def congestion_at(speed: Floats, critical_speed: Floats) -> Floats:
-    """0 in free flow, 1 in a queue."""
+    """Returns how congested a speed is: 0 in free flow, 1 in a queue."""
     return np.interp(speed / critical_speed, _CONGESTED_SHARES, (1.0, 0.0))
 
 
-class Counted(NamedTuple):
+class CounterFlows(NamedTuple):
     """One value for each counter; from `speed` on, for each of the mainline's."""
 
     is_imposed: Flags  # the flow is known well enough to drive the model
@@ -51,7 +51,9 @@ class Counted(NamedTuple):
 
 
 class Counters:
-    def __init__(self, layout: Layout) -> None:
+    """Follows the flow and speed at each place that is counted."""
+
+    def __init__(self, layout: EnsembleLayout) -> None:
         self._layout = layout
         # Of each counter's flow.
         self._mean, self._variance, self._cycles_seen = np.zeros((3, layout.counter_count))
@@ -62,7 +64,8 @@ class Counters:
         self._recent_congestion, self._empty_s, self._variability = np.zeros((3, stations))
         self._log_speed = np.full(stations, math.log(layout.free_speed + layout.wave_speed))
 
-    def read(self, samples: Iterable[LoopSample], critical_speed: Floats) -> Counted:
+    def read(self, samples: Iterable[LoopSample], critical_speed: Floats) -> CounterFlows:
+        """Turns one cycle's samples into each counter's flow and speed."""
         layout = self._layout
         mainline = layout.mainline
         table = self._tabulate(samples)
@@ -90,7 +93,7 @@ class Counters:
         # In free flow the model knows better than a guess what comes up to a station inside the road.
         is_imposed[mainline] &= (is_measured[mainline] & ~is_rescaled) | is_queued | (layout.station_faces == 0)
         bridging_variance = np.maximum(self._variance, _LEAST_DISPERSION * self._mean / layout.cycle_s)
-        return Counted(
+        return CounterFlows(
             is_imposed=is_imposed,
             is_measured=is_measured,
             flow=np.where(is_measured, flow, self._mean),

@@ -20,8 +20,11 @@ _TOP_SPEED_FACTOR = 1.15
 _USUAL_WAVE_SPEED_M_S = 5.9
 
 
-class Layout:
-    """Counters are the places whose flow may be counted: the faces with a station, then the ramps."""
+class EnsembleLayout:
+    """The model's cells, faces and counters on a corridor.
+
+    Counters are the places whose flow may be counted: the faces with a station, then the ramps.
+    """
 
     def __init__(self, corridor: Corridor, settings: FusionSettings) -> None:
         self.corridor = corridor
@@ -55,7 +58,7 @@ class Layout:
         return self.free_speed * (mean_km_h[1:] / mean_km_h[0])
 
     def ticks(self, free_speeds: Floats) -> int:
-        """So many for each cycle that no vehicle crosses a whole cell in one."""
+        """Returns so many ticks for each cycle that no vehicle crosses a whole cell in one."""
         factor = max(float(free_speeds.max()) / self.free_speed, 1.0)
         top_speed = _TOP_SPEED_FACTOR * factor * self.corridor.free_speed_km_h / 3.6
         return math.ceil(self.cycle_s * top_speed / self.lengths_m.min())

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from estimators.arrays import Flags, Floats
-from estimators.filters.ensemble import Correction, Readings
-from estimators.fusion.ensemble.layout import Layout
+from estimators.filters.ensemble import Correction, EnsembleReadings
+from estimators.fusion.ensemble.layout import EnsembleLayout
 from estimators.fusion.ensemble.noise import Noise
 from estimators.models.kinematic import Diagram, most_slowing, speeds
 
@@ -52,9 +52,12 @@ _SAME_BOTTLENECK_M = 300.0
 
 
 class Members:
-    """An array with two axes has the members along its last. They share the others."""
+    """The state of every member of the ensemble.
 
-    def __init__(self, layout: Layout, noise: Noise) -> None:
+    An array with two axes has the members along its last. They share the others.
+    """
+
+    def __init__(self, layout: EnsembleLayout, noise: Noise) -> None:
         self.layout = layout
         self.noise = noise
         cells = layout.cell_count
@@ -89,15 +92,17 @@ class Members:
         self.renew_diagram()
 
     def speeds(self) -> Floats:
+        """Returns each member's speed in each cell."""
         return speeds(self.density, self.speed_factor, self.diagram)
 
     def limit_speeds(self, free_speeds: Floats) -> None:
+        """Takes new free speeds, and renews the fundamental diagram if they differ."""
         if not np.array_equal(free_speeds, self.free_speeds):
             self.free_speeds = free_speeds
             self.renew_diagram()
 
     def renew_diagram(self) -> None:
-        """Also sets each cell's mean critical speed, and a lane's capacity at a lane drop there."""
+        """Renews the diagram, each cell's mean critical speed, and a lane's capacity at a lane drop there."""
         layout = self.layout
         factors = np.exp(self.diagram_factors.clip(-_MOST_DIAGRAM_FACTOR, _MOST_DIAGRAM_FACTOR))
         free_speed, slowing, wave_speed, jam = layout.from_knots @ factors
@@ -131,7 +136,8 @@ class Members:
         """Fills these cells with standing vehicles."""
         self.density[cells] = self.diagram.jam_density[cells]
 
-    def correct(self, counts: Readings, speeds: list[Readings]) -> None:
+    def correct(self, counts: EnsembleReadings, speeds: list[EnsembleReadings]) -> None:
+        """Corrects the members by the readings of counts and speeds."""
         layout = self.layout
         correction = Correction([counts, *speeds], OUTLIER_SD)
         before = self._vehicles_by_section()
@@ -163,7 +169,7 @@ class Members:
         self.removed[has_probe] *= math.exp(-layout.cycle_s / _PROBED_MEMORY_S)
 
     def add_bottleneck(self, face: int) -> None:
-        """With somewhat less capacity than the flow that comes up to it."""
+        """Adds a bottleneck at a face, with somewhat less capacity than the flow that comes up to it."""
         layout = self.layout
         arriving = self.flow[max(face - _BOTTLENECK_FACES, 0) : face].mean()
         level = math.log(

@@ -7,7 +7,7 @@ import numpy as np
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
-from estimators.fusion.ensemble.layout import Layout
+from estimators.fusion.ensemble.layout import EnsembleLayout
 from estimators.fusion.ensemble.noise import Noise
 from estimators.fusion.ensemble.segment_probes import SegmentProbes
 from estimators.fusion.ensemble.tracker import Segments, Tracker
@@ -34,6 +34,8 @@ _QUEUED_SHARES = (0.55, 0.85)  # of the free speed: wholly queued below the firs
 
 
 class EnsembleMethod:
+    """Estimates a road whose ramps are all listed, by an ensemble Kalman filter."""
+
     def __init__(
         self,
         corridor: Corridor,
@@ -43,7 +45,7 @@ class EnsembleMethod:
         rng: np.random.Generator,
     ) -> None:
         self._limits, self._standstill = limits, standstill
-        self._layout = layout = Layout(corridor, settings)
+        self._layout = layout = EnsembleLayout(corridor, settings)
         self._tracker = Tracker(layout, rng)
         state_bytes = _ARRAYS_BY_CELL * self._tracker.members.density.nbytes
         rewinding = Rewinding(self._saved, self._restore, state_bytes, _REPEATS_PER_CYCLE)
@@ -55,6 +57,7 @@ class EnsembleMethod:
         self._lane_km = corridor.lengths_km * corridor.lane_counts
 
     def step(self, time_s: float, loops: Sequence[LoopSample], probes: ProbeReports) -> Estimate:
+        """Runs the step's cycles, after any that late readings reopen, and returns the estimate."""
         layout = self._layout
         self._time_s = time_s
         by_cycle = []

@@ -37,10 +37,11 @@ class Noise:
         self._picks = np.empty(0, np.int64)
 
     def rows(self, count: int) -> Floats:
+        """Picks so many rows from the pool."""
         return self._pool[self._pick(count)]
 
     def field(self, count: int, correlation: float) -> Floats:
-        """Rows with the given correlation between neighbours."""
+        """Returns rows with the given correlation between neighbours."""
         return _correlated(self._pool, self._pick(count), correlation)
 
     def wander(self, values: Floats, sd: Floats | float, memories: float) -> None:
@@ -78,7 +79,7 @@ def disturb_density(
     probed: Floats,
     time_share: float,
 ) -> None:
-    """Move vehicles at random across the faces, and add or remove a few. `moves` and `leaks` are random fields.
+    """Moves vehicles at random across the faces, and adds or removes a few. `moves` and `leaks` are random fields.
 
     In free flow the variance grows with the vehicles near a face. In a queue it grows with the lanes, and all but
     vanishes at a standstill. Every error in what a queue holds ends up at its tail, so most vehicles leak there.

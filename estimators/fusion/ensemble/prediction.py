@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.fusion.ensemble.counts import Counted
+from estimators.fusion.ensemble.counts import CounterFlows
 from estimators.fusion.ensemble.layout import NOISE_S
 from estimators.fusion.ensemble.members import COUNT_FACTOR_SD, DIAGRAM_SD, DROP_CAPACITY_SD, SPEED_FACTORS, Members
 from estimators.fusion.ensemble.noise import disturb_density
@@ -64,7 +64,8 @@ class Motion(NamedTuple):
     after: Floats
 
 
-def predict(members: Members, counted: Counted) -> Motion:
+def predict(members: Members, counted: CounterFlows) -> Motion:
+    """Moves the members on by one cycle, in place, and returns their speeds before and after."""
     layout = members.layout
     _disturb(members)
     flows = _counted_flows(members, counted)
@@ -142,7 +143,7 @@ def _disturb(members: Members) -> None:
         members.speed_factor = (1.0 + (members.speed_factor - 1.0) * kept[:, None] + changes).clip(*SPEED_FACTORS)
 
 
-def _counted_flows(members: Members, counted: Counted) -> Floats:
+def _counted_flows(members: Members, counted: CounterFlows) -> Floats:
     """(counters, members): each member's own draw."""
     flows = counted.flow[:, None] + np.sqrt(counted.flow_variance)[:, None] * members.noise.rows(len(counted.flow))
     if counted.is_rescaled.any():
@@ -155,14 +156,14 @@ def _arrivals(members: Members, rates: Floats) -> Floats:
     return rates + np.sqrt(np.abs(rates) / members.layout.cycle_s) * members.noise.rows(len(rates))
 
 
-def _entry_demand(members: Members, counted: Counted) -> Floats:
+def _entry_demand(members: Members, counted: CounterFlows) -> Floats:
     faces = members.layout.station_faces
     if len(faces) and faces[0] == 0 and counted.is_imposed[0]:
         members.inflow += _INFLOW_GAIN * (counted.usual_flow[0] - members.inflow)
     return _arrivals(members, members.inflow)[0]
 
 
-def _ramp_flows(members: Members, counted: Counted, flows: Floats) -> Floats:
+def _ramp_flows(members: Members, counted: CounterFlows, flows: Floats) -> Floats:
     """(cells, members): what joins less what leaves."""
     layout = members.layout
     cells = layout.ramp_cells

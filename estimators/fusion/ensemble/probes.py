@@ -3,9 +3,9 @@
 import numpy as np
 
 from estimators.arrays import Floats, Ints
-from estimators.filters.ensemble import Readings, readings
+from estimators.filters.ensemble import EnsembleReadings, readings
 from estimators.fusion.ensemble.counts import congestion_at
-from estimators.fusion.ensemble.layout import NOISE_S, Layout
+from estimators.fusion.ensemble.layout import NOISE_S, EnsembleLayout
 from estimators.fusion.ensemble.members import Members
 from estimators.fusion.ensemble.prediction import Motion
 from estimators.fusion.samples import ProbeSamples
@@ -41,7 +41,9 @@ _AT_DROP_M = (-800.0, 400.0)  # from a lane drop, which then explains the delay
 
 
 class ProbeModel:
-    def __init__(self, layout: Layout) -> None:
+    """Compares the probes' speeds with the members'."""
+
+    def __init__(self, layout: EnsembleLayout) -> None:
         self._layout = layout
         zones = int((layout.faces_m[-1] - layout.faces_m[0]) // _ZONE_M) + 1
         # In queues, by zone and lane: the sum of the reported speeds, and of those predicted for all lanes together.
@@ -55,7 +57,8 @@ class ProbeModel:
         """How much drivers differ on this road, against the usual: in free flow, and in queues."""
         return np.sqrt(self._misfits / self._misfit_counts).clip(*_SCATTER_RANGE)
 
-    def speed_readings(self, members: Members, motion: Motion, probes: ProbeSamples, end_s: float) -> Readings:
+    def speed_readings(self, members: Members, motion: Motion, probes: ProbeSamples, end_s: float) -> EnsembleReadings:
+        """Returns the probes' speeds as readings, with what each member predicts of them."""
         layout = self._layout
         wave = layout.wave_speed
         place = np.interp(probes.position_m, layout.centres_m, np.arange(layout.cell_count))

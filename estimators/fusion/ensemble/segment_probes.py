@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.fusion.ensemble.layout import Layout
+from estimators.fusion.ensemble.layout import EnsembleLayout
 from estimators.observations import ProbeReports
 
 _PRESENT_S = 2.5  # the oldest report that counts
@@ -21,7 +21,9 @@ _MEMORY_S = 400.0
 
 
 class SegmentProbes:
-    def __init__(self, layout: Layout) -> None:
+    """Corrects the segments' speeds by the probes in them."""
+
+    def __init__(self, layout: EnsembleLayout) -> None:
         self._layout = layout
         corridor = layout.corridor
         self._keep = math.exp(-corridor.step_s / _MEMORY_S)
@@ -31,7 +33,7 @@ class SegmentProbes:
     def correction(
         self, time_s: float, probes: ProbeReports, cell_speed_km_h: Floats, speed_km_h: Floats, vehicles: Floats
     ) -> Floats:
-        """To add to each segment's speed."""
+        """Returns what to add to each segment's speed."""
         layout = self._layout
         size = len(speed_km_h)
         probes = probes[probes.time_s > time_s - _PRESENT_S]

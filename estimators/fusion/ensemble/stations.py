@@ -6,8 +6,8 @@ standard deviations here are on that scale.
 
 import numpy as np
 
-from estimators.filters.ensemble import Correction, Readings, readings
-from estimators.fusion.ensemble.counts import Counted
+from estimators.filters.ensemble import Correction, EnsembleReadings, readings
+from estimators.fusion.ensemble.counts import CounterFlows
 from estimators.fusion.ensemble.members import OUTLIER_SD, Members
 from estimators.fusion.ensemble.prediction import Motion
 
@@ -39,15 +39,15 @@ _MOST_FREE_DENSITY = 0.25
 _LEAST_SPEED_M_S = 0.5
 
 
-def count_readings(members: Members, counted: Counted) -> Readings:
-    """A member should have let go as many vehicles as were counted."""
+def count_readings(members: Members, counted: CounterFlows) -> EnsembleReadings:
+    """Returns the counts as readings. A member should have let go as many vehicles as were counted."""
     layout = members.layout
     used = (counted.is_measured & counted.is_imposed)[layout.mainline] & (layout.station_faces > 0)
     return readings(members.count_error[used], 0.0, _COUNT_SD_VEH**2, layout.stations_m[used], _COUNT_RADIUS_M)
 
 
-def speed_readings(members: Members, motion: Motion, counted: Counted) -> list[Readings]:
-    """Against the cell before each station, and against the one after it."""
+def speed_readings(members: Members, motion: Motion, counted: CounterFlows) -> list[EnsembleReadings]:
+    """Returns the stations' speeds as readings: against the cell before each station, and against the one after it."""
     layout = members.layout
     wave = layout.wave_speed
     faces = layout.station_faces
@@ -68,7 +68,7 @@ def speed_readings(members: Members, motion: Motion, counted: Counted) -> list[R
     return found
 
 
-def learn_diagram(members: Members, counted: Counted) -> None:
+def learn_diagram(members: Members, counted: CounterFlows) -> None:
     """Corrects each member's diagram with the stations' pairs of flow and speed.
 
     The members' traffic plays no part, so a queue in the wrong place cannot bend the diagram.

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.fusion.ensemble.counts import Counted, Counters
-from estimators.fusion.ensemble.layout import Layout
+from estimators.fusion.ensemble.counts import CounterFlows, Counters
+from estimators.fusion.ensemble.layout import EnsembleLayout
 from estimators.fusion.ensemble.members import Members
 from estimators.fusion.ensemble.noise import Noise
 from estimators.fusion.ensemble.prediction import predict
@@ -24,7 +24,7 @@ _REPORT_MEMORY_S = 5.0  # a probe's reports within a cycle are averaged with thi
 
 
 class Segments(NamedTuple):
-    """(segments, members), in the units of an estimate."""
+    """The members' state as (segments, members), in the units of an estimate."""
 
     density: Floats
     weight: Floats  # a member's speed is `speed_sum` over `weight`
@@ -33,7 +33,9 @@ class Segments(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, layout: Layout, rng: np.random.Generator) -> None:
+    """The ensemble Kalman filter, cycle by cycle."""
+
+    def __init__(self, layout: EnsembleLayout, rng: np.random.Generator) -> None:
         self._layout = layout
         self.members = Members(layout, Noise(layout.settings.members, rng))
         self._probes = ProbeModel(layout)
@@ -41,6 +43,7 @@ class Tracker:
         self._has_started = False
 
     def advance(self, cycle: Tick[LoopSample, ProbeReports]) -> None:
+        """Predicts one cycle, and corrects the members by its readings."""
         layout, members = self._layout, self.members
         if cycle.speed_factors is not None:
             members.limit_speeds(layout.free_speeds(cycle.speed_factors))
@@ -65,7 +68,7 @@ class Tracker:
         """One cycle without readings."""
         predict(self.members, self._counters.read((), self.members.critical_speed[self._layout.station_cells]))
 
-    def _start(self, counted: Counted, reports: ProbeReports) -> None:
+    def _start(self, counted: CounterFlows, reports: ProbeReports) -> None:
         layout = self._layout
         has_speed = np.isfinite(counted.speed)
         if has_speed.any() or len(reports):
@@ -77,6 +80,7 @@ class Tracker:
             self._has_started = True
 
     def segments(self) -> Segments:
+        """Returns each member's state by segment."""
         layout, members = self._layout, self.members
         weight = np.maximum(members.density, _EMPTY_CELL_WEIGHT_VEH_M)
         speed_sum = 3.6 * weight * members.speeds()

@@ -41,8 +41,11 @@ class Samples(NamedTuple):
     weights: Floats  # 0 where there is no sample
 
 
-class History:
-    """Values are over the free speed, capacity and jam density. Places are the stations, then cells for probes."""
+class KrigingHistory:
+    """Keeps the recent readings by place and age.
+
+    Values are over the free speed, capacity and jam density. Places are the stations, then cells for probes.
+    """
 
     def __init__(self, corridor: Corridor, limits: SpeedFactors) -> None:
         self._limits = limits
@@ -69,6 +72,7 @@ class History:
         self.heard_s = np.full(len(self.places_m), -np.inf)
 
     def add(self, time_s: float, loops: Iterable[LoopSample], probes: ProbeReports) -> None:
+        """Ages the history by one step, and adds that step's readings."""
         sums = self._sums
         step_s = self._corridor.step_s
         free_speed = self._corridor.free_speed_km_h / 3.6
@@ -109,13 +113,14 @@ class History:
             self._add_probes(time_s, probes)
 
     def samples(self) -> list[Samples]:
-        """Of speed, flow and density."""
+        """Returns the samples of speed, flow and density."""
         sums = np.add.reduceat(self._sums, self._first_ages)
         means = sums[..., ::2] / np.maximum(sums[..., 1::2], 1e-12)
         self._table[..., ROUGHNESS] = means[..., _ROUGH // 2]
         return [Samples(self._table, means[..., at // 2], sums[..., at + 1]) for at in (_SPEED, _FLOW, _DENSITY)]
 
     def probed(self, points_m: Floats, since_s: float) -> Flags:
+        """Marks the points in whose cell a probe has reported since that time."""
         heard_s = self.heard_s[len(self._place) :]
         if not len(heard_s):
             return np.zeros(len(points_m), bool)

@@ -31,10 +31,14 @@ class JamWaves:
 
     @property
     def field(self) -> Field:
+        """The speed field, with the waves as learnt so far."""
         return SPEED_FIELD._replace(waves=_waves(self._fit.values))
 
     def learn(self, speeds: Samples, roughness: Floats) -> None:
-        """`roughness` is the stations', which are the first places of `speeds`. The congested ones take turns."""
+        """Refits the waves at one station.
+
+        `roughness` is the stations', which are the first places of `speeds`. The congested ones take turns.
+        """
         rough = np.flatnonzero(roughness > _ROUGH).tolist()
         for _ in rough[:_UPDATES_PER_STEP]:
             self._updates += 1

@@ -14,7 +14,7 @@ from estimators.arrays import Floats, Ints
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.filters.kriging import DURATION, PLACE, ROUGHNESS, SOURCE, TIME, krige
-from estimators.fusion.kriging.history import History, Samples
+from estimators.fusion.kriging.history import KrigingHistory, Samples
 from estimators.fusion.kriging.jam_waves import LONGEST_STEP_S, JamWaves
 from estimators.fusion.kriging.waves import DENSITY_FIELD, FLOW_FIELD, SPEED_FIELD, Field
 from estimators.fusion.samples import LoopSample
@@ -43,10 +43,12 @@ class _KrigingWindow(NamedTuple):
 
 
 class KrigingMethod:
+    """Estimates a road by kriging the recent readings along traffic waves."""
+
     def __init__(self, corridor: Corridor, limits: SpeedFactors) -> None:
         self._corridor = corridor
         self._limits = limits
-        self._history = History(corridor, limits)
+        self._history = KrigingHistory(corridor, limits)
         self._order = self._history.places_m.argsort()
         self._capacities = corridor.capacity_veh_h_lane * corridor.lane_counts
         # What a station would read scatters about the field, and that is part of the traffic.
@@ -58,6 +60,7 @@ class KrigingMethod:
         self._jam_waves = JamWaves()
 
     def step(self, time_s: float, loops: Sequence[LoopSample], probes: ProbeReports) -> Estimate:
+        """Takes one step's readings, and returns the estimate."""
         self._time_s = time_s
         self._history.add(time_s, loops, probes)
         estimate = self._estimate(ahead_s=0.0)

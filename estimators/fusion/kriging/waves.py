@@ -13,6 +13,8 @@ _STANDING = (0.0, 1.0)
 
 
 class Field(NamedTuple):
+    """The covariance model of one quantity, as a sum of waves."""
+
     waves: Floats  # rows of: sd when calm, sd when rough, length in m, period in s, slowness, smoothness
     station_sd: float  # of a station's lasting offset
     noise: float  # the share of a reading's stated variance that belongs to no wave

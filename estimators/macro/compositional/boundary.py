@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Floats, Ints
-from estimators.macro.compositional.sensors import Sensors, SensorValues
+from estimators.macro.compositional.sensors import SensorValues, StationSensors
 from estimators.macro.compositional.settings import CompositionalSettings
 from estimators.macro.compositional.station_offsets import StationOffsets
 from estimators.models.compositional import Boundary, CompositionalModel
@@ -45,7 +45,11 @@ def model_ramp_cells(grid: ModelGrid) -> Ints:
 
 
 class BoundaryEstimator:
-    def __init__(self, grid: ModelGrid, model: CompositionalModel, sensors: Sensors, settings: CompositionalSettings):
+    """Turns the stations' readings into each tick's boundary conditions."""
+
+    def __init__(
+        self, grid: ModelGrid, model: CompositionalModel, sensors: StationSensors, settings: CompositionalSettings
+    ):
         self._grid = grid
         self._model = model
         self._sensors = sensors
@@ -101,7 +105,7 @@ class BoundaryEstimator:
         return BoundaryConditions(flows, flow_sd, at_ends, self._offsets, self._unwatched(live, staleness))
 
     def expected(self) -> BoundaryConditions:
-        """That of a next tick without readings. It changes nothing."""
+        """Returns the conditions of a next tick without readings. It changes nothing."""
         twin = copy(self)
         twin.memory = self.memory.copy()
         twin._offsets = copy(self._offsets)

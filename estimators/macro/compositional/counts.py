@@ -18,7 +18,10 @@ class CountError:
         self._log_chances = np.log(chances[possible])
 
     def log_density(self, error: Floats, variance: float) -> Floats:
-        """With Gaussian noise added: the station's own, and enough to reach the model's fractions of a vehicle."""
+        """Returns the log-density of a count's error.
+
+        Gaussian noise is added: the station's own, and enough to reach the model's fractions of a vehicle.
+        """
         terms = self._log_chances - 0.5 * np.square(error[:, None] - self._errors) / variance
         largest = terms.max(axis=1)
         return largest + np.log(np.exp(terms - largest[:, None]).sum(axis=1) / math.sqrt(2.0 * math.pi * variance))

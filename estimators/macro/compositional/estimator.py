@@ -16,7 +16,7 @@ from estimators.estimate import Estimate, Forecast
 from estimators.forecasting import run_on
 from estimators.macro.compositional.boundary import BoundaryConditions, BoundaryEstimator
 from estimators.macro.compositional.settings import CompositionalSettings
-from estimators.macro.compositional.space import NO_READINGS, Readings, StateSpace
+from estimators.macro.compositional.space import NO_READINGS, StateSpace, TickReadings
 from estimators.observations import Observations
 from estimators.sensing.linear import Rows, StationRows
 from estimators.sensing.measurements import known_stations
@@ -28,6 +28,8 @@ _REPEATS_PER_TICK = 3  # with many stations out of step, one reading or another 
 
 
 class CompositionalEstimator(ABC):
+    """Steps a filter on the compositional model. A subclass supplies the filter."""
+
     def __init__(self, corridor: Corridor, settings: CompositionalSettings, rng: np.random.Generator) -> None:
         self._forecast_rng = rng.spawn(1)[0]
         self._unresolved_speed_km_h = settings.unresolved_speed_km_h
@@ -46,7 +48,7 @@ class CompositionalEstimator(ABC):
         """Sets the belief before the first tick."""
 
     @abstractmethod
-    def _advance(self, conditions: BoundaryConditions, readings: Readings, first: bool) -> None:
+    def _advance(self, conditions: BoundaryConditions, readings: TickReadings, first: bool) -> None:
         """One tick; `first` if it begins a step."""
 
     @abstractmethod

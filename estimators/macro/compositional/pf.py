@@ -11,7 +11,7 @@ from estimators.macro.compositional.counts import CountError
 from estimators.macro.compositional.estimator import CompositionalEstimator
 from estimators.macro.compositional.proposal import guided_noise
 from estimators.macro.compositional.settings import PfSettings
-from estimators.macro.compositional.space import Readings
+from estimators.macro.compositional.space import TickReadings
 
 _FADING_M = 500.0  # a reading's weight in a block falls to 0 at half a block and this far outside it
 
@@ -56,7 +56,7 @@ class Pf(CompositionalEstimator):
     def _moments(self) -> tuple[Floats, Floats]:
         return self._cloud.moments(self._space.output)
 
-    def _advance(self, conditions: BoundaryConditions, readings: Readings, first: bool) -> None:
+    def _advance(self, conditions: BoundaryConditions, readings: TickReadings, first: bool) -> None:
         space, cloud, states = self._space, self._cloud, self._cloud.states
         cloud.resample(self._settings.resample_below, is_residual=self._settings.as_printed)
         noise = self._rng.standard_normal((len(states), space.noise_count))
@@ -73,7 +73,7 @@ class Pf(CompositionalEstimator):
             spread = np.maximum(by_block.std(axis=1, keepdims=True), 1e-9)
             cloud.weigh(by_block * np.minimum(self._settings.evidence_limit / spread, 1.0))
 
-    def _guided(self, channels: Floats, sd: Floats, normals: Floats, readings: Readings) -> tuple[Floats, Floats]:
+    def _guided(self, channels: Floats, sd: Floats, normals: Floats, readings: TickReadings) -> tuple[Floats, Floats]:
         space, sensors, states = self._space, self._space.sensors, self._cloud.states
         missing = readings.total - space.so_far(states, readings)
         variance = readings.variance + sensors.miscount_variance[readings.sensors]
@@ -86,7 +86,7 @@ class Pf(CompositionalEstimator):
             states[:, due] = corrections[:, : len(stations)]
         return disturbance, corrections
 
-    def _log_likelihoods(self, readings: Readings, totals: Floats) -> Floats:
+    def _log_likelihoods(self, readings: TickReadings, totals: Floats) -> Floats:
         """(particles, readings), each up to a constant: eq. 15 for a station that miscounts, else Gaussian."""
         errors = readings.total - totals
         log_likelihoods = -0.5 * np.square(errors) / readings.variance

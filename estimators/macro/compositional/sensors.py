@@ -17,7 +17,7 @@ from estimators.observations import ProbeReports
 from estimators.sensing.grid import ModelGrid
 from estimators.sensing.linear import Row, Rows, StationRows
 from estimators.sensing.measurements import Measurement, StationMeasurements, probe_speeds
-from estimators.sensing.timeline import Share
+from estimators.sensing.timeline import ReadingShare
 
 _LEAST_VARIANCE = 0.01  # (km/h)²
 # A station reports no less than zero, so a zero stands for the mean of the noise below it. Else a standing queue leaks.
@@ -33,7 +33,9 @@ class SensorValues(NamedTuple):
     left: Floats  # ticks to the interval's end, this one included
 
 
-class Sensors:
+class StationSensors:
+    """Numbers the sensors of the stations and the probes, and turns their readings into rows."""
+
     def __init__(self, grid: ModelGrid, ramp_cells: Ints, settings: CompositionalSettings) -> None:
         self._grid = grid
         self._settings = settings
@@ -60,7 +62,7 @@ class Sensors:
         self.miscount_variance[: self.first_speed] = [s.false_counts + s.missed_counts for s in self.stations]
 
     def of_station(self, reading: StationMeasurements) -> StationRows:
-        """A row's number is its sensor's."""
+        """Turns a station's reading into rows. A row's number is its sensor's."""
         station, settings = reading.station, self._settings
         place = self._place[station.name]
         hours = reading.interval_s / 3600.0
@@ -78,12 +80,13 @@ class Sensors:
         return StationRows(station, reading.end_s, reading.interval_s, rows)
 
     def of_probes(self, reports: ProbeReports) -> Rows:
+        """Turns probe reports into a row for each cell that has any."""
         probes = probe_speeds(reports, self._grid.boundaries_m)
         variances = probes.variances(self._grid.corridor.probe_speed_sd_km_h, self._settings.vehicle_speed_sd_km_h)
         return Rows(self.first_probe + probes.cells, probes.speed_km_h, variances + _LEAST_VARIANCE)
 
-    def values(self, loops: Iterable[Share[StationRows]] = (), probes: Iterable[Rows] = ()) -> SensorValues:
-        """From what is filed under one tick."""
+    def values(self, loops: Iterable[ReadingShare[StationRows]] = (), probes: Iterable[Rows] = ()) -> SensorValues:
+        """Returns each sensor's value, from what is filed under one tick."""
         table = np.zeros((4, len(self.channels)))
         for reading, ticks, ticks_left in loops:
             for sensor, (mean, variance), _ in reading.rows:

@@ -17,6 +17,8 @@ ALGORITHM_3: dict[str, Any] = {"alpha": 1.0, "central_mean": False}
 
 @dataclass(frozen=True)
 class CompositionalSettings:
+    """The settings that `pf` and `ctm-ukf` share."""
+
     free_speed_share: float = setting(1.0, 0.5, 1.25, tune=(0.85, 1.05))
     capacity_share: float = setting(1.2, 0.3, 3.0, tune=(0.85, 1.5))  # the top of the speed-density curve's flow
     exponent: float = setting(1.6, 0.5, 10.0, tune=(1.0, 3.0))
@@ -57,6 +59,7 @@ class CompositionalSettings:
     as_printed: bool = False
 
     def parameters(self, corridor: Corridor, tick_s: float) -> Parameters:
+        """Returns the model's parameters on this corridor."""
         free_speed = self.free_speed_share * corridor.free_speed_km_h
         capacity = corridor.capacity_veh_h_lane
         time_gap_share = self.time_gap_share * (self.real_time_gap_share if corridor.unlisted_ramps else 1.0)
@@ -79,6 +82,8 @@ class CompositionalSettings:
 
 @dataclass(frozen=True)
 class PfSettings(CompositionalSettings):
+    """The settings of `pf`."""
+
     particles: int = setting(200, 2, 20_000)
     guided: bool = setting(True)  # False: the paper's proposal, the model alone
     block_length_m: float = setting(1000.0, 100.0, 1e7, tune=(500.0, 8000.0))  # of road with weights of its own
@@ -89,5 +94,7 @@ class PfSettings(CompositionalSettings):
 
 @dataclass(frozen=True)
 class CtmUkfSettings(CompositionalSettings):
+    """The settings of `ctm-ukf`."""
+
     alpha: float = setting(2.5, 1e-4, 10.0, tune=(0.5, 6.0))  # sigma points lie α√3 standard deviations out
     central_mean: bool = setting(True)  # False: the paper's weighted mean of all sigma points

@@ -13,9 +13,9 @@ from estimators.arrays import Flags, Floats, Ints, consecutive_slices
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.macro.compositional.boundary import FADING_S, BoundaryConditions, model_ramp_cells
-from estimators.macro.compositional.sensors import Sensors, SensorValues
+from estimators.macro.compositional.sensors import SensorValues, StationSensors
 from estimators.macro.compositional.settings import USUAL_TICK_S, CompositionalSettings
-from estimators.models.compositional import CompositionalModel, Outcome
+from estimators.models.compositional import CompositionalModel, TickOutcome
 from estimators.sensing.grid import ModelGrid
 
 _START_VEH_KM_LANE = 10.0  # where no station says otherwise
@@ -27,7 +27,7 @@ _PRINTED_FLOW_SD_VEH = 1.0  # η_Q of tables 1 and 2
 _RAMP_LANES = 0.5  # that a ramp counts as, for that surprise
 
 
-class Readings(NamedTuple):
+class TickReadings(NamedTuple):
     """The sensors whose interval holds this tick, and was followed from its beginning."""
 
     sensors: Ints
@@ -38,12 +38,14 @@ class Readings(NamedTuple):
     going_on: Flags  # for each of the stations' sensors: it has a total from earlier ticks
 
 
-NO_READINGS = Readings(
+NO_READINGS = TickReadings(
     np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0), np.empty(0, bool), np.empty(0, bool)
 )
 
 
 class StateSpace:
+    """The layout of the compositional model's state vector, and its transition."""
+
     def __init__(self, corridor: Corridor, settings: CompositionalSettings) -> None:
         self.grid = grid = ModelGrid(corridor)
         self._settings = settings
@@ -51,7 +53,7 @@ class StateSpace:
         cells = grid.cell_count
         parameters = settings.parameters(corridor, grid.tick_s)
         self.model = CompositionalModel(grid.lengths_km, grid.lanes, ramp_cells, parameters, grid.tick_s)
-        self.sensors = sensors = Sensors(grid, ramp_cells, settings)
+        self.sensors = sensors = StationSensors(grid, ramp_cells, settings)
         self.followed = np.zeros(len(sensors.channels))  # ticks left of each interval that is being followed
 
         self._averages = corridor.step_means and grid.ticks_per_step > 1
@@ -111,15 +113,16 @@ class StateSpace:
         sd[self._drift] = 1.0
         return mean, sd
 
-    def follow(self, tick: SensorValues) -> Readings:
+    def follow(self, tick: SensorValues) -> TickReadings:
+        """Moves each sensor's interval on by one tick, and returns those followed from their beginning."""
         going_on = (tick.left > 0) & (tick.left == self.followed - 1) & (tick.left < tick.length)
         self.followed[:] = tick.left * (going_on | (tick.left == tick.length))
         sensors = self.followed.nonzero()[0]
         mean, variance, length, left = (column[sensors] for column in tick)
         going_on = going_on[: self.sensors.first_probe]
-        return Readings(sensors, mean * length, variance * length**2, left, left == 1, going_on)
+        return TickReadings(sensors, mean * length, variance * length**2, left, left == 1, going_on)
 
-    def move(self, states: Floats, conditions: BoundaryConditions, noise: Floats) -> tuple[Outcome, Floats, Floats]:
+    def move(self, states: Floats, conditions: BoundaryConditions, noise: Floats) -> tuple[TickOutcome, Floats, Floats]:
         """The model's tick before η_Q and η_v: its outcome, the same as channels, and those noises' deviations."""
         flows = conditions.flows + conditions.flow_sd * states[:, self._drift]
         if self.grid.corridor.unlisted_ramps:
@@ -140,8 +143,8 @@ class StateSpace:
         speed_sd = self._standing_sd + self._sd_per_km_h * np.minimum(outcome.speed_km_h, self._free_speed)
         return outcome, channels, np.concatenate([flow_sd, speed_sd], axis=1)
 
-    def so_far(self, states: Floats, readings: Readings) -> Floats:
-        """(batch, readings): each sensor's total before this tick."""
+    def so_far(self, states: Floats, readings: TickReadings) -> Floats:
+        """Returns each sensor's total before this tick, as (batch, readings)."""
         totals = np.zeros((len(states), len(readings.sensors)))
         if readings.going_on.any():
             stations = readings.sensors[readings.sensors < self.sensors.first_probe]
@@ -149,7 +152,13 @@ class StateSpace:
         return totals
 
     def settle(
-        self, states: Floats, outcome: Outcome, disturbance: Floats, noise: Floats, readings: Readings, first: bool
+        self,
+        states: Floats,
+        outcome: TickOutcome,
+        disturbance: Floats,
+        noise: Floats,
+        readings: TickReadings,
+        first: bool,
     ) -> Floats:
         """Ends the tick in `states`, and returns each sensor's total. `first` begins a step."""
         self.model.disturb(outcome, *(disturbance[:, part] for part in (self._crossings, self._ramps, self._speeds)))
@@ -175,7 +184,7 @@ class StateSpace:
         states[..., self.speed][..., cells] = 0.0
 
     def estimate(self, mean: Floats, variance: Floats) -> Estimate:
-        """From the moments of the `output` components, at the end of a step."""
+        """Builds the estimate from the moments of the `output` components, at the end of a step."""
         grid = self.grid
         model = self.model
         settings = self._settings
@@ -194,5 +203,5 @@ class StateSpace:
         )
 
 
-def _channels(outcome: Outcome) -> Floats:
+def _channels(outcome: TickOutcome) -> Floats:
     return np.concatenate([outcome.crossing_veh, outcome.ramp_veh, outcome.speed_km_h], axis=1)

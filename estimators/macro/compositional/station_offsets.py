@@ -5,7 +5,7 @@ vehicles are not conserved between stations.
 import numpy as np
 
 from estimators.arrays import Floats, Ints
-from estimators.macro.compositional.sensors import Sensors
+from estimators.macro.compositional.sensors import StationSensors
 from estimators.macro.compositional.settings import CompositionalSettings
 from estimators.models.compositional import CompositionalModel
 from estimators.sensing.grid import ModelGrid, interpolation_weights
@@ -14,7 +14,9 @@ from estimators.sensing.grid import ModelGrid, interpolation_weights
 class StationOffsets:
     """The mainline stations that have lately read both flow and speed."""
 
-    def __init__(self, grid: ModelGrid, model: CompositionalModel, sensors: Sensors, settings: CompositionalSettings):
+    def __init__(
+        self, grid: ModelGrid, model: CompositionalModel, sensors: StationSensors, settings: CompositionalSettings
+    ):
         self._grid = grid
         self._model = model
         self._sensors = sensors
@@ -25,6 +27,7 @@ class StationOffsets:
         self._density = self._speed = np.empty(0)
 
     def update(self, stations: Ints, flow_veh: Floats, speed_km_h: Floats) -> None:
+        """Takes the stations' flows and speeds of one tick."""
         grid = self._grid
         if not np.array_equal(stations, self._stations):
             self._stations = stations
@@ -36,14 +39,14 @@ class StationOffsets:
         self._density = np.minimum(density, grid.corridor.jam_density_veh_km_lane)
 
     def speed_offsets(self) -> Floats:
-        """For each cell: how far the stations around it lie above the speed-density curve, in km/h."""
+        """Returns how far the stations around each cell lie above the speed-density curve, in km/h."""
         if not len(self._stations):
             return np.zeros(self._grid.cell_count)
         curve = list(map(self._model.equilibrium_speed, self._density.tolist(), self._cells.tolist()))
         return self._settings.curve_offset_share * self._weights @ (self._speed - curve)
 
     def refill(self, vehicles: Floats) -> Floats:
-        """(batch, cells): flows of unlisted ramps that draw the densities at the stations towards those measured."""
+        """Returns flows of unlisted ramps, as (batch, cells), that draw densities towards the stations' own."""
         if not len(self._stations):
             return np.zeros_like(vehicles)
         lane_km = self._model.lane_km

@@ -10,7 +10,7 @@ from estimators.forecasting import drawn
 from estimators.macro.compositional.boundary import BoundaryConditions
 from estimators.macro.compositional.estimator import CompositionalEstimator
 from estimators.macro.compositional.settings import CtmUkfSettings
-from estimators.macro.compositional.space import Readings
+from estimators.macro.compositional.space import TickReadings
 
 # Some components repeat others, as a station's total does a boundary's. This keeps the covariance regular.
 _JITTER = 1e-6
@@ -45,7 +45,7 @@ class CtmUkf(CompositionalEstimator):
     def _moments(self) -> tuple[Floats, Floats]:
         return self._mean[self._space.output], self._covariance.diagonal()[self._space.output]
 
-    def _advance(self, conditions: BoundaryConditions, readings: Readings, first: bool) -> None:
+    def _advance(self, conditions: BoundaryConditions, readings: TickReadings, first: bool) -> None:
         space, ending = self._space, readings.ending
         # Sums that start afresh need no sigma points.
         needed = np.ones(len(self._mean), bool)

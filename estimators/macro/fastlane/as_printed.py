@@ -33,7 +33,7 @@ def with_inputs(
 
 
 def single_class(space: FastlaneStateSpace, transition: Linearised, class_density: Floats) -> Linearised:
-    """F ≈ C·df/dk, where C is one over the mean pce value."""
+    """Gives the transition the paper's Jacobian, F ≈ C·df/dk, where C is one over the mean pce value."""
     effective = transition.value[space.density]
     by_state = transition.by_state.copy()
     by_state[space.density] *= np.where(effective > 1e-6, class_density.sum(axis=1) / (effective + 1e-12), 1.0)[:, None]
@@ -41,7 +41,7 @@ def single_class(space: FastlaneStateSpace, transition: Linearised, class_densit
 
 
 def with_cell_flows(space: FastlaneStateSpace, values: Linearised) -> Linearised:
-    """`cell_values`, with q = k·V(K) of the cell before each node in place of the flow through that node."""
+    """Returns `cell_values`, with q = k·V(K) of the cell before each node in place of the flow through that node."""
     cells, count = space.cell_before_node, space.grid.cell_count
     lanes = space.grid.lanes[cells]
     speed, density = values.value[cells], values.value[count + cells]

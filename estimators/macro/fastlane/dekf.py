@@ -76,7 +76,7 @@ class Dekf:
         return self._estimate(self._belief, earlier, flows)
 
     def forecast(self, horizons_s: Sequence[float]) -> Forecast:
-        """The parameters and the classes' proportions stay as they are."""
+        """Runs the model on to each horizon. The parameters and the classes' proportions stay as they are."""
         space, grid, now = self._space, self._space.grid, self._belief
         state, parameters, mix = now.dual.state, now.dual.parameters.mean, now.mix
         highest = space.bounds.upper.copy()

@@ -28,6 +28,8 @@ MOST_JAM_SHARE = 1.5
 
 
 class FastlaneRoad:
+    """FASTLANE's cells, nodes, classes and fundamental diagrams on a corridor."""
+
     def __init__(self, corridor: Corridor, settings: FastlaneSettings) -> None:
         full = settings.for_corridor(corridor)
         self._corridor = corridor
@@ -77,7 +79,7 @@ class FastlaneRoad:
         self.classes = fastlane.class_table(corridor.classes, full.free_speed_km_h)
 
     def limit_speeds(self, factors: Floats | None) -> None:
-        """From now on, speed limits multiply each cell's free speed by its factor. None is a road of one limit."""
+        """Multiplies each cell's free speed by its speed limit's factor from now on. None is a road of one limit."""
         if factors is self._speed_factors:
             return
         self._speed_factors = factors
@@ -87,7 +89,7 @@ class FastlaneRoad:
         self.classes = fastlane.class_table(self._corridor.classes, top_km_h)
 
     def diagrams(self, parameters: Floats) -> Floats:
-        """Under the speed limits in force."""
+        """Returns the fundamental diagrams under the speed limits in force."""
         diagrams = self.unlimited_diagrams(parameters)
         if self._speed_factors is None:
             return diagrams
@@ -98,7 +100,7 @@ class FastlaneRoad:
         return fastlane.limited_diagram(diagrams, free_km_h, critical_share * free_km_h)
 
     def unlimited_diagrams(self, parameters: Floats) -> Floats:
-        """(batch, 3, cells) from the estimated parameters, (batch, p)."""
+        """Returns the diagrams without speed limits, (batch, 3, cells), from the estimated parameters, (batch, p)."""
         return (parameters @ self._spread + self._unestimated).reshape(len(parameters), 3, -1)
 
 

@@ -9,6 +9,8 @@ from estimators.sensing.measurements import Measurement, StationMeasurements, pr
 
 
 class FastlaneSensors:
+    """Turns readings into rows of FASTLANE's observation matrix."""
+
     def __init__(self, space: FastlaneStateSpace) -> None:
         self._space = space
         road, cells = space.road, space.grid.cell_count
@@ -34,6 +36,7 @@ class FastlaneSensors:
         self._first_density_row = len(values) + cells + 1
 
     def of_station(self, reading: StationMeasurements) -> StationRows:
+        """Turns a station's reading into a row for each quantity that is used."""
         settings = self._space.settings
         station = reading.station
         rows = []
@@ -48,6 +51,7 @@ class FastlaneSensors:
         return StationRows(station, reading.end_s, reading.interval_s, rows)
 
     def of_probes(self, reports: ProbeReports) -> Rows:
+        """Turns probe reports into a row for each cell that has any."""
         space = self._space
         probes = probe_speeds(
             reports[:0] if space.settings.measurements == "flows" else reports, space.grid.boundaries_m

@@ -13,6 +13,8 @@ LEAST_CRITICAL_SHARE = 0.5
 
 @dataclass(frozen=True)
 class FastlaneSettings:
+    """The settings of `dekf`."""
+
     # The choices of van Lint (2008, section 4.3). The flows that enter and leave the road are always read.
     estimate_parameters: Literal["none", "critical_density", "all"] = "critical_density"
     measurements: Literal["speeds", "flows", "both"] = "both"
@@ -92,6 +94,6 @@ class FastlaneSettings:
 
 
 def usual_critical_speed(corridor: Corridor, free_speed: float) -> float:
-    """Eq. 4 takes every class to be at least this fast on an empty road."""
+    """Returns the default critical speed. Eq. 4 takes every class to be at least this fast on an empty road."""
     slowest = min(entry.free_speed_km_h or free_speed for entry in corridor.classes)
     return min(_CRITICAL_SHARE_OF_FREE_SPEED * free_speed, max(slowest, LEAST_CRITICAL_SHARE * free_speed))

@@ -45,6 +45,8 @@ _SPEED_SCATTER_BOUNDS = (-0.9, 0.9)
 
 
 class FastlaneStateSpace:
+    """The layout of FASTLANE's state vector, with its transition and noise."""
+
     def __init__(self, corridor: Corridor, settings: FastlaneSettings) -> None:
         self.corridor = corridor
         self.settings = settings
@@ -92,7 +94,7 @@ class FastlaneStateSpace:
         self._prepare_perturbations()
 
     def transition(self, belief: DualBelief, mix: Floats) -> tuple[Linearised, Floats]:
-        """Eq. 10 with its derivatives, and the class densities a tick later."""
+        """Evaluates eq. 10 with its derivatives, and the class densities a tick later."""
         inputs, cells = self._inputs, self.grid.cell_count
         point, down, up = self._perturbations(belief)
         batch = point + self._raised * up - self._lowered * down
@@ -114,7 +116,7 @@ class FastlaneStateSpace:
         return Linearised(value, by_state, by_parameters), density
 
     def noise(self, state: Floats, parameters: Floats, class_density: Floats) -> Floats:
-        """Q of eq. 12, at the predicted state."""
+        """Returns the process noise Q of eq. 12, at the predicted state."""
         effective = state[self.density]
         critical = self.road.diagrams(parameters[None])[0, fastlane.CRITICAL_DENSITY]
         queued = ((effective / critical - _QUEUED_FROM) / (_QUEUED_AT - _QUEUED_FROM)).clip(0.0, 1.0)[
@@ -161,7 +163,7 @@ class FastlaneStateSpace:
         return later
 
     def speeds_and_densities(self, states: Floats, parameters: Floats, mix: Floats) -> tuple[Floats, Floats]:
-        """Of each cell, for a batch of states."""
+        """Returns the speed and density of each cell, for a batch of states."""
         effective = np.ascontiguousarray(states[:, self.density])
         diagram = self.road.diagrams(np.tile(parameters, (len(states), 1)))
         density, speeds, _ = fastlane.with_effective_density(mix, effective, diagram, self.road.classes)
@@ -174,6 +176,7 @@ class FastlaneStateSpace:
         return 1.0 / speed_factor if self.corridor.unlisted_ramps else 1.0
 
     def bounded(self, belief: DualBelief) -> DualBelief:
+        """Clips the state and the parameters to their bounds."""
         state, parameters, sensitivity = belief
         estimated = np.minimum(np.maximum(parameters.mean, self.road.lower), self.road.upper)
         mean = self.bounds.clip(state.mean)

@@ -40,7 +40,7 @@ def with_inputs(
 
 
 def observation(space: MetanetStateSpace, sensors: MetanetSensors, rows: Rows) -> BatchFunction:
-    """h of eq. 7."""
+    """Returns the observation function h of eq. 7."""
 
     def observe(states: Floats) -> Floats:
         with_flows = states.copy()

@@ -35,6 +35,8 @@ _EMPTY_CELL_WEIGHT_VEH_KM_LANE = 1.0
 
 
 class MetanetKalman:
+    """Steps a Kalman filter on METANET. A subclass supplies the filter."""
+
     Settings = MetanetSettings
 
     def __init__(self, corridor: Corridor, settings: MetanetSettings, rng: np.random.Generator) -> None:
@@ -57,6 +59,7 @@ class MetanetKalman:
 
     @staticmethod
     def make_filter(bounds: Bounds, settings: MetanetSettings) -> KalmanFilter:
+        """Builds the filter for a state within these bounds."""
         raise NotImplementedError
 
     def step(self, observations: Observations) -> Estimate:
@@ -74,6 +77,7 @@ class MetanetKalman:
         return self._estimate([*earlier, self._belief])
 
     def forecast(self, horizons_s: Sequence[float]) -> Forecast:
+        """Runs states drawn from the belief on to each horizon."""
         space = self.space
         speed_factors = self._speed_factors()
         mean = space.bounds.clip(self._belief.mean)

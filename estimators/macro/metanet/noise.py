@@ -11,6 +11,8 @@ _LEAST_FLOW_VEH_H = 100.0
 
 
 class MetanetNoise:
+    """METANET's process noise."""
+
     def __init__(self, space: MetanetStateSpace) -> None:
         self._space = space
         settings, grid, cells = space.settings, space.grid, space.grid.cell_count
@@ -30,7 +32,7 @@ class MetanetNoise:
         self._widest_variance = (settings.widest_sd_share * (space.bounds.upper - space.bounds.lower)) ** 2
 
     def covariance(self, state: Floats) -> Floats:
-        """For the tick that starts in `state`."""
+        """Returns the noise's covariance for the tick that starts in `state`."""
         space, at_rest = self._space, self._space.settings.standstill_noise_share
         relative_speed = np.minimum(np.maximum(state[space.speed] / space.parameters.free_speed_km_h, 0.0), 1.0)
         scale = np.ones(space.size)
@@ -39,5 +41,8 @@ class MetanetNoise:
         return self._own * scale * scale[:, None] + (self._effect.T * variances) @ self._effect
 
     def limited(self, belief: Gaussian) -> Gaussian:
-        """At a shock, linear error growth has no end, while true errors stop at its height."""
+        """Caps the belief's variances.
+
+        At a shock, linear error growth has no end, while true errors stop at its height.
+        """
         return narrowed(belief, self._widest_variance)

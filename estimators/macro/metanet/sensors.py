@@ -16,6 +16,8 @@ _LIGHT_DENSITY_VEH_KM_LANE = 10.0
 
 
 class MetanetSensors:
+    """Turns readings into rows of METANET's observation matrix."""
+
     def __init__(self, space: MetanetStateSpace) -> None:
         self._space = space
         self._usual_density: dict[str, float] = {}
@@ -25,6 +27,7 @@ class MetanetSensors:
         self._first_density_row = space.size + space.grid.cell_count + 1
 
     def of_station(self, reading: StationMeasurements) -> StationRows:
+        """Turns a station's reading into a row for each of its quantities."""
         space, station = self._space, reading.station
         rows = [Row(space.count_of[station.name], reading.flow_veh_h)]
         if station.ramp is None:
@@ -36,6 +39,7 @@ class MetanetSensors:
         return StationRows(station, reading.end_s, reading.interval_s, rows)
 
     def of_probes(self, reports: ProbeReports) -> Rows:
+        """Turns probe reports into a row for each cell that has any."""
         space = self._space
         probes = probe_speeds(reports, space.grid.boundaries_m)
         variances = probes.variances(space.corridor.probe_speed_sd_km_h, space.settings.probe_speed_error_km_h)

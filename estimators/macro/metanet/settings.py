@@ -37,6 +37,8 @@ _SHORTEST_CELL_SHARE = 0.55  # of the longest
 
 @dataclass(frozen=True)
 class MetanetSettings:
+    """The settings of `ekf`, `ukf`, `iukf`, `pukf` and `piukf`."""
+
     # The fundamental diagram.
     free_speed_km_h: float | None = setting(None, 10.0, 300.0, tune=(80.0, 140.0))
     capacity_veh_h_lane: float | None = setting(None, 300.0, 5000.0, tune=(1600.0, 2700.0))
@@ -132,6 +134,7 @@ class MetanetSettings:
 
 
 def model_grid(corridor: Corridor, longest_m: float, **ticks: float) -> ModelGrid:
+    """Lays METANET's cells, of at most `longest_m`, over a corridor."""
     return ModelGrid(
         corridor,
         shortest_cell_m=min(SHORTEST_CELL_M, _SHORTEST_CELL_SHARE * longest_m),

@@ -48,6 +48,8 @@ _LONGEST_TICK_S = 10.0
 
 
 class MetanetStateSpace:
+    """The layout of METANET's state vector, with its bounds and transition."""
+
     def __init__(self, corridor: Corridor, settings: MetanetSettings) -> None:
         self.corridor = corridor
         self.settings = settings.for_corridor(corridor)
@@ -151,7 +153,7 @@ class MetanetStateSpace:
         return mean / (len(states) - 1)
 
     def speed_correlation(self, range_m: float) -> Floats:
-        """(size, size): speeds are correlated over the given distance, and nothing else is."""
+        """Returns a (size, size) matrix in which speeds are correlated over the given distance, and nothing else is."""
         speeds = [self.entry_speed, *range(self.speed.start, self.speed.stop)]
         places_m = np.append(2.0 * self.grid.boundaries_m[0] - self.grid.centres_m[0], self.grid.centres_m)
         correlation = np.eye(self.size)
@@ -159,12 +161,12 @@ class MetanetStateSpace:
         return correlation
 
     def boundary_speed_rows(self) -> Floats:
-        """(cells + 1, size): the speed that a station on each boundary sees."""
+        """Returns the (cells + 1, size) matrix that gives the speed at a station on each boundary."""
         sides = [self.entry_speed, *range(self.speed.start, self.speed.stop), self.speed.stop - 1]
         return self._across_boundaries(sides, np.ones(len(sides)))
 
     def boundary_density_rows(self) -> Floats:
-        """(cells + 1, size): likewise the density, over all lanes."""
+        """Returns the (cells + 1, size) matrix that gives the density over all lanes at a station on each boundary."""
         lanes = self.grid.lanes
         return self._across_boundaries([0, *range(self.density.stop), self.density.stop - 1], np.pad(lanes, 1, "edge"))
 
@@ -222,5 +224,6 @@ def _grid(corridor: Corridor, settings: Any) -> ModelGrid:
 
 
 def model_parameters(corridor: Corridor, settings: MetanetSettings) -> metanet.Parameters:
+    """Returns METANET's parameters from the settings, with the corridor's defaults."""
     full = settings.for_corridor(corridor)
     return metanet.Parameters(*(getattr(full, entry.name) for entry in fields(metanet.Parameters)))

@@ -85,9 +85,9 @@ def test_pems_workbooks_join_and_imputed_values_are_neither_fed_nor_scored(impor
     result = imported(*files, hold_out=["7.0", "6.5"], begin="2019-04-03 10:00")
     assert result.table("loops").iloc[0].tolist() == [36300, "11", 300, 4800, pytest.approx(80.467), 0.08]
     source = result.source()
-    assert source.frame.begin_s == 86400 + 36000
+    assert source.clock.begin_s == 86400 + 36000
     assert source.corridor.points_m == pytest.approx([0, 804.67, 1609.34])  # southbound postmiles fall
-    assert source.frame.scored.tolist() == [False, False, True]
+    assert source.clock.scored.tolist() == [False, False, True]
     assert [np.isfinite(step.truth.flow_veh_h).sum() for step in source.steps()] == [1, 0, 1]
     assert any("12 (at 7): every reading is imputed" in suspect for suspect in result.summary.suspects)
 

@@ -26,13 +26,13 @@ CASES = [
 def scores(result, estimators, **overrides):
     source = result.source(**overrides)
     scenario = result.scenario(estimators=estimators, **overrides)
-    return evaluate(scenario, source.corridor, source.frame, source.steps())
+    return evaluate(scenario, source.corridor, source.clock, source.steps())
 
 
 def test_the_a13_is_scored_at_its_held_out_stations_and_keeps_every_vehicle(imported):
     result = imported(shared_data(A13), hold_out=A13_HELD_OUT, leave_out=["16.2"], begin="15:00", end="19:00")
     (score,) = scores(result, ["interp"]).scores
-    assert score["covered"] == 1 and result.source().frame.scored.sum() == len(A13_HELD_OUT)
+    assert score["covered"] == 1 and result.source().clock.scored.sum() == len(A13_HELD_OUT)
     vehicles = result.table("loops").groupby("station")["flow_veh_h"].sum() / 60
     raw = pd.read_csv(shared_data(A13), sep=";").groupby("naam_meetlocatie_mst")["gem_intensiteit"].sum() / 60
     assert vehicles.tolist() == raw.tolist()

@@ -3,7 +3,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from core_roads import netconvert
+from small_roads import netconvert
 from support import cosim, shared_data
 
 from cosim.errors import InputError

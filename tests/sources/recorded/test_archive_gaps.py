@@ -37,7 +37,7 @@ def test_a_run_skips_the_gaps_and_leaves_each_warm_up_unscored(imported, tmp_pat
     assert stored.times_s.tolist() == TIMES_S == run.truth["time_s"].unique().tolist()
     assert run.scores["speed_rmse"][0] == score_folder(stored)[0]["speed_rmse"] == pytest.approx(3)
     replay = ReplaySource(stored, {"warmup_s": 60})
-    (score,) = evaluate(replay.scenario, replay.corridor, replay.frame, replay.steps()).scores
+    (score,) = evaluate(replay.scenario, replay.corridor, replay.clock, replay.steps()).scores
     assert score["speed_rmse"] == pytest.approx(np.sqrt((30**2 + 3 * 3**2) / 4))
     bins = TimeBins(stored, 12)
     assert bins.edges_s.tolist() == [begin + offset for begin in BEGINS_S for offset in (0, 120, 240, 300)]
@@ -49,9 +49,9 @@ def test_each_period_is_estimated_as_if_it_were_run_alone(imported):
     scenario, source = result.scenario(estimators=["ekf"]), result.source()
 
     def speeds(source):
-        return evaluate(scenario, source.corridor, source.frame, source.steps()).grids.estimates["ekf"]["speed_km_h"]
+        return evaluate(scenario, source.corridor, source.clock, source.steps()).grids.estimates["ekf"]["speed_km_h"]
 
-    assert [(period.frame.begin_s, period.frame.step_count) for period in source.periods()] == [
+    assert [(period.clock.begin_s, period.clock.step_count) for period in source.periods()] == [
         (s, 5) for s in BEGINS_S
     ]
     assert np.isfinite(whole := speeds(source)).all()
@@ -60,8 +60,8 @@ def test_each_period_is_estimated_as_if_it_were_run_alone(imported):
 
 
 def test_a_short_outage_is_bridged(imported):
-    frame = imported(archive((0, 2100, 4260))).source().frame
-    assert (frame.restarts_s, frame.step_count) == ((4260,), 45)
+    clock = imported(archive((0, 2100, 4260))).source().clock
+    assert (clock.restarts_s, clock.step_count) == ((4260,), 45)
 
 
 def test_the_long_gaps_do_not_count_as_missing(imported):
@@ -71,12 +71,12 @@ def test_the_long_gaps_do_not_count_as_missing(imported):
 
 def test_calibration_gets_the_periods(imported):
     trial = prepare_trial(PackedScenario(imported(archive()).scenario()), 1, ("B",))
-    assert trial.frame.restarts_s == BEGINS_S[1:]
+    assert trial.clock.restarts_s == BEGINS_S[1:]
     assert [step.truth.speed_km_h[1] for step in trial.steps[4:6]] == [43, 90]
 
 
 def test_a_window_inside_a_gap_is_refused(imported):
-    with pytest.raises(InputError, match="holds no fed reading"):
+    with pytest.raises(InputError, match="holds no reading of an input station"):
         imported(archive()).source(begin_s=2 * DAY_S, duration_s=DAY_S)
 
 

@@ -21,7 +21,7 @@ def road(speed_of_b=100, flow_of_b=3000, minutes=30):
     )
 
 
-def fed(source):
+def inputs_of(source):
     return repr(source.corridor), repr([step.observations for step in source.steps()])
 
 
@@ -30,7 +30,7 @@ def test_held_out_stations_are_the_truth_and_nothing_else(imported):
     source, row = result.source(), result.table("loops").query("station == 'B'").iloc[0]
     assert source.corridor.reference_points_m == (1000, 1400, 1900, 2400, 2900, 3400)
     assert source.corridor.step_means and source.corridor.unlisted_ramps and not source.corridor.has_probes
-    assert source.frame.scored.tolist() == [False, True, False, False, False, False]
+    assert source.clock.scored.tolist() == [False, True, False, False, False, False]
     step = next(source.steps())
     assert [(r.station, r.time_s, r.interval_s) for r in step.observations.loops] == [("A", 60, 60), ("C", 60, 60)]
     assert (step.truth.flow_veh_h[1], step.truth.speed_km_h[1]) == (row["flow_veh_h"], row["speed_km_h"])
@@ -41,12 +41,12 @@ def test_held_out_stations_are_the_truth_and_nothing_else(imported):
 def test_a_held_out_station_has_no_say_however_it_is_held_out(imported):
     imported = partial(imported, begin="0:20")  # so that there is a past to fit to
     usual, odd = road(), road(speed_of_b=20, flow_of_b=5000)
-    expected = fed(imported(usual, hold_out=["B"]).source())
-    assert fed(imported(odd, hold_out=["1.4"]).source()) == expected
-    assert fed(imported(odd).source())[0] != fed(imported(usual).source())[0]
-    assert fed(imported(odd).source(recorded__hold_out="B")) == expected
-    assert fed(imported(odd, hold_out=["A"]).source(recorded__hold_out=1.4)) == expected
-    assert fed(imported(odd).source(recorded__leave_out=["B"])) == expected
+    expected = inputs_of(imported(usual, hold_out=["B"]).source())
+    assert inputs_of(imported(odd, hold_out=["1.4"]).source()) == expected
+    assert inputs_of(imported(odd).source())[0] != inputs_of(imported(usual).source())[0]
+    assert inputs_of(imported(odd).source(recorded__hold_out="B")) == expected
+    assert inputs_of(imported(odd, hold_out=["A"]).source(recorded__hold_out=1.4)) == expected
+    assert inputs_of(imported(odd).source(recorded__leave_out=["B"])) == expected
 
 
 def test_a_value_that_the_user_set_survives_a_new_hold_out(imported):
@@ -74,9 +74,9 @@ def test_a_window_is_picked_at_the_import_or_at_the_run(imported):
     by_option = imported(road(), begin="0:10", end="0:20").source()
     whole = imported(road())
     assert [step.time_s for step in by_option.steps()] == list(range(660, 1260, 60))
-    assert fed(whole.source(begin_s=600, duration_s=600)) == fed(by_option)
+    assert inputs_of(whole.source(begin_s=600, duration_s=600)) == inputs_of(by_option)
     assert all(step.truth is None for step in by_option.steps())
-    assert whole.source(begin_s=1500).frame.step_count == 5
+    assert whole.source(begin_s=1500).clock.step_count == 5
     with pytest.raises(InputError, match="from 0 to 1800 s"):
         whole.source(begin_s=5000)
     with pytest.raises(InputError, match="no reading lies in that window"):
@@ -137,10 +137,10 @@ def test_a_wrong_scenario_is_refused(imported, overrides, cause):
 
 def test_the_clean_table_may_be_saved_again_but_not_damaged(imported):
     result = imported(road(minutes=3).replace("B", "1.4"))
-    expected, file = fed(result.source()), result.folder / "loops.csv"
+    expected, file = inputs_of(result.source()), result.folder / "loops.csv"
     resaved = file.read_text().replace(",", ";").replace(".", ",")
     file.write_text(resaved, encoding="utf-16")
-    assert fed(result.source()) == expected
+    assert inputs_of(result.source()) == expected
     file.write_text(resaved + "240;A;60;many;90\n")
     with pytest.raises(InputError, match="line 11: flow_veh_h: 'many'"):
         result.source()

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from core_roads import QUEUE_DURATION_S
+from small_roads import QUEUE_DURATION_S
 from support import cosim
 
 from cosim.sources.sumo.running.process import sumo_binary

@@ -5,7 +5,7 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
-from core_roads import netconvert
+from small_roads import netconvert
 from two_edges import EDGES, NODES, THROUGH, corridor, flow, imported, measured, model
 
 import cosim

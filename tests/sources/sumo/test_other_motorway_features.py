@@ -86,7 +86,7 @@ def test_a_run_from_a_saved_state_keeps_sumos_clock(tmp_path, begin):
     saving = "--end=301", "--save-state.times=300", "--save-state.files=state.xml.gz"
     subprocess.run([sumo_binary(), "-c", config, *saving], cwd=tmp_path, check=True, capture_output=True)
     config.write_text(config.read_text().replace("<end", f'<load-state value="state.xml.gz"/>{begin}<end'))
-    assert imported(config).source.frame.begin_s == (0 if "offset" in begin else 300)
+    assert imported(config).source.clock.begin_s == (0 if "offset" in begin else 300)
     with cosim.start(tmp_path / "road", out=tmp_path / "run", duration_s=20, estimators=[], overrides=NO_WARMUP) as run:
         for step in run:
             assert step.time_s == run.traci.simulation.getTime() and len(step.truth.vehicles.name) > 15

@@ -247,7 +247,7 @@ def test_a_run_that_misses_the_demand_is_said(tmp_path):
 @pytest.mark.parametrize(("times", "options"), [("", '<end value="600"/>'), ('begin="0" end="600"', "")])
 def test_a_short_run_gets_a_short_warm_up(tmp_path, times, options):
     found = imported(model(tmp_path, flow(900, f"{THROUGH} {times}"), options=options))
-    assert found.source.frame.warmup_end_s == 200 and "warmup_s" in found.remarks[-1]
+    assert found.source.clock.warmup_end_s == 200 and "warmup_s" in found.remarks[-1]
 
 
 def test_a_run_without_an_end_whose_demand_ends_in_the_warm_up_is_said(tmp_path):

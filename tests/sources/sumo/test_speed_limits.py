@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from core_roads import netconvert
+from small_roads import netconvert
 from support import cosim as command
 
 import cosim

@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from core_roads import netconvert
+from small_roads import netconvert
 
 import cosim
 from cosim.sources.sumo.running.process import sumo_binary

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from core_roads import netconvert
+from small_roads import netconvert
 
 import cosim
 from cosim.sources.sumo.files.mainline import read_network, trace_mainline

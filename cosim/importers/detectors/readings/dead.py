@@ -21,7 +21,9 @@ def without_dead(
     vehicles = counts.groupby(readings["station"]).sum(min_count=1)
     dead = vehicles.index[(vehicles == 0) & (vehicles.max() > _FEWEST_VEHICLES)]
     for number in dead:
-        summary.suspect(f"{stations[number].label}: dead station: it counted no vehicle, and is neither fed nor scored")
+        summary.suspect(
+            f"{stations[number].label}: dead station: it counted no vehicle, and is neither an input nor scored"
+        )
 
     days = np.floor((readings["time_s"] - readings["interval_s"]) / DAY_S)
     by_day = counts.groupby([readings["station"], days])
@@ -30,5 +32,5 @@ def without_dead(
     is_dead &= daily.groupby(days).transform("max") > _FEWEST_VEHICLES
     for number, count in days[is_dead].groupby(readings["station"][is_dead]).nunique().items():
         when = f"on {count} day{'s' * (count != 1)}"
-        summary.suspect(f"{stations[number].label}: dead station {when}: its zeros there are neither fed nor scored")
+        summary.suspect(f"{stations[number].label}: dead station {when}: its zeros there are neither used nor scored")
     return readings[~is_dead & ~readings["station"].isin(dead)]

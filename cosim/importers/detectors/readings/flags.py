@@ -92,7 +92,7 @@ def report_flags(
     for number, station in stations.items():
         if share := counts.imputed[number] / max(counts.rows[number], 1):
             which = "every reading is" if share == 1 else f"{max(share, 0.01):.0%} of its readings are"
-            summary.suspect(f"{station.label}: {which} imputed, and neither fed nor scored")
+            summary.suspect(f"{station.label}: {which} imputed, and neither used nor scored")
     if names := [station.label for number, station in stations.items() if counts.partly_imputed[number]]:
         summary.suspect(
             f"{listed(names)}: partly imputed but at least {least_percent:g}% observed; kept (--min-observed)"

@@ -51,6 +51,16 @@ def with_ramps_apart(reader: RoleReader, numbers: Ints, index: StationIndex, is_
     return numbers
 
 
+def kind_columns(source: RoleTable) -> list[Column]:
+    """Lists the columns that tell some row of a table from the mainline's."""
+    telling = [
+        column
+        for column in _type_columns(source)
+        if any(map(ramp_kind, column.texts)) or column.is_among(["hov"]).any()
+    ]
+    return [*telling, *filter(None, [source.table.column("is_ramp")])]
+
+
 def holds_only_ramps(source: RoleTable) -> bool:
     """Tells whether no row of a table is the mainline's."""
     kinds, _ = _kinds_of_rows(source, np.zeros(len(source.kept), np.int64))
@@ -64,6 +74,12 @@ def _ramp_at(number: int, kind: str, index: StationIndex) -> int:
     return ramp
 
 
+def _type_columns(source: RoleTable) -> list[Column]:
+    known = source.dialect.fields.get("type")
+    named = map(source.table.column, _TYPE_COLUMNS)
+    return list(filter(None, [*named, known and known[0], source.dialect.ramp_kinds]))
+
+
 def _kinds_of_rows(source: RoleTable, numbers: Ints) -> tuple[Ints, Flags]:
     """Each row's place in `_KINDS`, and whether it is an HOV lane's."""
     table, dialect = source.table, source.dialect
@@ -74,8 +90,7 @@ def _kinds_of_rows(source: RoleTable, numbers: Ints) -> tuple[Ints, Flags]:
             np.maximum(codes, column.mapped(lambda text: _KINDS.index(kind_of(text)), np.int8), out=codes)
         return codes  # type: ignore[return-value]
 
-    known = dialect.fields.get("type")
-    types = list(filter(None, [*map(table.column, _TYPE_COLUMNS), known and known[0], dialect.ramp_kinds]))
+    types = _type_columns(source)
     lane, detector = (found and found.column for found in map(source.first, ("lane", "detector")))
     kinds = highest([*types, *filter(None, [lane])], ramp_kind)
     if marks := table.column("is_ramp"):

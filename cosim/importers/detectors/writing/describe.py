@@ -10,6 +10,7 @@ from cosim.importers.detectors.columns import RoleColumn
 from cosim.importers.detectors.plan import RunPlan
 from cosim.importers.detectors.road.stage import OrientedRoad
 from cosim.importers.detectors.roles.table import RoleTable
+from cosim.importers.detectors.stations.kinds import kind_columns
 from cosim.importers.detectors.summary import ImportSummary, listed
 from cosim.sources.recorded.periods import unbroken_periods
 from cosim.sources.recorded.ramps import RAMPS_FILE
@@ -45,6 +46,9 @@ def _columns(source: RoleTable) -> str:
         for role, own in by_role.items()
     ]
     read = {found.column.name for found in source.record.used} | {flag.heading for flag in source.dialect.flagged}
+    if kinds := [name for name in dict.fromkeys(each.name for each in kind_columns(source)) if name not in read]:
+        parts.append(f"kind = {' and '.join(kinds)}")
+        read.update(kinds)
     unused = [
         each.name[:40] for each in source.table.columns if each.name and each.name not in read and any(each.texts)
     ]
@@ -83,7 +87,7 @@ def _ramps(rows: pd.DataFrame, summary: ImportSummary) -> None:
     ramps = rows.groupby("station").agg(kind=("kind", "first"), counts=("flow_veh_h", "count"))
     kinds = f"{(ramps['kind'] == 'on').sum()} on and {(ramps['kind'] == 'off').sum()} off"
     summary.note(
-        "Ramps", f"{kinds}, {(ramps['counts'] > 0).sum()} with counts; kept in {RAMPS_FILE}, and fed to no estimator"
+        "Ramps", f"{kinds}, {(ramps['counts'] > 0).sum()} with counts; kept in {RAMPS_FILE}, and given to no estimator"
     )
 
 
@@ -124,7 +128,7 @@ def _stations(road: OrientedRoad, plan: RunPlan, summary: ImportSummary) -> None
     summary.stations.append(("station", f"at ({markers[0].unit.label})", "lanes", "missing", "veh/h", "km/h", "use"))
     for station, marker in zip(road.stations, markers, strict=True):
         name = station.name
-        use = "held out" if name in road.hold_out else "left out" if name in road.leave_out else "fed"
+        use = "held out" if name in road.hold_out else "left out" if name in road.leave_out else "input"
         means = (f"{means.get(name, np.nan):.0f}".replace("nan", "-") for means in (flow, speed))
         missing = f"{max(1 - covered_s.get(name, 0) / span_s, 0):.1%}"
         row = (

@@ -12,7 +12,7 @@ from traci.connection import FatalTraCIError, TraCIException
 from traci.step import StepListener
 
 from cosim.errors import InputError, suggestion
-from cosim.records import Step
+from cosim.records import SourceStep
 from cosim.sources.sumo.files.mainline import Mainline
 from cosim.sources.sumo.overlay import drawings
 from cosim.sources.sumo.overlay.canvas import Canvas, disc, pairs
@@ -40,7 +40,7 @@ class Overlay(StepListener):
         self._mainline, self._corridor, self._title = mainline, corridor, title
         self._estimator, self._scale = estimator, known[quantity]
         self._view: View | None = None
-        self._step: Step | None = None
+        self._step: SourceStep | None = None
         self._estimates: Mapping[str, Estimate] = {}
         self._inferred_by: str | None = None
         self._probes: set[str] = set()
@@ -66,7 +66,7 @@ class Overlay(StepListener):
         api.addStepListener(self)
         self.step()
 
-    def show(self, step: Step, estimates: Mapping[str, Estimate]) -> None:
+    def show(self, step: SourceStep, estimates: Mapping[str, Estimate]) -> None:
         """Draws one step."""
         self._step, self._estimates = step, estimates
         if self._inferred_by is None:

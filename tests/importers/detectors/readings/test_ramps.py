@@ -32,6 +32,15 @@ def assert_mainline_is_unchanged(result, alone):
     assert result.scenario().road == alone.scenario().road and result.source().corridor.ramps == ()
 
 
+def test_the_column_that_marks_ramps_is_listed_as_used(imported):
+    result = imported(LOOPS, RAMPS)
+    assert result.says("kind = kind") and not result.says("not used")
+    unrelated = table(
+        "time,station,position_km,lanes,flow_veh_h,type", "{t},A,1,3,300{m},radar", "{t},B,2,3,320{m},loop"
+    )
+    assert imported(unrelated).says("not used: type")
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_plain_table_of_ramps(imported, order):
     result = imported(*[LOOPS, ("ramps.csv.gz", gzip.compress(RAMPS.encode()))][::order])

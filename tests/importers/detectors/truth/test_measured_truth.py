@@ -112,7 +112,7 @@ def test_a_cell_needs_half_its_area_measured_and_held_out_stations_fill_the_rest
     expected[1, 0] = EXPECTED[1, 0]
     result = scored(part)
     np.testing.assert_allclose(truth(result), expected)
-    assert result.source().frame.scored.tolist() == [True, False, False]
+    assert result.source().clock.scored.tolist() == [True, False, False]
     expected[[0, 2, 3], 0] = 80
     np.testing.assert_allclose(truth(result, recorded__hold_out="A"), expected)
 

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.estimate import Estimate
-from estimators.learned import hindsight_network, network
+from estimators.learned import network, smoothing_network
 from estimators.learned.feed import as_readings, places_of, probe_records, usable_reports
-from estimators.learned.hindsight_network import online_inputs
 from estimators.learned.history import TICK_S, History
 from estimators.learned.inputs import Points, grid_points, inputs_at
 from estimators.learned.network import UPDATE_TICKS, Weights
 from estimators.learned.online import OnlineNetwork
 from estimators.learned.road_inputs import geometry_of
+from estimators.learned.smoothing_network import online_inputs
 from estimators.learned.stretches import ticks_per_step
 from estimators.observations import Observations, joined_reports
 
@@ -25,16 +25,17 @@ _BLOCK_S = 7200.0
 _BEYOND_S = 3600.0
 
 
-class _Step(NamedTuple):
+class _ForwardStep(NamedTuple):
     observations: Observations
-    at_stretches: np.ndarray  # the online network's answer, as the other's inputs
-    at_cells: list[np.ndarray]  # likewise, after each update of its memory
+    at_stretches: np.ndarray  # the online network's prediction, as the other's inputs
+    at_cells: list[np.ndarray]  # likewise, after each update of its hidden state
     limits_km_h: np.ndarray
 
 
 def smoothed(online: OnlineNetwork, weights: Weights, observations: Sequence[Observations]) -> Iterator[Estimate]:
+    """Yields each step's estimate, from the readings before and after it."""
     block, beyond = (math.ceil(span_s / online.corridor.step_s) for span_s in (_BLOCK_S, _BEYOND_S))
-    steps: list[_Step] = []
+    steps: list[_ForwardStep] = []
     for number, of_step in enumerate(observations, 1):
         steps.append(_forwards(online, of_step))
         if number == len(observations):
@@ -44,49 +45,49 @@ def smoothed(online: OnlineNetwork, weights: Weights, observations: Sequence[Obs
             del steps[:block]
 
 
-def _forwards(online: OnlineNetwork, observations: Observations) -> _Step:
+def _forwards(online: OnlineNetwork, observations: Observations) -> _ForwardStep:
     at_cells: list[np.ndarray] = []
-    online.take(observations, lambda answer: at_cells.append(online_inputs(np, answer)))
+    online.take(observations, lambda prediction: at_cells.append(online_inputs(np, prediction)))
     limits_km_h = online.feed.history.limits_km_h[online.feed.tick].copy()
-    return _Step(observations, online_inputs(np, online.answer()), at_cells, limits_km_h)
+    return _ForwardStep(observations, online_inputs(np, online.predict()), at_cells, limits_km_h)
 
 
-def _backwards(online: OnlineNetwork, weights: Weights, steps: list[_Step], wanted: int) -> list[Estimate]:
+def _backwards(online: OnlineNetwork, weights: Weights, steps: list[_ForwardStep], wanted: int) -> list[Estimate]:
     """The estimates of the first `wanted` steps."""
     corridor, stretches = online.corridor, online.stretches
     ends = np.ceil(corridor.step_s / TICK_S * np.arange(1, len(steps) + 1) - 1e-6).astype(np.int64)
     history = _reversed_history(online, steps, ends)
-    road = geometry_of(hindsight_network.reversed_corridor(corridor), history.stations)
+    road = geometry_of(smoothing_network.reversed_corridor(corridor), history.stations)
     cells_m = -online.centres_m[::-1]
     kind = (ticks_per_step(corridor), corridor.step_means)
     has_neighbour = network.neighbour_mask(len(cells_m))
     cells_around = network.cells_around(cells_m, -stretches.position_m[::-1])
-    at_cells = [answer for step in steps for answer in step.at_cells]
+    at_cells = [prediction for step in steps for prediction in step.at_cells]
 
-    memory = np.zeros((len(cells_m), network.MEMORY_SIZE), np.float32)
+    state = np.zeros((len(cells_m), network.STATE_SIZE), np.float32)
     updates = 0
     estimates = []
     for number in reversed(range(wanted)):
         points = Points(
             np.full(len(stretches.position_m), ends[number]), stretches.position_m, stretches.length_m, *kind
         )
-        points = hindsight_network.reversed_points(points, ends[-1])
+        points = smoothing_network.reversed_points(points, ends[-1])
         while UPDATE_TICKS * (updates + 1) <= points.tick[0] and at_cells:
-            same_time = hindsight_network.online_update_of(np.array(updates), UPDATE_TICKS * len(at_cells))
+            same_time = smoothing_network.online_update_of(np.array(updates), UPDATE_TICKS * len(at_cells))
             updates += 1
             cells = grid_points(
                 np.array([UPDATE_TICKS * updates]), cells_m, np.full(len(cells_m), network.CELL_M), *kind
             )
             rows = np.hstack([inputs_at(road, history, cells).rows, at_cells[same_time][::-1]])
-            memory = network.updated_memory(np, weights, memory, network.layer(weights, "cell", rows), has_neighbour)
+            state = network.updated_state(np, weights, state, network.layer(weights, "cell", rows), has_neighbour)
         rows = inputs_at(road, history, points).rows
-        beneath = network.memory_beneath(memory, *cells_around)
-        answer = hindsight_network.answer(np, weights, rows[::-1], steps[number].at_stretches, beneath[::-1])
-        estimates.append(stretches.estimate(corridor, answer))
+        beneath = network.state_beneath(state, *cells_around)
+        prediction = smoothing_network.predict(np, weights, rows[::-1], steps[number].at_stretches, beneath[::-1])
+        estimates.append(stretches.estimate(corridor, prediction))
     return estimates[::-1]
 
 
-def _reversed_history(online: OnlineNetwork, steps: list[_Step], ends: np.ndarray) -> History:
+def _reversed_history(online: OnlineNetwork, steps: list[_ForwardStep], ends: np.ndarray) -> History:
     """`ends` holds the tick in which each step ends."""
     corridor = online.corridor
     last_tick = int(ends[-1])
@@ -101,4 +102,4 @@ def _reversed_history(online: OnlineNetwork, steps: list[_Step], ends: np.ndarra
     has_reports = corridor.has_probes and len(reports) > 0
     probes = probe_records(reports, ticks, begin_s + TICK_S * ticks - reports.time_s) if has_reports else None
     limits_km_h = np.array([step.limits_km_h for step in steps])[np.searchsorted(ends, np.arange(last_tick + 1))]
-    return hindsight_network.reversed_history(corridor, readings, probes, limits_km_h, last_tick)
+    return smoothing_network.reversed_history(corridor, readings, probes, limits_km_h, last_tick)

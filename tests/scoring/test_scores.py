@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from cosim.records import Frame, Vehicles
+from cosim.records import RunClock, Vehicles
 from cosim.scoring.measures import normal_crps
 from cosim.scoring.scoreboard import Scoreboard
 from cosim.store.between import Gaps
@@ -23,7 +23,7 @@ def layers(density, speed, sd=NAN):
 
 
 def score(truth, estimate, partial=False):
-    board = Scoreboard(ROAD, Frame(0.0, 2, 10.0, np.array([True, True, False])))
+    board = Scoreboard(ROAD, RunClock(0.0, 2, 10.0, np.array([True, True, False])))
     board.add(Grids(np.array([10.0, 20.0]), truth, {"e": estimate}))
     return board.scores({"e": {"seconds": 1.0, "partial": partial, "failure": None}})[0]
 

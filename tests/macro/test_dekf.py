@@ -88,7 +88,7 @@ def test_steady_traffic_is_found_at_any_interval(interval_s):
 
 @pytest.mark.parametrize("rewind_bytes", [1e9, 1e5], ids=["every tick kept", "every few kept"])
 def test_late_readings_end_in_the_same_estimate(monkeypatch, rewind_bytes):
-    monkeypatch.setattr("estimators.sensing.timeline._SAVED_BYTES", rewind_bytes)
+    monkeypatch.setattr("estimators.sensing.timeline._SAVED_STATES_LIMIT_BYTES", rewind_bytes)
 
     def on_time(time_s):
         return steady(first=(1000 + 2 * time_s, 100), last=(900, 110 - time_s / 12))(time_s)

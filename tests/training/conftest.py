@@ -1,16 +1,8 @@
 import pytest
-from core_roads import write_short_road
 
 from cosim.scenario import load_scenario
 from cosim.studies.packed import PackedScenario
 from cosim.training.simulation import record
-
-
-@pytest.fixture(scope="session")
-def short_road(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("short-road")
-    write_short_road(folder)
-    return folder
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""The usual day of a road's archive, with any one day left out, so that no sample's own day is among its inputs."""
+"""The historical average of a road's archive, with any one day left out, so that no sample sees its own day."""
 
 from collections.abc import Sequence
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from cosim.training.readings import best_speed
 from cosim.training.recording import Recording, group_means
-from estimators.usual_day import DAY_S, SLOT_S, SLOTS, UsualDay, calendar_s, slot_of
+from estimators.historical_average import DAY_S, SLOT_S, SLOTS, HistoricalAverage, calendar_s, slot_of
 
 
-class UsualDays:
-    """Of recordings with the same stations and clock. Without dates there is no usual day."""
+class HistoricalAverages:
+    """The mean speeds of each day of recordings with the same stations and clock. Without dates there is no average."""
 
     def __init__(self, recordings: Sequence[Recording]) -> None:
         corridor = recordings[0].corridor
@@ -29,8 +29,8 @@ class UsualDays:
         self._by_day = by_day.reshape(len(self._days), SLOTS, len(self._stations)).astype(np.float32)
         self._sums, self._counts = np.nansum(self._by_day, axis=0, dtype=float), np.isfinite(self._by_day).sum(axis=0)
 
-    def usual_day(self, without_day_of_s: float | None = None) -> UsualDay | None:
-        """`without_day_of_s` is a time on the recordings' clock."""
+    def historical_average(self, without_day_of_s: float | None = None) -> HistoricalAverage | None:
+        """Averages the days, leaving out the one that holds `without_day_of_s`, a time on the recordings' clock."""
         if self.zero_s is None:
             return None
         sums, counts = self._sums, self._counts
@@ -40,4 +40,4 @@ class UsualDays:
         if not counts.any():
             return None
         most_days = float(np.percentile(counts[counts > 0], 75))
-        return UsualDay(self._stations, sums / np.where(counts > 0, counts, np.nan), most_days)
+        return HistoricalAverage(self._stations, sums / np.where(counts > 0, counts, np.nan), most_days)

@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from core_roads import QUEUE_DURATION_S
+from small_roads import QUEUE_DURATION_S
 from support import cosim
 
 QUICK = "--estimators", "interp", "--no-report"

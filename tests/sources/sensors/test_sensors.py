@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from cosim.errors import InputError
-from cosim.records import Frame
+from cosim.records import RunClock
 from cosim.scenario import load_scenario
 from cosim.sources.sensors import Sensors
 from cosim.sources.traffic import TrafficStep, probe_key
@@ -21,7 +21,7 @@ EXACT = {"loops.flow_sd_veh_h_lane": 0, "loops.speed_sd_km_h": 0}
 
 
 def observe(overrides, steps=2000, vehicles=0, road=ROAD, lane=0):
-    traffic = SimpleNamespace(road=road, frame=Frame(0.0, steps, 0.0, None), tick_s=1.0, lanes_at=lambda site: 2)
+    traffic = SimpleNamespace(road=road, clock=RunClock(0.0, steps, 0.0, None), tick_s=1.0, lanes_at=lambda site: 2)
     traffic.usable_site = lambda site: site
     sensors = Sensors(load_scenario("freeway14", {"stations": ONE} | overrides), traffic)
     names = np.array([f"v{number}" for number in range(vehicles)], np.str_)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.records import Moment
+from cosim.records import StepResult
 from cosim.store.grids import CLASS_PREFIX
 from cosim.store.reader import RunFolder
 from cosim.store.tables import DENSITY, SPEED
@@ -19,8 +19,11 @@ _STEPS_WITH_VEHICLES = 200  # that are read at once
 Key = tuple[Any, ...]  # a step's time and an estimator
 
 
-def stored_moments(folder: RunFolder, with_vehicles: bool) -> Iterator[Moment]:
-    """Without parameters and suspects. Without vehicles there are no probes and platoons either."""
+def stored_step_results(folder: RunFolder, with_vehicles: bool) -> Iterator[StepResult]:
+    """Yields each stored step with its estimates, less parameters and suspects.
+
+    Without vehicles there are no probes and platoons either.
+    """
     alarms = _Alarms(folder)
     for window in windows(folder, _STEPS_WITH_VEHICLES if with_vehicles else STEPS_IN_MEMORY):
         grids, forecasts = window.grids().estimates, stored_forecasts(window)
@@ -37,7 +40,7 @@ def stored_moments(folder: RunFolder, with_vehicles: bool) -> Iterator[Moment]:
                     forecast=forecasts.get((step.time_s, name)),
                     **values,
                 )
-            yield Moment(step, estimates)
+            yield StepResult(step, estimates)
 
 
 class _Alarms:
@@ -57,6 +60,7 @@ class _Alarms:
 
 
 def stored_forecasts(folder: RunFolder) -> dict[Key, Forecast]:
+    """Reads the forecasts, by the time at which they were made and their estimator."""
     rows, segment_count = folder.table("forecasts"), folder.corridor.segment_count
     travel_times = {(row[0], row[1]): row[2:4] for row in folder.table("travel_times").itertuples(index=False)}
     values = rows[["horizon_s", SPEED, DENSITY, "speed_sd"]].to_numpy(float)

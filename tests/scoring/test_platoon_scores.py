@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from cosim.records import Frame, Vehicles
+from cosim.records import RunClock, Vehicles
 from cosim.scoring.platoons import PlatoonScoreboard
 from cosim.scoring.spacing_baseline import calibrated_counts
 from estimators.corridor import Corridor
 from estimators.estimate import Platoon
 
 CORRIDOR = Corridor((0.0, 500.0, 1500.0), (2, 1))
-FRAME = Frame(0.0, None, 100.0, np.array([True, False]))
+CLOCK = RunClock(0.0, None, 100.0, np.array([True, False]))
 # Capitals are probes.
 NAMES = np.array(["A", "x", "y", "B", "z", "C", "D", "w", "E"])
 POSITIONS = np.array([0.0, 20, 70, 90, 200, 290, 800, 850, 900])
@@ -25,7 +25,7 @@ PLATOONS = (
 
 
 def scored(*times_s):
-    scoreboard = PlatoonScoreboard(CORRIDOR, FRAME)
+    scoreboard = PlatoonScoreboard(CORRIDOR, CLOCK)
     for time_s in times_s:
         vehicles = Vehicles(NAMES, POSITIONS, SPEEDS, np.zeros(9, int))
         scoreboard.add(time_s, "filter", PLATOONS, vehicles, np.char.isupper(NAMES))

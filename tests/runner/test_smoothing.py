@@ -7,7 +7,7 @@ import pytest
 from support import cosim as command
 
 import cosim
-from estimators.learned import hindsight
+from estimators.learned import smoothing
 from estimators.learned.estimator import Learned, LearnedSettings
 from estimators.macro import adaptive_smoothing
 from estimators.macro.adaptive_smoothing import AdaptiveSmoothing, AdaptiveSmoothingSettings
@@ -56,7 +56,7 @@ def test_learned_smooths_a_long_run_in_blocks_much_as_in_one(monkeypatch):
     times_s = 30.0 * np.arange(500)[:, None]
     speeds = 55 + 35 * np.cos(2 * np.pi * (times_s + STATIONS_M / 5.0) / 600)
     in_blocks = smoothed_speeds(Learned(ROAD, LearnedSettings(), None), speeds)
-    monkeypatch.setattr(hindsight, "_BLOCK_S", 1e5)
+    monkeypatch.setattr(smoothing, "_BLOCK_S", 1e5)
     assert np.abs(in_blocks - smoothed_speeds(Learned(ROAD, LearnedSettings(), None), speeds)).mean() < 0.5
 
 

@@ -49,7 +49,7 @@ def truths(**model):
 
 def estimated(scenario):
     source = open_source(scenario, Path())
-    evaluation = Evaluation(scenario, source.corridor, source.frame)
+    evaluation = Evaluation(scenario, source.corridor, source.clock)
     estimates = [moment.estimates["dekf"] for moment in evaluation.through(source.steps())]
     return estimates, evaluation.scores
 

@@ -8,7 +8,7 @@ import pytest
 from cosim.studies.traffic import simulate
 from cosim.training import batch as batches
 from cosim.training.readings import FLOW, HARMONIC_SPEED, OCCUPANCY, SPEED
-from cosim.training.sample import Labels, Rescaling, Room, rescaled
+from cosim.training.sample import Labels, Rescaling, SampleLimits, rescaled
 from cosim.training.simulated_samples import SimulatedSampler
 from cosim.training.simulated_truth import SimulatedTruth
 from estimators.learned import check_network, network
@@ -20,13 +20,13 @@ from estimators.learned.stretches import stretches_of
 from estimators.learned.weights import SHIPPED_FILE, read_weights
 from estimators.observations import LoopReading, Observations, ProbeReports
 
-ROOM = Room(length_m=5000, ticks=150, points_per_km=100)
+LIMITS = SampleLimits(length_m=5000, ticks=150, points_per_km=100)
 SHAPE = batches.Shape(updates=50, cells=8, points=3000)
 
 
 def draws(simulation, count):
     sampler = Rescaling(SimulatedSampler(simulation, own_share=0.1, recorded_share=0.25), share=0.5)
-    samples = (sampler.draw(np.random.default_rng(seed), ROOM) for seed in range(count))
+    samples = (sampler.draw(np.random.default_rng(seed), LIMITS) for seed in range(count))
     return [sample for sample in samples if sample is not None]
 
 
@@ -63,25 +63,25 @@ def as_observations(sample):
 
 def test_the_numpy_estimator_step_by_step_equals_the_jax_network_on_a_whole_sample(simulation):
     jax = pytest.importorskip("jax")
-    from cosim.training.online import answers
+    from cosim.training.online import predictions
 
-    layers, compiled, seen = read_weights(SHIPPED_FILE).online, jax.jit(answers), set()
+    layers, compiled, seen = read_weights(SHIPPED_FILE).online, jax.jit(predictions), set()
     for sample in map(asking_as_a_run_does, draws(simulation, 40)):
         corridor = sample.corridor
         estimator = Learned(corridor, LearnedSettings(), np.random.default_rng(0))
         estimator._corrections = []  # which are no part of the network
         estimates = [estimator.step(observations) for observations in as_observations(sample)]
-        answer, later = compiled(layers, batches.batch_of([sample], SHAPE))
+        prediction, later = compiled(layers, batches.batch_of([sample], SHAPE))
         of_last_step = slice(len(sample.points.tick) - corridor.segment_count, len(sample.points.tick))
-        foretold_km_h = np.clip(later.speed_km_h[of_last_step].T, 0, 200)
-        assert estimator.forecast(HORIZONS_S).speed_km_h == pytest.approx(foretold_km_h, abs=0.05)
+        forecast_km_h = np.clip(later.speed_km_h[of_last_step].T, 0, 200)
+        assert estimator.forecast(HORIZONS_S).speed_km_h == pytest.approx(forecast_km_h, abs=0.05)
         for name, highest in (
             ("speed_km_h", 200),
             ("density_veh_km_lane", corridor.jam_density_veh_km_lane),
             ("speed_sd", None),
         ):
             live = np.concatenate([getattr(estimate, name) for estimate in estimates])
-            assert live == pytest.approx(np.clip(getattr(answer, name)[: len(live)], 0, highest), abs=0.05)
+            assert live == pytest.approx(np.clip(getattr(prediction, name)[: len(live)], 0, highest), abs=0.05)
         is_late = (sample.arrival_s > sample.readings.end_s).any()
         kinds = {
             "probes": corridor.has_probes,
@@ -93,17 +93,17 @@ def test_the_numpy_estimator_step_by_step_equals_the_jax_network_on_a_whole_samp
     assert seen == {"probes", "late", "means", "long"}
 
 
-def test_numpy_and_jax_agree_on_hindsight(simulation):
+def test_numpy_and_jax_agree_on_smoothing(simulation):
     jax = pytest.importorskip("jax")
-    from cosim.training import hindsight
+    from cosim.training import smoothing
 
-    weights, compiled, compared = read_weights(SHIPPED_FILE), jax.jit(hindsight.answers), 0
+    weights, compiled, compared = read_weights(SHIPPED_FILE), jax.jit(smoothing.predictions), 0
     for sample in map(asking_as_a_run_does, draws(simulation, 12)):
         if (sample.arrival_s <= TICK_S * sample.last_tick).all() and not sample.probe_delay_ticks:
             estimates = Learned(sample.corridor, LearnedSettings(), None).smooth(list(as_observations(sample)))
             live = np.concatenate([estimate.speed_km_h for estimate in estimates])
-            answer = compiled(weights.hindsight, hindsight.hindsight_batch(weights.online, [sample], SHAPE))
-            assert live == pytest.approx(np.clip(answer.speed_km_h[: len(live)], 0, 200), abs=0.05)
+            prediction = compiled(weights.smoothing, smoothing.smoothing_batch(weights.online, [sample], SHAPE))
+            assert live == pytest.approx(np.clip(prediction.speed_km_h[: len(live)], 0, 200), abs=0.05)
             compared += 1
     assert compared >= 4
 
@@ -114,11 +114,11 @@ def test_numpy_and_jax_agree_on_the_check_of_stations(simulation):
 
     mix, weights = batches.Mix([(SimulatedSampler(simulation, own_share=0.1), 1.0)]), read_weights(SHIPPED_FILE).check
     batch = station_check.check_batch(mix, np.random.default_rng(0))
-    memory = np.zeros((batch.rows.shape[1], check_network.MEMORY_SIZE), np.float32)
-    for drive in check_network.drive(np, weights, batch.rows[:20]):
-        memory = network.updated_memory(np, weights, memory, drive, batch.has_neighbour, check_network.NEIGHBOURS)
+    state = np.zeros((batch.rows.shape[1], check_network.STATE_SIZE), np.float32)
+    for projection in check_network.input_projection(np, weights, batch.rows[:20]):
+        state = network.updated_state(np, weights, state, projection, batch.has_neighbour, check_network.NEIGHBOURS)
     expected = np.asarray(station_check.log_weights(weights, batch)[19])
-    assert check_network.log_weights(weights, memory) == pytest.approx(expected, abs=1e-3)
+    assert check_network.log_weights(weights, state) == pytest.approx(expected, abs=1e-3)
 
 
 def test_no_input_depends_on_a_reading_that_arrives_later(simulation):
@@ -159,7 +159,7 @@ def test_labels_and_readings_are_those_of_a_run(simulation, short_scenario):
 
 
 def test_rescaled_traffic_keeps_flow_equal_to_density_times_speed(simulation):
-    sample = SimulatedSampler(simulation, own_share=1.0).draw(np.random.default_rng(0), ROOM)
+    sample = SimulatedSampler(simulation, own_share=1.0).draw(np.random.default_rng(0), LIMITS)
     before, after = sample.labels, rescaled(sample, 1.2, 0.9, 1.0).labels
     assert after.speed_km_h * after.density_veh_km_lane == pytest.approx(
         0.9 * before.speed_km_h * before.density_veh_km_lane, nan_ok=True

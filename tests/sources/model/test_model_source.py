@@ -129,6 +129,6 @@ def test_both_filters_beat_interpolation_on_their_own_model_at_irregular_interva
     top = {"road": road, "loops": loops, "stations": stations, "estimators": ["interp", "pf", "ctm-ukf"]}
     scenario = scenario_of("compositional", top, ramps=[], exit_density_veh_km_lane=[[300, 5], [300, 70]])
     source = open_source(scenario, Path())
-    interp, *filters = evaluate(scenario, source.corridor, source.frame, source.steps()).scores
+    interp, *filters = evaluate(scenario, source.corridor, source.clock, source.steps()).scores
     for error in ("density_rmse", "speed_rmse"):
         assert [score[error] < 0.75 * interp[error] for score in filters] == [True, True]

@@ -25,10 +25,17 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
+METHOD_PAGES = {
+    **dict.fromkeys(("interp", "asm"), "baselines"),
+    **dict.fromkeys(("ekf", "ukf", "iukf", "pukf", "piukf"), "metanet-kalman"),
+    **dict.fromkeys(("pf", "ctm-ukf"), "compositional"),
+    "dekf": "fastlane",
+}
+
+
 @pytest.mark.parametrize("name", BUILT_IN)
-def test_every_setting_is_on_a_methods_page(name):
-    pages = [page.read_text() for page in PAGES if page.parent.name == "methods"]
-    words = set(re.findall(r"\w+", " ".join(text for text in pages if f"`{name}`" in text)))
-    assert words
-    settings = getattr(built_in(name), "Settings", None)
-    assert {entry.name for entry in (fields(settings) if settings else ())} <= words
+def test_every_setting_is_named_as_code_on_its_methods_page(name):
+    text = (ROOT / "docs" / "methods" / f"{METHOD_PAGES.get(name, name)}.md").read_text()
+    # Alone, or as in `name = true` and `settings.ESTIMATOR.name`.
+    named = set(re.findall(rf"`(?:settings\.{name}\.)?(\w+)(?: ?=[^`]*)?`", text))
+    assert [entry.name for entry in fields(built_in(name).Settings) if entry.name not in named] == []

@@ -85,7 +85,7 @@ def test_the_terminal_has_a_line_for_each_estimator_and_marks_the_losers(tmp_pat
     _, _, held, gloomy, legend = shown[shown.index("Forecast errors") :].splitlines()[:5]
     assert held.startswith("interp") and "*" not in held
     assert gloomy.lower().startswith("gloomy") and gloomy.count("*") == 2
-    assert legend.startswith("* Worse than holding")
+    assert legend.startswith("* Worse than persistence")
 
 
 def test_the_scores_are_those_of_the_tables(forecast_run):
@@ -153,7 +153,7 @@ def test_an_uncertain_speed_lengthens_the_mean_trip():
     assert took_s == pytest.approx(drawn_s.mean(), rel=0.005) and sd_s == pytest.approx(drawn_s.std(), rel=0.05)
 
 
-def test_recorded_data_is_scored_beside_the_last_reading_and_the_usual_day(tmp_path):
+def test_recorded_data_is_scored_beside_the_last_reading_and_the_historical_average(tmp_path):
     """Every day the speed falls by 1 km/h each 5 minutes, and the second day is 3 km/h slower."""
     road = recorded_road(tmp_path / "road")
     rows = [

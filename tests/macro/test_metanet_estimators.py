@@ -131,7 +131,7 @@ def test_a_filter_that_leaves_the_domain_is_reported_and_the_others_go_on():
     strict = {"strict_domain": True, "sigma_spread": 1.0}
     run = scenario(estimators=["ukf", "piukf"], settings={"ukf": strict, "piukf": strict})
     source = open_source(run, Path())
-    evaluation = evaluate(run, source.corridor, source.frame, source.steps())
+    evaluation = evaluate(run, source.corridor, source.clock, source.steps())
     (name, failure), *others = evaluation.host.failures.items()
     assert (name, failure["time_s"], others) == ("ukf", 10, []) and "negative density at" in failure["cause"]
     assert [score["status"] for score in evaluation.scores] == ["failed", "ok"]

@@ -14,7 +14,7 @@ from cosim.errors import InputError
 from cosim.importers.detectors import DetectorOptions, import_detectors
 from cosim.scenario import load_scenario
 from cosim.training.batch import HOUR, Mix, batch_of
-from cosim.training.material import recorded_material
+from cosim.training.dataset import recorded_dataset
 from estimators.learned.weights import SHIPPED_FILE, read_weights
 
 
@@ -42,8 +42,8 @@ def errors_in(output, name):
 def test_held_out_stations_take_no_part(tmp_path):
     def batches(speed_km_h):
         road = write_archive(tmp_path / str(speed_km_h), hidden_speed_km_h=speed_km_h, hold_out=["s4"])
-        material = recorded_material(load_scenario(road))
-        for samplers in material.training, material.aside:
+        dataset = recorded_dataset(load_scenario(road))
+        for samplers in dataset.training, dataset.validation:
             yield batch_of(Mix([(each, 1.0) for each in samplers]).draw(np.random.default_rng(0), HOUR), HOUR)
 
     for first, second in zip(batches(20), batches(120), strict=True):
@@ -53,24 +53,24 @@ def test_held_out_stations_take_no_part(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("days", "trained_on", "kept_aside"),
+    ("days", "trained_on", "validated_on"),
     [
         (10, "16.0 hours", "the last 2 days (4.0 hours)"),
         (2, "2.0 hours", "the last day"),
         (1, "1.5 hours", "every fourth"),
     ],
 )
-def test_later_days_are_kept_aside(tmp_path, days, trained_on, kept_aside):
-    material = recorded_material(load_scenario(write_archive(tmp_path / "archive", days, hours=2)))
-    assert trained_on in material.trained_on and kept_aside in material.kept_aside
+def test_later_days_are_for_validation(tmp_path, days, trained_on, validated_on):
+    dataset = recorded_dataset(load_scenario(write_archive(tmp_path / "archive", days, hours=2)))
+    assert trained_on in dataset.trained_on and validated_on in dataset.validated_on
 
 
 def test_too_little_data_is_refused(tmp_path):
     road = write_archive(tmp_path / "archive", days=1, hours=1)
     with pytest.raises(InputError, match="10 minutes of data are too few"):
-        recorded_material(load_scenario(road, {"duration_s": 600}))
+        recorded_dataset(load_scenario(road, {"duration_s": 600}))
     with pytest.raises(InputError, match="needs two that are not held out"):
-        recorded_material(load_scenario(road, {"recorded.hold_out": [f"s{number}" for number in range(1, 7)]}))
+        recorded_dataset(load_scenario(road, {"recorded.hold_out": [f"s{number}" for number in range(1, 7)]}))
 
 
 def test_without_jax_learned_runs_and_the_command_says_how_to_install_it(short_road, tmp_path):
@@ -94,15 +94,15 @@ def test_a_file_is_never_overwritten(short_road, tmp_path):
     assert out.read_text() == "mine"
 
 
-def test_weights_that_are_worse_on_what_is_kept_aside_are_not_handed_back(tmp_path, monkeypatch):
+def test_weights_that_are_worse_on_the_validation_data_are_not_handed_back(tmp_path, monkeypatch):
     pytest.importorskip("jax")
     from cosim.training import adapt, trainer
 
     start, out = read_weights(SHIPPED_FILE), tmp_path / "own.npz"
     monkeypatch.setattr(trainer.Trainer, "step", lambda self, rate: setattr(self, "steps", self.steps + 1))
     monkeypatch.setattr(trainer.Trainer, "layers", trainer.blank_layers("online") | {"output": start.online["output"]})
-    monkeypatch.setattr(adapt, "_ASIDE_BATCHES", 1)
-    adaptation = adapt.Adaptation(start, [recorded_material(load_scenario(write_archive(tmp_path / "archive")))], out)
+    monkeypatch.setattr(adapt, "_VALIDATION_BATCHES", 1)
+    adaptation = adapt.Adaptation(start, [recorded_dataset(load_scenario(write_archive(tmp_path / "archive")))], out)
     adaptation.train(1e-9, lambda passed: None)
     assert out.read_bytes() == start.file_content()
     assert adaptation.best_step == 0
@@ -125,8 +125,8 @@ def test_training_on_an_archive_learns_its_road_and_keeps_the_best_when_stopped(
     speed_before, speed_after, density_before, density_after, *_ = errors_in(output, "road")
     assert speed_after < 0.9 * speed_before and density_after <= density_before
     assert read_weights(str(out)).training.sources == [*shipped.sources, "road: 9.0 hours of detector data"]
-    (usual_day,) = read_weights(str(out)).usual_days
-    assert np.nanmean(usual_day.speed_km_h, axis=0) == pytest.approx([101, 101, 71, 101, 101, 101, 101], abs=2)
+    (historical_average,) = read_weights(str(out)).historical_averages
+    assert np.nanmean(historical_average.speed_km_h, axis=0) == pytest.approx([101, 101, 71, 101, 101, 101, 101], abs=2)
 
     def error_km_h(name, *options):
         common = "--estimators", "learned", "--no-report", "--set", "recorded.hold_out=s2", "--duration", 3600
@@ -139,13 +139,17 @@ def test_training_on_an_archive_learns_its_road_and_keeps_the_best_when_stopped(
 
 
 @pytest.mark.slow
-def test_training_on_a_sumo_model_keeps_a_seed_aside(short_road, tmp_path):
+def test_training_on_a_sumo_model_validates_on_a_seed_of_its_own(short_road, tmp_path):
     pytest.importorskip("jax")
     done = cosim("train", short_road, "--out", tmp_path / "own.npz", "--minutes", 0.1, "--set", "duration_s=1200")
-    assert "keeping aside seed" in done.stdout and "warning" not in done.stderr
+    assert "validating on seed" in done.stdout and "warning" not in done.stderr
     speed_before, speed_after, density_before, density_after, *_ = errors_in(done.stdout, "short")
-    assert speed_after <= speed_before and density_after <= density_before
-    assert read_weights(str(tmp_path / "own.npz")).online.keys() == read_weights(SHIPPED_FILE).online.keys()
+    assert 0 < speed_after <= speed_before and 0 < density_after <= density_before
+    # A few seconds may find nothing better. Then the file is the shipped one, and the command says so.
+    own, shipped = read_weights(str(tmp_path / "own.npz")), read_weights(SHIPPED_FILE)
+    assert own.online.keys() == shipped.online.keys()
+    is_unchanged = all(np.array_equal(own.online[name], matrix) for name, matrix in shipped.online.items())
+    assert is_unchanged == ("found nothing better" in done.stdout) == (own.training.steps == shipped.training.steps)
 
 
 def test_a_sweep_takes_the_weights_along_and_notices_when_they_change(short_road, tmp_path):

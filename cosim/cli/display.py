@@ -1,13 +1,23 @@
 """What the terminal shows. Users' names are printed as plain text, never as markup."""
 
 import math
+import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    SpinnerColumn,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
 from rich.table import Table
 from rich.text import Text
 
@@ -31,6 +41,25 @@ def progress_bar() -> Progress:
     label = TextColumn("{task.description}", markup=False)
     columns = label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True)
     return Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False)
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Yields a function that shows what a long job is doing. A log gets a line whenever the first clause changes."""
+    console, stages = Console(stderr=True), [""]
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal
+    ) as bar:
+        row = bar.add_task("")
+
+        def show(text: str) -> None:
+            bar.update(row, description=text)
+            if not console.is_terminal and text.partition(",")[0] != stages[0]:
+                stages[0] = text.partition(",")[0]
+                print(text, file=sys.stderr, flush=True)
+
+        yield show
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: bool = True, fold: bool = True) -> None:

@@ -16,6 +16,7 @@ COMMANDS = {
     "replay": ("replay", "Run estimators on the readings of an earlier run, without SUMO"),
     "report": ("report", "Score a run folder and write its report.html"),
     "compare": ("compare", "Find out which estimator to trust on your roads"),
+    "twin": ("twin", "Make a SUMO model of a recorded road, with that day's queues"),
     "list": ("list_", "Show the estimators and the bundled scenarios"),
     "import": ("import_", "Make a scenario of a SUMO network or of detector files"),
     "calibrate": ("calibrate", "Fit the estimators' settings to a scenario"),

@@ -4,7 +4,7 @@
 """
 
 from cosim.road.demand import MAIN, Demand
-from cosim.road.drivers import DriverMix, VehicleType
+from cosim.road.drivers import DriverMix, DriverZone, VehicleType
 from cosim.road.events import Incident, Signal, SpeedSign
 from cosim.road.geometry import RoadGeometry, SlipRoad, Stretch
 from cosim.road.junctions import join_ramps
@@ -15,6 +15,7 @@ __all__ = [
     "MAIN",
     "Demand",
     "DriverMix",
+    "DriverZone",
     "Incident",
     "Road",
     "RoadGeometry",

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from cosim.road.demand import MAIN, Demand
-from cosim.road.drivers import DriverMix
+from cosim.road.drivers import DriverMix, DriverZone
 from cosim.road.events import Incident, Signal, SpeedSign
 from cosim.road.geometry import RoadGeometry
 
@@ -30,6 +30,7 @@ class Road:
     incidents: Sequence[Incident] = ()
     signs: Sequence[SpeedSign] = ()
     signals: Sequence[Signal] = ()
+    zones: Sequence[DriverZone] = ()  # upstream first
 
     def __post_init__(self) -> None:
         entries, exits = ({ramp.name for ramp in self.geometry.ramps if ramp.kind == kind} for kind in ("on", "off"))
@@ -67,6 +68,14 @@ class Road:
             is_in_order = all(earlier <= later for (earlier, _), (later, _) in pairwise(steps))
             if not (is_in_order and all(limit_km_h >= 0 for _, limit_km_h in steps)):
                 raise ValueError(f"the sign at {position_m:g} m needs limits from 0 up, in the order of their times")
+
+    def zone_types(self) -> dict[int, str]:
+        """Returns the name of the vehicle type that begins with a stretch, by the stretch's index."""
+        starts_m = [stretch.start_m for stretch in self.geometry.stretches]
+        return {
+            min(range(len(starts_m)), key=lambda number: abs(starts_m[number] - position_m)): str(vehicle_type["id"])
+            for position_m, vehicle_type in self.zones
+        }
 
     def scenario_table(self) -> dict[str, Any]:
         """Returns the keys of a scenario file that follow from the road. `sumo.config` is left to the caller."""

@@ -6,6 +6,7 @@ from pydantic import Field, StrictBool, ValidationInfo, field_validator
 from pydantic_core import PydanticKnownError
 
 from cosim.scenario.section import Name, Number, Positive, Section, Whole
+from estimators.corridor import check_time_zone
 
 
 class IncidentSection(Section):
@@ -26,6 +27,15 @@ class SumoSection(Section):
     routes: list[Path] | None = None  # in place of the configuration's route files
     demand_scale: Positive = Field(1.0, le=100)
     incidents: list[IncidentSection] = []
+    time_zero: str = ""  # the date and time at which SUMO's clock reads 0, as in a twin
+    time_zone: str = ""  # whose clock changes the local time follows
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        if name:
+            check_time_zone(name)
+        return name
 
     @field_validator("config", "routes")
     @classmethod

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -45,7 +46,9 @@ def sumo_traffic(scenario: Scenario, folder: Path, backend: str = "auto", gui: b
         raise scenario.error("sumo.mainline", str(error)) from None
     boundaries = _boundaries(scenario, mainline)
     access = find_access(network, mainline, demand, boundaries[0], boundaries[-1])
-    road = _road(scenario, mainline, boundaries, access)
+    road = replace(
+        _road(scenario, mainline, boundaries, access), time_zero=section.time_zero, time_zone=section.time_zone
+    )
     _check_incidents(scenario, section, mainline)
     clock = build_clock(scenario, road, config.begin_s, config.end_s)
     if config.files("load-state") and "load-state.offset" not in config.options and clock.begin_s != config.begin_s:

@@ -19,16 +19,19 @@ from cosim.sources.sumo.writing.routes import routes
 from cosim.sources.traffic import Site
 
 _AMBER_S = 3
+_ZONES_OUTLAST_S = 86400  # the demand, for a run that goes on until the road is empty
 _STATION_MARGIN_M = 1.0  # from an edge's ends
 _NETCONVERT_OPTIONS = ("--offset.disable-normalization", "--junctions.limit-turn-speed", "-1")
 
 
-def write_road(road: Road, config: Path, options: Mapping[str, object] | None = None) -> Road:
+def write_road(
+    road: Road, config: Path, options: Mapping[str, object] | None = None, loop_period_s: float | None = None
+) -> Road:
     """Writes the configuration `config`, and beside it the files that it names. `options` are more of SUMO's own.
 
-    A station becomes loops named like `STATION.LANE`, which SUMO reports for each period of the demand in NAME.e1.xml.
-    Junctions take up some room, so a station may have to move: the road that is returned has each where it lies.
-    The incidents need TraCI, and are only in that road's `scenario_table`.
+    A station becomes loops named like `STATION.LANE`, which SUMO reports in NAME.e1.xml, by default for each period
+    of the demand. Junctions take up some room, so a station may have to move: the road that is returned has each where
+    it lies. The incidents need TraCI, and are only in that road's `scenario_table`.
     """
     config.parent.mkdir(parents=True, exist_ok=True)
     for file, root in zip(plain_files(config), plain_network(road), strict=True):
@@ -36,13 +39,16 @@ def write_road(road: Road, config: Path, options: Mapping[str, object] | None = 
     _netconvert(config)
     write_xml(routes(road), _beside(config, "rou"))
     additional = _signs_and_signals(road)
+    _add_zones(additional, road)
     if road.stations:
         mainline = trace_mainline(read_network(_beside(config, "net")), road.geometry.edges)
         road = replace(road, stations=[_out_of_junctions(each, road.geometry, mainline) for each in road.stations])
         sites = [
             (Site(RAMP_OFFSET_M, ramp) if at_m is None else Site(at_m), name) for name, at_m, ramp in road.stations
         ]
-        additional.extend(loop_definitions(mainline, sites, road.demand.period_s, _beside(config, "e1").name))
+        additional.extend(
+            loop_definitions(mainline, sites, loop_period_s or road.demand.period_s, _beside(config, "e1").name)
+        )
     write_xml(additional, _beside(config, "add"))
     write_xml(_configuration(road, config, options or {}), config)
     return road
@@ -100,6 +106,15 @@ def _out_of_junctions(station: StationPlace, geometry: RoadGeometry, mainline: M
     edge = mainline.edges[min(geometry.number_at(station.position_m), len(mainline.edges) - 2)]
     first_m, last_m = edge.start_m + _STATION_MARGIN_M, min(edge.end_m, geometry.end_m) - _STATION_MARGIN_M
     return station._replace(position_m=round(min(max(station.position_m, first_m), last_m), 2))
+
+
+def _add_zones(root: Element, road: Road) -> None:
+    """A calibrator that names only a type gives it to all who pass. It neither inserts nor removes a vehicle."""
+    for zone in road.zones:
+        add(root, "vType", **zone.vehicle_type)
+    for number, name in road.zone_types().items():
+        calibrator = add(root, "calibrator", id=f"to_{name}", edge=road.geometry.edges[number], pos=0)
+        add(calibrator, "flow", begin=0, end=exact(road.demand.end_s + _ZONES_OUTLAST_S), type=name)
 
 
 def _signs_and_signals(road: Road) -> Element:

@@ -1,0 +1,78 @@
+"""Reads a first guess at the drivers and the traffic off the stations."""
+
+import numpy as np
+
+from cosim.twin.station_table import QUEUE_BELOW_KM_H, between_stations, mean_of_known
+from cosim.twin.survey import Survey
+from cosim.twin.values import EXTRA_HEADWAY_S, FREE_RANGE_KM_H, HEADWAY_RANGE_S, MOST_EXIT_SHARE, Drivers, Traffic
+from cosim.twin.waves import Waves
+from estimators.arrays import Floats
+
+_SLOWING = 0.12
+_USUAL_WAVE_KM_H, _WAVE_RANGE_KM_H = 18.0, (16.0, 20.0)
+_STEADY_DAWDLING, _UNKNOWN_DAWDLING, _WAVY_DAWDLING = 0.4, 0.5, 0.7
+_FREE_ABOVE_KM_H = 75.0
+_USUAL_FREE_KM_H = 105.0
+_FREE_PERCENTILE = 90
+_FEWEST_PERIODS = 3  # in a queue, or discharging one
+_USUAL_HEADWAY_S = 1.4
+_SPARE_CAPACITY = 1.08  # over the highest flow, where no queue tells
+_DISCHARGE_SHARE = 0.95  # of capacity
+_NO_LIMIT_KM_H = 200.0
+_EXIT_QUEUE_SHARE = 0.72  # of the free speed: the last station stands in a queue from further downstream
+_LOWEST_LIMIT_KM_H = 3.0
+
+
+def guess_drivers(survey: Survey, waves: Waves | None) -> Drivers:
+    """A zone's headway comes from its queues, else from the flow out of the queue before it, else from its peak.
+
+    `waves` is None where the readings are too long to show any.
+    """
+    site = survey.site
+    speed = between_stations(survey.trusted.speed_km_h, site.positions_m)
+    flow_veh_s_lane = np.maximum(survey.mainline_veh_h, 1.0) / 3600 / site.zone_lanes[:-1]
+    free_km_h = np.percentile(speed, _FREE_PERCENTILE, axis=0) / (1 - _SLOWING / 2)
+    is_seen_free = free_km_h > _FREE_ABOVE_KM_H
+    free_km_h[~is_seen_free] = np.median(free_km_h[is_seen_free]) if is_seen_free.any() else _USUAL_FREE_KM_H
+    wave_km_h = float(np.clip(waves.speed_km_h, *_WAVE_RANGE_KM_H)) if waves and waves.are_seen else _USUAL_WAVE_KM_H
+    critical_km_h = free_km_h * (1 - _SLOWING)
+
+    def headway_at(flow: Floats, speed_km_h: Floats) -> Floats:
+        wave_share = wave_km_h / np.maximum(speed_km_h, 1.0)
+        return (1 / flow + wave_share * EXTRA_HEADWAY_S) / (1 + wave_share)
+
+    is_queued = speed < QUEUE_BELOW_KM_H
+    discharges = np.pad(is_queued[:, :-1], ((0, 0), (1, 0))) & ~is_queued
+    peak = _SPARE_CAPACITY * np.percentile(flow_veh_s_lane, 95, axis=0)
+    headway_s = np.minimum(headway_at(peak, critical_km_h), _USUAL_HEADWAY_S)
+    headway_s = _where_seen(
+        discharges, headway_at(flow_veh_s_lane / _DISCHARGE_SHARE, critical_km_h), headway_s, is_queued
+    )
+    headway_s = _where_seen(is_queued, headway_at(flow_veh_s_lane, speed), headway_s, discharges)
+    by_zone = (
+        np.append(each, each[-1]) for each in (headway_s.clip(*HEADWAY_RANGE_S), free_km_h.clip(*FREE_RANGE_KM_H))
+    )
+    dawdling = _UNKNOWN_DAWDLING if waves is None else _WAVY_DAWDLING if waves.are_seen else _STEADY_DAWDLING
+    return Drivers(next(by_zone), next(by_zone), _SLOWING, wave_km_h, dawdling)
+
+
+def _where_seen(is_seen: np.ndarray, headways_s: Floats, otherwise_s: Floats, is_other: np.ndarray) -> Floats:
+    """The mean of the headways in the periods that show them, where these are enough and the more common kind."""
+    periods = is_seen.sum(axis=0)
+    mean_s = mean_of_known(np.where(is_seen, headways_s.clip(*HEADWAY_RANGE_S), np.nan))
+    return np.where((periods >= _FEWEST_PERIODS) & (periods >= is_other.sum(axis=0)), mean_s, otherwise_s)
+
+
+def guess_traffic(survey: Survey, drivers: Drivers) -> Traffic:
+    """The counts as the demand, and the last station's speed as the limit beyond it."""
+    site, ramps = survey.site, survey.ramp_veh_h.copy()
+    arriving = survey.mainline_veh_h.copy()
+    for number, (ramp, gap) in enumerate(zip(site.ramps, site.ramp_gaps, strict=True)):
+        flow_veh_h = survey.ramp_veh_h[:, number]
+        if ramp.kind == "off":
+            ramps[:, number] = np.minimum(flow_veh_h / np.maximum(arriving[:, gap], 1.0), MOST_EXIT_SHARE)
+        arriving[:, gap] += flow_veh_h if ramp.kind == "on" else -flow_veh_h
+    last_km_h = between_stations(survey.trusted.speed_km_h, site.positions_m)[:, -1]
+    is_queued = last_km_h < _EXIT_QUEUE_SHARE * drivers.free_km_h[-1]
+    limit_km_h = np.where(is_queued, np.maximum(last_km_h, _LOWEST_LIMIT_KM_H), _NO_LIMIT_KM_H)
+    return Traffic(survey.mainline_veh_h[:, 0], ramps, limit_km_h)

@@ -1,0 +1,182 @@
+"""Fits the cell model to a table of stations, by gradients."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from cosim.twin import cell_model
+from cosim.twin.cell_model import Array
+from cosim.twin.station_table import QUEUE_BELOW_KM_H, StationTable
+from cosim.twin.survey import Survey
+from cosim.twin.values import FREE_RANGE_KM_H, HEADWAY_RANGE_S, MOST_EXIT_SHARE, SLOWING_RANGE, Drivers, Traffic
+from estimators.sensing.grid import interpolation_weights
+
+_KNOT_S = 900.0  # between the values that correct the traffic
+_FIRST_SOFTNESS, _LAST_SOFTNESS = 0.3, 0.04
+_RATE = 0.25  # of Adam, in the spreads below
+
+# The misfits that cost one each.
+_SPEED_KM_H = 10.0
+_QUEUE_SHARE = 0.35  # in whether a station is queued, which changes over
+_QUEUE_WIDTH_KM_H = 7.0
+_TRAVEL_TIME_SHARE = 0.12
+_GEH = 3.0  # of the flow over
+_FLOW_WINDOW_S = 2400.0
+
+
+class Corrections(NamedTuple):
+    """Changes to a first guess, each in its own usual spread."""
+
+    headway: Array  # by zone
+    free_speed: Array
+    slowing: Array
+    entering: Array  # by knot
+    ramps: Array  # (knots, ramps)
+    exit_limit: Array
+
+    def with_only(self, drivers: bool, traffic: bool) -> "Corrections":
+        """Zero in the parts that are not wanted."""
+        return Corrections(
+            *(part * is_wanted for part, is_wanted in zip(self, [drivers] * 3 + [traffic] * 3, strict=True))
+        )
+
+
+# The spreads. Those of the flows are shares of the mainline's; the others are of logarithms.
+_HEADWAY_SD, _FREE_SPEED_SD, _SLOWING_SD = 0.05, 0.03, 0.12
+_ENTERING_SD, _COUNTED_RAMP_SD, _INFERRED_RAMP_SD, _EXIT_LIMIT_SD = 0.03, 0.008, 0.016, 0.1
+_PRIOR_WEIGHTS = Corrections(0.012, 0.02, 0.002, 0.02, 0.05, 0.01)  # on the mean square of each part
+_NEIGHBOUR_WEIGHT = 0.01  # on that of the difference between two zones' headways and free speeds
+
+
+class CellFit:
+    """The cell model of a surveyed road, as a function of corrections to a first guess."""
+
+    def __init__(self, survey: Survey, drivers: Drivers, traffic: Traffic, warmup_periods: int) -> None:
+        site, table = survey.site, survey.trusted
+        self._drivers, self._traffic = drivers, traffic
+        self._cells = cell_model.cut_into_cells(site, table.period_s)
+        times_s = table.ends_s - table.ends_s[0]
+        knots_s = np.linspace(0.0, times_s[-1], max(round(times_s[-1] / _KNOT_S), 1) + 1)
+        self._from_knots = interpolation_weights(times_s, knots_s)
+        self._is_on_ramp = site.is_on_ramp
+        ramp_sds = np.where(survey.is_counted, _COUNTED_RAMP_SD, _INFERRED_RAMP_SD)
+        self._ramp_units = ramp_sds * np.where(self._is_on_ramp, survey.mainline_veh_h[:, site.ramp_gaps], 1.0)
+        self._is_scored = (np.arange(table.period_count) >= warmup_periods)[:, None]
+        self._window = np.maximum(1 - np.abs(times_s[:, None] - times_s) / _FLOW_WINDOW_S, 0.0)
+        self._station_lengths = np.gradient(site.positions_m)
+        zones, knots = len(site.zone_starts_m), len(knots_s)
+        shapes: Any = zones, zones, (), knots, (knots, len(site.ramps)), knots
+        self.no_corrections = Corrections(*map(np.zeros, shapes))
+        self._improve = jax.jit(self._one_step)
+
+    def values(self, corrections: Corrections, xp: Any = np) -> tuple[Drivers, Traffic]:
+        """The drivers and the traffic with these corrections."""
+        drivers, traffic, from_knots = self._drivers, self._traffic, self._from_knots
+        ramps = traffic.ramps + self._ramp_units * (from_knots @ corrections.ramps)
+        return (
+            drivers._replace(
+                headway_s=xp.clip(drivers.headway_s * xp.exp(_HEADWAY_SD * corrections.headway), *HEADWAY_RANGE_S),
+                free_km_h=xp.clip(
+                    drivers.free_km_h * xp.exp(_FREE_SPEED_SD * corrections.free_speed), *FREE_RANGE_KM_H
+                ),
+                slowing=xp.clip(drivers.slowing * xp.exp(_SLOWING_SD * corrections.slowing), *SLOWING_RANGE),
+            ),
+            Traffic(
+                traffic.entering_veh_h * xp.exp(_ENTERING_SD * (from_knots @ corrections.entering)),
+                xp.clip(ramps, 0.0, np.where(self._is_on_ramp, np.inf, MOST_EXIT_SHARE)),
+                traffic.exit_limit_km_h * xp.exp(_EXIT_LIMIT_SD * (from_knots @ corrections.exit_limit)),
+            ),
+        )
+
+    def misfit(self, table: StationTable, target: StationTable) -> float:
+        """How far one table is from another, as the fit measures it."""
+        flow, speed = np.nan_to_num(table.flow_veh_h), np.nan_to_num(table.speed_km_h)
+        return float(self._misfit(flow, speed, target.flow_veh_h, target.speed_km_h))
+
+    def modelled(self, corrections: Corrections, like: StationTable) -> StationTable:
+        """What the cell model's stations read."""
+        flow, speed = cell_model.simulate(self._cells, *self.values(corrections), _LAST_SOFTNESS)
+        return StationTable(like.begin_s, like.period_s, np.array(flow, float), np.array(speed, float))
+
+    def fitted(
+        self,
+        target: StationTable,
+        start: Corrections,
+        steps: int,
+        drivers: bool,
+        traffic: bool,
+        stay: float = 0.0,
+        on_step: Callable[[float], None] = lambda done: None,
+    ) -> Corrections:
+        """The corrections with which the model reads the most like the target. Only the named parts change.
+
+        `stay` weighs the distance from the start. Without it, the diagram's corners begin round and sharpen.
+        """
+        free = jax.tree.map(np.ones_like, self.no_corrections).with_only(drivers, traffic)
+        fixed = target.flow_veh_h, target.speed_km_h, start, stay, free
+        corrections, state = start, optax.scale_by_adam().init(start)
+        for progress in np.linspace(0.0, 1.0, steps).tolist():
+            softness = _LAST_SOFTNESS * (
+                1.0 if stay else (_FIRST_SOFTNESS / _LAST_SOFTNESS) ** max(1 - 1.5 * progress, 0)
+            )
+            rate = _RATE * (0.4 if stay else 1.0) * (1.02 - progress)
+            corrections, state = self._improve(corrections, state, softness, rate, *fixed)
+            jax.block_until_ready(state)  # so that Ctrl-C and the progress do not wait for all steps
+            on_step(progress)
+        return jax.tree.map(lambda part: np.array(part, float), corrections)
+
+    def _one_step(
+        self,
+        corrections: Corrections,
+        state: Any,
+        softness: Array,
+        rate: Array,
+        flow_veh_h: Array,
+        speed_km_h: Array,
+        start: Corrections,
+        stay: Array,
+        free: Corrections,
+    ) -> tuple[Corrections, Any]:
+        def loss(corrections: Corrections) -> Array:
+            drivers, traffic = self.values(corrections, jnp)
+            misfit = self._misfit(*cell_model.simulate(self._cells, drivers, traffic, softness), flow_veh_h, speed_km_h)
+            for weight, part, before in zip(_PRIOR_WEIGHTS, corrections, start, strict=True):
+                misfit += (weight * (part**2).sum() + stay * ((part - before) ** 2).sum()) / max(part.size, 1)
+            for values, sd in ((drivers.headway_s, _HEADWAY_SD), (drivers.free_km_h, _FREE_SPEED_SD)):
+                misfit += _NEIGHBOUR_WEIGHT * ((jnp.diff(jnp.log(values)) / sd) ** 2).mean()
+            return misfit
+
+        # A queue at the point of forming gives a gradient far steeper than all others.
+        gradient = jax.tree.map(jnp.nan_to_num, jax.grad(loss)(corrections))
+        gradient, _ = optax.clip_by_global_norm(1.0).update(
+            jax.tree.map(jnp.multiply, gradient, free), optax.EmptyState()
+        )
+        direction, state = optax.scale_by_adam().update(gradient, state)
+        return jax.tree.map(lambda part, change: part - rate * change, corrections, direction), state
+
+    def _misfit(self, flow_veh_h: Array, speed_km_h: Array, target_veh_h: Array, target_km_h: Array) -> Array:
+        has_speed, has_flow = (jnp.isfinite(each) & self._is_scored for each in (target_km_h, target_veh_h))
+        target_km_h, target_veh_h = jnp.nan_to_num(target_km_h), jnp.nan_to_num(target_veh_h)
+        speeds = ((speed_km_h - target_km_h) / _SPEED_KM_H) ** 2
+        queued, should = (
+            jax.nn.sigmoid((QUEUE_BELOW_KM_H - each) / _QUEUE_WIDTH_KM_H) for each in (speed_km_h, target_km_h)
+        )
+        queues = ((queued - should) / _QUEUE_SHARE) ** 2
+        time, wanted = (
+            (has_speed * self._station_lengths / (each + 5.0)).sum(axis=1) + 1e-6 for each in (speed_km_h, target_km_h)
+        )
+        travel = (jnp.log(time / wanted) / _TRAVEL_TIME_SHARE) ** 2
+        counted = self._window @ has_flow + 1e-6
+        excess, usual = (
+            self._window @ (has_flow * each) / counted for each in (flow_veh_h - target_veh_h, target_veh_h)
+        )
+        flows = excess**2 / (usual + 100.0) / _GEH**2
+        return (
+            ((speeds + queues) * has_speed).sum() / has_speed.sum()
+            + travel.mean()
+            + (flows * has_flow).sum() / has_flow.sum()
+        )

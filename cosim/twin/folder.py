@@ -1,0 +1,106 @@
+"""Writes a twin as an ordinary SUMO scenario, and reads back what `--keep` needs."""
+
+import json
+import math
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from cosim.errors import InputError
+from cosim.road import Road
+from cosim.scenario.load import SCENARIO_FILE
+from cosim.sources.sumo.writing import write_road
+from cosim.twin.calibration import Candidate
+from cosim.twin.recorded_day import RecordedDay
+from cosim.twin.site import Site, SiteRamp, SiteStation
+from cosim.twin.values import Drivers
+
+TWIN_FILE, CONFIG_FILE = "twin.json", "twin.sumocfg"
+_FORMAT = 1
+_STEP_S = 10.0
+_USUAL_PROBE_SHARE = 0.05
+
+
+def write_twin(folder: Path, day: RecordedDay, site: Site, road: Road, candidate: Candidate) -> None:
+    """Replaces the twin in the folder, once the files of the new one are whole."""
+    with TemporaryDirectory(dir=folder, prefix=".unfinished-") as draft:
+        road = write_road(road, Path(draft, CONFIG_FILE))
+        Path(draft, SCENARIO_FILE).write_text(
+            tomli_w.dumps(_scenario(day, site, road, candidate.model_drivers)), "utf-8"
+        )
+        drivers = {"drivers": _plain(candidate.drivers), "model_drivers": _plain(candidate.model_drivers)}
+        Path(draft, TWIN_FILE).write_text(
+            json.dumps({"format": _FORMAT, "site": asdict(site), **drivers}, indent=1), "utf-8"
+        )
+        for file in Path(draft).iterdir():
+            shutil.move(file, folder / file.name)
+
+
+def read_twin(folder: Path) -> tuple[Site, tuple[Drivers, Drivers]]:
+    """A twin's site, and its drivers in SUMO and in the cell model. Raises InputError if the folder holds none."""
+    file = (folder.parent if folder.name in (SCENARIO_FILE, TWIN_FILE) else folder) / TWIN_FILE
+    if not file.is_file():
+        raise InputError(f"--keep: {folder} is no folder that `cosim twin` wrote, as it has no {TWIN_FILE}")
+    try:
+        stored = json.loads(file.read_text("utf-8-sig"))
+        if stored["format"] > _FORMAT:
+            raise InputError(f"--keep: {file} is of a later version of cosim")
+        parts = stored["site"]
+        stations = tuple(SiteStation(**each) for each in parts["stations"])
+        site = Site(stations, tuple(SiteRamp(**each) for each in parts["ramps"]), tuple(parts["zone_starts_m"]))
+        drivers, model_drivers = (_drivers(stored[key], site) for key in ("drivers", "model_drivers"))
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"--keep: {file} is damaged; make that twin again") from None
+    return site, (drivers, model_drivers)
+
+
+def _plain(drivers: Drivers) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in drivers._asdict().items()}
+
+
+def _drivers(stored: dict[str, Any], site: Site) -> Drivers:
+    drivers = Drivers(**{name: np.array(value, float) for name, value in stored.items()})
+    is_whole = (
+        drivers.headway_s.shape == drivers.free_km_h.shape == (len(site.stations) + 1,) == (len(site.zone_starts_m),)
+    )
+    if not (is_whole and all(np.all(np.isfinite(part) & (part > 0)) for part in drivers)):
+        raise ValueError
+    return drivers
+
+
+def _scenario(day: RecordedDay, site: Site, road: Road, drivers: Drivers) -> dict[str, Any]:
+    recorded, keys = day.scenario, road.scenario_table()
+    assert recorded.recorded is not None
+    clock = recorded.recorded.model_dump(include={"time_zero", "time_zone"}, exclude_defaults=True)
+    spacing_m, headway_s = float(np.median(drivers.jam_spacing_m())), float(np.median(drivers.headway_s))
+    free_km_h = float(np.median(drivers.free_km_h))
+    starting_values = {
+        "free_speed_km_h": round(free_km_h),
+        "capacity_veh_h_lane": round(3600 / (headway_s + 3.6 * spacing_m / (free_km_h * float(1 - drivers.slowing)))),
+        "jam_density_veh_km_lane": round(1000 / spacing_m),
+    }
+    noise = recorded.loops.model_dump(include={"flow_sd_veh_h_lane", "speed_sd_km_h", "occupancy_sd"})
+    miscounting = (station for station in site.stations if station.count_factor != 1)
+    return {
+        "format": 1,
+        "description": f"A twin of {recorded.name}",
+        "step_s": _STEP_S,
+        "duration_s": keys["duration_s"],
+        "warmup_s": day.warmup_periods * day.table.period_s,
+        "sumo": {"config": CONFIG_FILE, "mainline": keys["sumo"]["mainline"], **clock},
+        "road": keys["road"] | starting_values,
+        "classes": [{"name": "car", "stopping_distance_m": round(spacing_m, 1), "headway_s": round(headway_s, 2)}],
+        "loops": {
+            "interval_s": _STEP_S * math.ceil(day.interval_s / _STEP_S),
+            **noise,
+            "has_occupancy": day.has_occupancy,
+        },
+        "probes": {"share": _USUAL_PROBE_SHARE if recorded.recorded.probes else 0.0},
+        "stations": keys["stations"],
+        "faults": [{"station": each.name, "kind": "bias", "flow_factor": each.count_factor} for each in miscounting],
+    }

@@ -1,0 +1,127 @@
+"""Makes a twin from beginning to end, within a time limit."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.scenario import Scenario
+from cosim.scenario.recorded import RecordedStation
+from cosim.store.files import check_unused, create_folder
+from cosim.studies.cases import Pool, Task
+from cosim.twin.calibration import SEEDS_A_ROUND, Calibration
+from cosim.twin.criteria import Match, match
+from cosim.twin.folder import read_twin, write_twin
+from cosim.twin.recorded_day import RecordedDay, read_day
+from cosim.twin.simulation import SumoRun, run_in_sumo
+from cosim.twin.site import Site
+from cosim.twin.station_table import StationTable
+from cosim.twin.survey import Survey, survey_road, survey_traffic
+from cosim.twin.trust import Doubt, without_faults
+
+CHECK_SEEDS = tuple(range(1, SEEDS_A_ROUND + 1))  # which the fit never uses
+_MOST_ROUNDS = 12
+_PATIENCE_ROUNDS = 4  # without a better twin
+_SAME_PLACE_M = 100.0
+
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A twin's runs beside the data, after the warm-up."""
+
+    runs: tuple[SumoRun, ...]
+    is_on_new_seeds: bool
+    measured: StationTable  # as far as it is believed
+    simulated: list[StationTable]
+    match: Match  # the mean over the runs
+    geh_share_of_all: float  # with the stations that miscount too
+
+
+class TwinMaker:
+    """Checks its input when it is built, before anything is written. The folder always holds the best twin so far."""
+
+    def __init__(self, scenario: Scenario, out: Path, keep: Path | None) -> None:
+        check_unused(out)
+        self.out, self.keep = out, keep
+        day = read_day(scenario)
+        site, kept = (None, None) if keep is None else read_twin(keep)
+        self.day, doubts = without_faults(day if site is None else _on_site(day, site))
+        self.survey: Survey = survey_road(self.day) if site is None else survey_traffic(self.day, site)
+        self.doubts: list[Doubt] = [*doubts, *self.survey.doubts]
+        self.calibration = Calibration(self.day, self.survey, kept)
+        self.is_written = False
+
+    def fit(self, pool: Pool, seconds: float, show: Progress) -> None:
+        """Stops in time to leave a round's worth for `check`. SUMO runs once, however short the time is."""
+        deadline, calibration = time.monotonic() + seconds, self.calibration
+        calibration.fit_cell_model(lambda done: show(f"Fitting the cell model, {done:.0%}"))
+        self._write()
+        best_round = 0
+        while calibration.rounds < min(_MOST_ROUNDS, best_round + _PATIENCE_ROUNDS):
+            started, least_misfit = time.monotonic(), calibration.best.misfit
+            so_far = f", best speed error {self.verdict().match.speed_rmse_km_h:.1f} km/h" if calibration.rounds else ""
+            show(f"Round {calibration.rounds + 1} in SUMO{so_far}")
+            calibration.try_in_sumo(pool)
+            calibration.refit()
+            if calibration.best.misfit < least_misfit:
+                best_round = calibration.rounds
+                self._write()
+            if time.monotonic() + 2 * (time.monotonic() - started) > deadline:
+                break
+
+    def check(self, pool: Pool) -> Verdict:
+        """Runs the best twin on seeds that the fit did not use."""
+        road = self.calibration.road(self.calibration.best)
+        return self.verdict(tuple(pool.results(Task(run_in_sumo, road, seed) for seed in CHECK_SEEDS)))
+
+    def verdict(self, new_runs: tuple[SumoRun, ...] = ()) -> Verdict:
+        """Of these runs, or else of the best twin's own. There must be some."""
+        runs, warmup = new_runs or self.calibration.best.runs, self.day.warmup_periods
+        measured, positions_m = self.survey.trusted.after(warmup), self.survey.site.positions_m
+        simulated = [run.minutes.coarser(measured.period_s).after(warmup) for run in runs]
+        mean, of_all = (
+            Match(*np.mean([match(table, each, positions_m) for table in simulated], axis=0).tolist())
+            for each in (measured, self.day.table.after(warmup))
+        )
+        return Verdict(runs, bool(new_runs), measured, simulated, mean, of_all.geh_share)
+
+    def _write(self) -> None:
+        if not self.is_written:
+            create_folder(self.out)
+        best = self.calibration.best
+        write_twin(self.out, self.day, self.survey.site, self.calibration.road(best), best)
+        self.is_written = True
+
+
+def _on_site(day: RecordedDay, site: Site) -> RecordedDay:
+    """The day with the kept twin's stations. One that it lacks has no readings, and any other is passed over."""
+    places = {station.name: place for place, station in enumerate(day.stations)}
+    shared = [station for station in site.stations if station.name in places]
+    shifts_m = [day.stations[places[station.name]].position_m - station.position_m for station in shared]
+    if len(shared) < max(2, math.ceil(len(site.stations) / 2)):
+        cause = f"they share {len(shared)} of its {len(site.stations)} stations"
+        raise InputError(f"--keep: that twin is of another road than {day.scenario.name}: {cause}")
+    if np.ptp(shifts_m) > _SAME_PLACE_M:
+        raise InputError(
+            f"--keep: its stations lie at other distances in {day.scenario.name}, or in the other direction"
+        )
+    columns = [places.get(station.name, -1) for station in site.stations]
+
+    def chosen(table: StationTable) -> StationTable:
+        flow, speed = (
+            np.pad(each, ((0, 0), (0, 1)), constant_values=np.nan)[:, columns]
+            for each in (table.flow_veh_h, table.speed_km_h)
+        )
+        return replace(table, flow_veh_h=flow, speed_km_h=speed)
+
+    stations = [
+        day.stations[column] if column >= 0 else RecordedStation(name=own.name, position_m=own.position_m + shifts_m[0])
+        for own, column in zip(site.stations, columns, strict=True)
+    ]
+    return replace(day, stations=stations, table=chosen(day.table), minutes=day.minutes and chosen(day.minutes))

@@ -1,0 +1,60 @@
+"""Runs a road in plain SUMO, and reads what its stations counted."""
+
+import subprocess
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+
+from cosim.errors import CosimError
+from cosim.road import Road
+from cosim.sources.sumo.running.process import library_hint, sumo_binary
+from cosim.sources.sumo.writing import write_road
+from cosim.twin.recorded_day import MINUTE_S
+from cosim.twin.station_table import StationTable
+
+_QUIET = "--no-step-log", "--no-warnings", "--xml-validation", "never"
+
+
+class SumoRun(NamedTuple):
+    """The stations minute by minute, and SUMO's own account of the run."""
+
+    minutes: StationTable
+    asked: int  # vehicles
+    waiting: int  # of those, to enter at the end
+    collisions: int
+
+
+def run_in_sumo(road: Road, seed: int) -> SumoRun:
+    """Raises CosimError if SUMO fails."""
+    with TemporaryDirectory(prefix="cosim-twin-") as folder:
+        config, statistics = Path(folder, "road.sumocfg"), Path(folder, "statistics.xml")
+        write_road(road, config, loop_period_s=MINUTE_S)
+        command = [sumo_binary(), "-c", config, "--seed", seed, "--statistic-output", statistics, *_QUIET]
+        done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+        if done.returncode:
+            raise CosimError(f"SUMO cannot run the twin: {done.stderr.strip()}{library_hint(done.stderr)}")
+        totals = {element.tag: element.attrib for element in ElementTree.parse(statistics).getroot()}
+        counts = totals["vehicles"]["loaded"], totals["vehicles"]["waiting"], totals["safety"]["collisions"]
+        return SumoRun(_stations(road, config), *map(int, counts))
+
+
+def _stations(road: Road, config: Path) -> StationTable:
+    """The loops are defined station by station, each from lane 0."""
+    loops = ElementTree.parse(config.with_suffix(".add.xml")).findall("inductionLoop")
+    places = np.cumsum([loop.attrib["lane"].endswith("_0") for loop in loops]) - 1
+    place_of = {loop.attrib["id"]: place for loop, place in zip(loops, places.tolist(), strict=True)}
+    demand = road.demand
+    vehicles, speed_sums, occupied = np.zeros(
+        (3, round((demand.end_s - demand.begin_s) / MINUTE_S), len(road.stations))
+    )
+    for interval in ElementTree.parse(config.with_suffix(".e1.xml")).getroot():
+        read = interval.attrib
+        cell = int((float(read["begin"]) - demand.begin_s) // MINUTE_S), place_of[read["id"]]
+        vehicles[cell] += int(read["nVehContrib"])
+        speed_sums[cell] += 3.6 * int(read["nVehContrib"]) * float(read["speed"])
+        occupied[cell] += float(read["occupancy"])
+    speed_km_h = np.where(vehicles > 0, speed_sums / np.maximum(vehicles, 1), np.where(occupied > 0, 0.0, np.nan))
+    return StationTable(demand.begin_s, MINUTE_S, vehicles * 3600 / MINUTE_S, speed_km_h)

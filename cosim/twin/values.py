@@ -1,0 +1,34 @@
+"""What a twin's fit finds: how people drive on the site, and one day's traffic. The arrays may be JAX's."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+EXTRA_HEADWAY_S = 0.45  # beyond the time in which a driver reacts, by dawdling and letting others in
+_JAM_SPACING_RANGE_M = (5.8, 14.0)
+HEADWAY_RANGE_S = (1.2, 3.6)
+FREE_RANGE_KM_H = (45.0, 135.0)
+SLOWING_RANGE = (0.03, 0.25)
+MOST_EXIT_SHARE = 0.8
+
+
+class Drivers(NamedTuple):
+    """Constant over the day."""
+
+    headway_s: Any  # by zone
+    free_km_h: Any  # by zone
+    slowing: Any  # the share by which traffic at capacity is slower than the free speed
+    wave_km_h: Any  # at which a jam runs upstream
+    dawdling: Any  # Krauss's sigma, from which stop-and-go waves arise
+
+    def jam_spacing_m(self, xp: Any = np) -> Any:
+        """By zone. Each driver starts one reaction time after the one ahead, which gives the waves their speed."""
+        return xp.clip(self.wave_km_h / 3.6 * (self.headway_s - EXTRA_HEADWAY_S), *_JAM_SPACING_RANGE_M)
+
+
+class Traffic(NamedTuple):
+    """By period."""
+
+    entering_veh_h: Any
+    ramps: Any  # (periods, ramps): an on-ramp's flow in veh/h, and the share that takes an off-ramp
+    exit_limit_km_h: Any  # beyond the last station, where a queue from further downstream arrives

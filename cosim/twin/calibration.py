@@ -17,8 +17,8 @@ from cosim.twin.recorded_day import RecordedDay
 from cosim.twin.simulation import SumoRun, run_in_sumo
 from cosim.twin.station_table import StationTable, mean_table
 from cosim.twin.sumo_road import sumo_road
-from cosim.twin.survey import Survey
-from cosim.twin.values import FREE_RANGE_KM_H, SLOWING_RANGE, Drivers, Traffic
+from cosim.twin.survey import SiteSurvey
+from cosim.twin.values import FREE_RANGE_KM_H, SLOWING_RANGE, DayTraffic, ZoneDrivers
 from cosim.twin.waves import measure_waves
 
 SEEDS_A_ROUND = 2  # whatever the number of cores, so that the twin does not depend on it
@@ -30,29 +30,31 @@ _SUMO_HEADWAY_RANGE_S = (1.05, 3.6)
 
 
 @dataclass(frozen=True)
-class Candidate:
+class TwinCandidate:
     """One twin that the calibration has arrived at."""
 
-    drivers: Drivers  # as SUMO is given them
-    model_drivers: Drivers  # with which the cell model behaves as SUMO then does
-    traffic: Traffic
+    drivers: ZoneDrivers  # as SUMO is given them
+    model_drivers: ZoneDrivers  # with which the cell model behaves as SUMO then does
+    traffic: DayTraffic
     runs: tuple[SumoRun, ...] = ()
     misfit: float = np.inf  # the mean of those runs'
 
 
-class Calibration:
+class SpaceMapping:
     """`best` is the candidate whose runs were nearest to the data. With `kept` drivers, only the traffic is fitted."""
 
-    def __init__(self, day: RecordedDay, survey: Survey, kept: tuple[Drivers, Drivers] | None = None) -> None:
+    def __init__(
+        self, day: RecordedDay, survey: SiteSurvey, kept: tuple[ZoneDrivers, ZoneDrivers] | None = None
+    ) -> None:
         self.survey, self.rounds = survey, 0
         self._fits_drivers = kept is None
         waves = None if day.minutes is None else measure_waves(day.minutes, survey.site.positions_m)
         self._sumo_drivers, guess = kept or (guess_drivers(survey, waves),) * 2
         self._fit = CellFit(survey, guess, guess_traffic(survey, guess), day.warmup_periods)
         self._corrections = self._fit.no_corrections
-        self.best = self._next = Candidate(self._sumo_drivers, *self._fit.values(self._corrections))
+        self.best = self._next = TwinCandidate(self._sumo_drivers, *self._fit.values(self._corrections))
 
-    def road(self, candidate: Candidate) -> Road:
+    def road(self, candidate: TwinCandidate) -> Road:
         """The candidate as a road that SUMO can run."""
         return sumo_road(self.survey.site, candidate.drivers, candidate.traffic, self.survey.trusted)
 
@@ -69,7 +71,9 @@ class Calibration:
         seeds = _FIRST_FIT_SEED + SEEDS_A_ROUND * self.rounds + np.arange(SEEDS_A_ROUND)
         runs = pool.results(Task(run_in_sumo, self.road(self._next), seed) for seed in seeds.tolist())
         misfit = float(np.mean([self._fit.misfit(table, self.survey.trusted) for table in self._tables(runs)]))
-        self._next = Candidate(self._next.drivers, self._next.model_drivers, self._next.traffic, tuple(runs), misfit)
+        self._next = TwinCandidate(
+            self._next.drivers, self._next.model_drivers, self._next.traffic, tuple(runs), misfit
+        )
         self.best = min(self._next, self.best, key=lambda candidate: candidate.misfit)
         self.rounds += 1
 
@@ -78,7 +82,7 @@ class Calibration:
         fit, simulated = self._fit, mean_table(self._tables(list(self._next.runs)))
         explained = fit.fitted(simulated, self._corrections, _ROUND_STEPS, True, False, _STAY_IN_EXPLAINING)
         if self.best is self._next:
-            self.best = Candidate(
+            self.best = TwinCandidate(
                 self.best.drivers, fit.values(explained)[0], self.best.traffic, self.best.runs, self.best.misfit
             )
         wanted = fit.fitted(self.survey.trusted, explained, _ROUND_STEPS, self._fits_drivers, True, _STAY_IN_REFITTING)
@@ -93,7 +97,7 @@ class Calibration:
             free_km_h=np.clip(own.free_km_h + (new.free_km_h - old.free_km_h), *FREE_RANGE_KM_H),
             slowing=np.clip(own.slowing + (new.slowing - old.slowing), *SLOWING_RANGE),
         )
-        self._next = Candidate(self._sumo_drivers, new, traffic)
+        self._next = TwinCandidate(self._sumo_drivers, new, traffic)
 
     def _tables(self, runs: list[SumoRun]) -> list[StationTable]:
         return [run.minutes.coarser(self.survey.trusted.period_s) for run in runs]

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from cosim.twin.site import Site
-from cosim.twin.values import Drivers, Traffic
+from cosim.twin.site import TwinSite
+from cosim.twin.values import DayTraffic, ZoneDrivers
 from estimators.arrays import Floats, Ints
 
 Array = Any  # of NumPy or JAX
@@ -24,7 +24,7 @@ _MOST_RAMP_SHARE = 0.6  # of what a cell can receive
 _SIGN_FREE_SHARE = 0.85  # the slower of SUMO's drivers set the pace under a limit
 
 
-class Cells(NamedTuple):
+class SiteCells(NamedTuple):
     """A site cut into cells of equal length. A face lies before the cell of the same number."""
 
     length_m: float
@@ -37,7 +37,7 @@ class Cells(NamedTuple):
     off_faces: Floats
 
 
-def cut_into_cells(site: Site, period_s: float) -> Cells:
+def cut_into_cells(site: TwinSite, period_s: float) -> SiteCells:
     """Each ramp stays on its own side of every station."""
     count = max(round(site.length_m / _CELL_M), 4)
     faces_m = np.linspace(0.0, site.length_m, count + 1)
@@ -48,12 +48,12 @@ def cut_into_cells(site: Site, period_s: float) -> Cells:
     at_face = np.eye(count + 1)[np.maximum(np.minimum(nearest, stations[gaps + 1]), stations[gaps] + 1).astype(int)]
     ticks = math.ceil(period_s * _TOP_SPEED_M_S / faces_m[1])
     joins = site.is_on_ramp[:, None]
-    return Cells(
+    return SiteCells(
         faces_m[1], ticks, period_s / ticks, zones @ site.zone_lanes, zones, stations, at_face * joins, at_face * ~joins
     )
 
 
-def simulate(cells: Cells, drivers: Drivers, traffic: Traffic, softness: Array) -> tuple[Array, Array]:
+def simulate(cells: SiteCells, drivers: ZoneDrivers, traffic: DayTraffic, softness: Array) -> tuple[Array, Array]:
     """The flow in veh/h and the speed in km/h, as (periods, stations). The road begins empty.
 
     `softness` rounds the diagram's corners, which gives a gradient where no queue has formed yet.

@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.scoring.bottlenecks import active_bottlenecks
 from cosim.twin.criteria import LEAST_SHARE
-from cosim.twin.making import CHECK_SEEDS, TwinMaker, Verdict
+from cosim.twin.making import CHECK_SEEDS, TwinMaker, TwinVerdict
 from cosim.twin.station_table import StationTable, mean_of_known
 from cosim.twin.waves import measure_waves
 
@@ -17,7 +17,7 @@ _FEWEST_PERIODS = 3  # in which a bottleneck is active
 _NOTABLE_WAITING_SHARE = 0.02
 
 
-def headline(verdict: Verdict) -> str:
+def headline(verdict: TwinVerdict) -> str:
     """Whether the twin meets the criteria, in a sentence or two."""
     if failures := verdict.match.failures:
         return f"This twin FAILS the criteria: {'; '.join(failures)}. Do not base a decision on it."
@@ -26,7 +26,7 @@ def headline(verdict: Verdict) -> str:
     return "This twin meets the criteria, and has the measured queues."
 
 
-def criteria_table(verdict: Verdict) -> Table:
+def criteria_table(verdict: TwinVerdict) -> Table:
     """The official criteria, and the measures of the queues."""
     found, needed = verdict.match, f"{LEAST_SHARE:.0%}"
     spread = f"{found.speed_rmse_km_h:.1f} of {found.speed_spread_km_h:.1f} km/h"
@@ -42,7 +42,7 @@ def criteria_table(verdict: Verdict) -> Table:
     return ["Criterion", "Twin", "Needed"], rows
 
 
-def bottleneck_table(maker: TwinMaker, verdict: Verdict) -> Table:
+def bottleneck_table(maker: TwinMaker, verdict: TwinVerdict) -> Table:
     """Each place where a queue has its head. Its capacity is the flow at the next station while it does."""
     site, tables = maker.survey.site, (verdict.measured, verdict.simulated[0])
     is_blind = np.isnan(mean_of_known(verdict.measured.speed_km_h))
@@ -61,7 +61,7 @@ def _flow_veh_h(table: StationTable, periods: np.ndarray, place: int) -> int | N
     return None if math.isnan(flow_veh_h) else round(flow_veh_h / 10) * 10
 
 
-def notes(maker: TwinMaker, verdict: Verdict) -> list[str]:
+def notes(maker: TwinMaker, verdict: TwinVerdict) -> list[str]:
     """What its user should know besides."""
     site, run = maker.survey.site, verdict.runs[0]
     seeds = " and ".join(map(str, CHECK_SEEDS))

@@ -3,8 +3,15 @@
 import numpy as np
 
 from cosim.twin.station_table import QUEUE_BELOW_KM_H, between_stations, mean_of_known
-from cosim.twin.survey import Survey
-from cosim.twin.values import EXTRA_HEADWAY_S, FREE_RANGE_KM_H, HEADWAY_RANGE_S, MOST_EXIT_SHARE, Drivers, Traffic
+from cosim.twin.survey import SiteSurvey
+from cosim.twin.values import (
+    EXTRA_HEADWAY_S,
+    FREE_RANGE_KM_H,
+    HEADWAY_RANGE_S,
+    MOST_EXIT_SHARE,
+    DayTraffic,
+    ZoneDrivers,
+)
 from cosim.twin.waves import Waves
 from estimators.arrays import Floats
 
@@ -23,7 +30,7 @@ _EXIT_QUEUE_SHARE = 0.72  # of the free speed: the last station stands in a queu
 _LOWEST_LIMIT_KM_H = 3.0
 
 
-def guess_drivers(survey: Survey, waves: Waves | None) -> Drivers:
+def guess_drivers(survey: SiteSurvey, waves: Waves | None) -> ZoneDrivers:
     """A zone's headway comes from its queues, else from the flow out of the queue before it, else from its peak.
 
     `waves` is None where the readings are too long to show any.
@@ -53,7 +60,7 @@ def guess_drivers(survey: Survey, waves: Waves | None) -> Drivers:
         np.append(each, each[-1]) for each in (headway_s.clip(*HEADWAY_RANGE_S), free_km_h.clip(*FREE_RANGE_KM_H))
     )
     dawdling = _UNKNOWN_DAWDLING if waves is None else _WAVY_DAWDLING if waves.are_seen else _STEADY_DAWDLING
-    return Drivers(next(by_zone), next(by_zone), _SLOWING, wave_km_h, dawdling)
+    return ZoneDrivers(next(by_zone), next(by_zone), _SLOWING, wave_km_h, dawdling)
 
 
 def _where_seen(is_seen: np.ndarray, headways_s: Floats, otherwise_s: Floats, is_other: np.ndarray) -> Floats:
@@ -63,7 +70,7 @@ def _where_seen(is_seen: np.ndarray, headways_s: Floats, otherwise_s: Floats, is
     return np.where((periods >= _FEWEST_PERIODS) & (periods >= is_other.sum(axis=0)), mean_s, otherwise_s)
 
 
-def guess_traffic(survey: Survey, drivers: Drivers) -> Traffic:
+def guess_traffic(survey: SiteSurvey, drivers: ZoneDrivers) -> DayTraffic:
     """The counts as the demand, and the last station's speed as the limit beyond it."""
     site, ramps = survey.site, survey.ramp_veh_h.copy()
     arriving = survey.mainline_veh_h.copy()
@@ -75,4 +82,4 @@ def guess_traffic(survey: Survey, drivers: Drivers) -> Traffic:
     last_km_h = between_stations(survey.trusted.speed_km_h, site.positions_m)[:, -1]
     is_queued = last_km_h < _EXIT_QUEUE_SHARE * drivers.free_km_h[-1]
     limit_km_h = np.where(is_queued, np.maximum(last_km_h, _LOWEST_LIMIT_KM_H), _NO_LIMIT_KM_H)
-    return Traffic(survey.mainline_veh_h[:, 0], ramps, limit_km_h)
+    return DayTraffic(survey.mainline_veh_h[:, 0], ramps, limit_km_h)

@@ -11,8 +11,8 @@ import optax
 from cosim.twin import cell_model
 from cosim.twin.cell_model import Array
 from cosim.twin.station_table import QUEUE_BELOW_KM_H, StationTable
-from cosim.twin.survey import Survey
-from cosim.twin.values import FREE_RANGE_KM_H, HEADWAY_RANGE_S, MOST_EXIT_SHARE, SLOWING_RANGE, Drivers, Traffic
+from cosim.twin.survey import SiteSurvey
+from cosim.twin.values import FREE_RANGE_KM_H, HEADWAY_RANGE_S, MOST_EXIT_SHARE, SLOWING_RANGE, DayTraffic, ZoneDrivers
 from estimators.sensing.grid import interpolation_weights
 
 _KNOT_S = 900.0  # between the values that correct the traffic
@@ -55,7 +55,7 @@ _NEIGHBOUR_WEIGHT = 0.01  # on that of the difference between two zones' headway
 class CellFit:
     """The cell model of a surveyed road, as a function of corrections to a first guess."""
 
-    def __init__(self, survey: Survey, drivers: Drivers, traffic: Traffic, warmup_periods: int) -> None:
+    def __init__(self, survey: SiteSurvey, drivers: ZoneDrivers, traffic: DayTraffic, warmup_periods: int) -> None:
         site, table = survey.site, survey.trusted
         self._drivers, self._traffic = drivers, traffic
         self._cells = cell_model.cut_into_cells(site, table.period_s)
@@ -73,7 +73,7 @@ class CellFit:
         self.no_corrections = Corrections(*map(np.zeros, shapes))
         self._improve = jax.jit(self._one_step)
 
-    def values(self, corrections: Corrections, xp: Any = np) -> tuple[Drivers, Traffic]:
+    def values(self, corrections: Corrections, xp: Any = np) -> tuple[ZoneDrivers, DayTraffic]:
         """The drivers and the traffic with these corrections."""
         drivers, traffic, from_knots = self._drivers, self._traffic, self._from_knots
         ramps = traffic.ramps + self._ramp_units * (from_knots @ corrections.ramps)
@@ -85,7 +85,7 @@ class CellFit:
                 ),
                 slowing=xp.clip(drivers.slowing * xp.exp(_SLOWING_SD * corrections.slowing), *SLOWING_RANGE),
             ),
-            Traffic(
+            DayTraffic(
                 traffic.entering_veh_h * xp.exp(_ENTERING_SD * (from_knots @ corrections.entering)),
                 xp.clip(ramps, 0.0, np.where(self._is_on_ramp, np.inf, MOST_EXIT_SHARE)),
                 traffic.exit_limit_km_h * xp.exp(_EXIT_LIMIT_SD * (from_knots @ corrections.exit_limit)),

@@ -15,10 +15,10 @@ from cosim.errors import InputError
 from cosim.road import Road
 from cosim.scenario.load import SCENARIO_FILE
 from cosim.sources.sumo.writing import write_road
-from cosim.twin.calibration import Candidate
+from cosim.twin.calibration import TwinCandidate
 from cosim.twin.recorded_day import RecordedDay
-from cosim.twin.site import Site, SiteRamp, SiteStation
-from cosim.twin.values import Drivers
+from cosim.twin.site import SiteRamp, SiteStation, TwinSite
+from cosim.twin.values import ZoneDrivers
 
 TWIN_FILE, CONFIG_FILE = "twin.json", "twin.sumocfg"
 _FORMAT = 1
@@ -26,7 +26,7 @@ _STEP_S = 10.0
 _USUAL_PROBE_SHARE = 0.05
 
 
-def write_twin(folder: Path, day: RecordedDay, site: Site, road: Road, candidate: Candidate) -> None:
+def write_twin(folder: Path, day: RecordedDay, site: TwinSite, road: Road, candidate: TwinCandidate) -> None:
     """Replaces the twin in the folder, once the files of the new one are whole."""
     with TemporaryDirectory(dir=folder, prefix=".unfinished-") as draft:
         road = write_road(road, Path(draft, CONFIG_FILE))
@@ -41,7 +41,7 @@ def write_twin(folder: Path, day: RecordedDay, site: Site, road: Road, candidate
             shutil.move(file, folder / file.name)
 
 
-def read_twin(folder: Path) -> tuple[Site, tuple[Drivers, Drivers]]:
+def read_twin(folder: Path) -> tuple[TwinSite, tuple[ZoneDrivers, ZoneDrivers]]:
     """A twin's site, and its drivers in SUMO and in the cell model. Raises InputError if the folder holds none."""
     file = (folder.parent if folder.name in (SCENARIO_FILE, TWIN_FILE) else folder) / TWIN_FILE
     if not file.is_file():
@@ -52,19 +52,19 @@ def read_twin(folder: Path) -> tuple[Site, tuple[Drivers, Drivers]]:
             raise InputError(f"--keep: {file} is of a later version of cosim")
         parts = stored["site"]
         stations = tuple(SiteStation(**each) for each in parts["stations"])
-        site = Site(stations, tuple(SiteRamp(**each) for each in parts["ramps"]), tuple(parts["zone_starts_m"]))
+        site = TwinSite(stations, tuple(SiteRamp(**each) for each in parts["ramps"]), tuple(parts["zone_starts_m"]))
         drivers, model_drivers = (_drivers(stored[key], site) for key in ("drivers", "model_drivers"))
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"--keep: {file} is damaged; make that twin again") from None
     return site, (drivers, model_drivers)
 
 
-def _plain(drivers: Drivers) -> dict[str, Any]:
+def _plain(drivers: ZoneDrivers) -> dict[str, Any]:
     return {name: np.asarray(value).tolist() for name, value in drivers._asdict().items()}
 
 
-def _drivers(stored: dict[str, Any], site: Site) -> Drivers:
-    drivers = Drivers(**{name: np.array(value, float) for name, value in stored.items()})
+def _drivers(stored: dict[str, Any], site: TwinSite) -> ZoneDrivers:
+    drivers = ZoneDrivers(**{name: np.array(value, float) for name, value in stored.items()})
     is_whole = (
         drivers.headway_s.shape == drivers.free_km_h.shape == (len(site.stations) + 1,) == (len(site.zone_starts_m),)
     )
@@ -73,7 +73,7 @@ def _drivers(stored: dict[str, Any], site: Site) -> Drivers:
     return drivers
 
 
-def _scenario(day: RecordedDay, site: Site, road: Road, drivers: Drivers) -> dict[str, Any]:
+def _scenario(day: RecordedDay, site: TwinSite, road: Road, drivers: ZoneDrivers) -> dict[str, Any]:
     recorded, keys = day.scenario, road.scenario_table()
     assert recorded.recorded is not None
     clock = recorded.recorded.model_dump(include={"time_zero", "time_zone"}, exclude_defaults=True)

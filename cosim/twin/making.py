@@ -13,14 +13,14 @@ from cosim.scenario import Scenario
 from cosim.scenario.recorded import RecordedStation
 from cosim.store.files import check_unused, create_folder
 from cosim.studies.cases import Pool, Task
-from cosim.twin.calibration import SEEDS_A_ROUND, Calibration
+from cosim.twin.calibration import SEEDS_A_ROUND, SpaceMapping
 from cosim.twin.criteria import Match, match
 from cosim.twin.folder import read_twin, write_twin
 from cosim.twin.recorded_day import RecordedDay, read_day
 from cosim.twin.simulation import SumoRun, run_in_sumo
-from cosim.twin.site import Site
+from cosim.twin.site import TwinSite
 from cosim.twin.station_table import StationTable
-from cosim.twin.survey import Survey, survey_road, survey_traffic
+from cosim.twin.survey import SiteSurvey, survey_road, survey_traffic
 from cosim.twin.trust import Doubt, without_faults
 
 CHECK_SEEDS = tuple(range(1, SEEDS_A_ROUND + 1))  # which the fit never uses
@@ -32,7 +32,7 @@ Progress = Callable[[str], None]
 
 
 @dataclass(frozen=True)
-class Verdict:
+class TwinVerdict:
     """A twin's runs beside the data, after the warm-up."""
 
     runs: tuple[SumoRun, ...]
@@ -52,9 +52,9 @@ class TwinMaker:
         day = read_day(scenario)
         site, kept = (None, None) if keep is None else read_twin(keep)
         self.day, doubts = without_faults(day if site is None else _on_site(day, site))
-        self.survey: Survey = survey_road(self.day) if site is None else survey_traffic(self.day, site)
+        self.survey: SiteSurvey = survey_road(self.day) if site is None else survey_traffic(self.day, site)
         self.doubts: list[Doubt] = [*doubts, *self.survey.doubts]
-        self.calibration = Calibration(self.day, self.survey, kept)
+        self.calibration = SpaceMapping(self.day, self.survey, kept)
         self.is_written = False
 
     def fit(self, pool: Pool, seconds: float, show: Progress) -> None:
@@ -75,12 +75,12 @@ class TwinMaker:
             if time.monotonic() + 2 * (time.monotonic() - started) > deadline:
                 break
 
-    def check(self, pool: Pool) -> Verdict:
+    def check(self, pool: Pool) -> TwinVerdict:
         """Runs the best twin on seeds that the fit did not use."""
         road = self.calibration.road(self.calibration.best)
         return self.verdict(tuple(pool.results(Task(run_in_sumo, road, seed) for seed in CHECK_SEEDS)))
 
-    def verdict(self, new_runs: tuple[SumoRun, ...] = ()) -> Verdict:
+    def verdict(self, new_runs: tuple[SumoRun, ...] = ()) -> TwinVerdict:
         """Of these runs, or else of the best twin's own. There must be some."""
         runs, warmup = new_runs or self.calibration.best.runs, self.day.warmup_periods
         measured, positions_m = self.survey.trusted.after(warmup), self.survey.site.positions_m
@@ -89,7 +89,7 @@ class TwinMaker:
             Match(*np.mean([match(table, each, positions_m) for table in simulated], axis=0).tolist())
             for each in (measured, self.day.table.after(warmup))
         )
-        return Verdict(runs, bool(new_runs), measured, simulated, mean, of_all.geh_share)
+        return TwinVerdict(runs, bool(new_runs), measured, simulated, mean, of_all.geh_share)
 
     def _write(self) -> None:
         if not self.is_written:
@@ -99,7 +99,7 @@ class TwinMaker:
         self.is_written = True
 
 
-def _on_site(day: RecordedDay, site: Site) -> RecordedDay:
+def _on_site(day: RecordedDay, site: TwinSite) -> RecordedDay:
     """The day with the kept twin's stations. One that it lacks has no readings, and any other is passed over."""
     places = {station.name: place for place, station in enumerate(day.stations)}
     shared = [station for station in site.stations if station.name in places]

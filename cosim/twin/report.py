@@ -10,7 +10,7 @@ from cosim.report.colours import SERIES, TRUTH
 from cosim.report.page import Page, axes
 from cosim.twin import findings
 from cosim.twin.criteria import geh, travel_times_s
-from cosim.twin.making import TwinMaker, Verdict
+from cosim.twin.making import TwinMaker, TwinVerdict
 from cosim.twin.station_table import StationTable, mean_of_known
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
@@ -23,7 +23,7 @@ _TIME_AXIS = {"type": "date", "tickformat": "%H:%M", "hoverformat": "%H:%M"}
 _ROW_HEIGHT_PX = 130
 
 
-def write_report(maker: TwinMaker, verdict: Verdict) -> Path:
+def write_report(maker: TwinMaker, verdict: TwinVerdict) -> Path:
     """Writes report.html into the twin's folder."""
     times, site = _clock_times(maker, verdict.measured), maker.survey.site
     page = Page(
@@ -58,7 +58,7 @@ def write_report(maker: TwinMaker, verdict: Verdict) -> Path:
     return page.write(maker.out / "report.html")
 
 
-def speed_maps(maker: TwinMaker, verdict: Verdict) -> Figure:
+def speed_maps(maker: TwinMaker, verdict: TwinVerdict) -> Figure:
     """The two speed fields, on one colour scale."""
     stations = maker.day.stations
     shared = {"type": "heatmap", "x": _clock_times(maker, verdict.measured), "y": maker.day.positions_m / 1000}
@@ -99,7 +99,7 @@ def _curves(times: list[str], series: list[Floats], axis: str, has_legend: bool)
     ]
 
 
-def _station_curves(maker: TwinMaker, verdict: Verdict, times: list[str]) -> Figure:
+def _station_curves(maker: TwinMaker, verdict: TwinVerdict, times: list[str]) -> Figure:
     stations, tables = maker.survey.site.stations, [maker.day.table.after(maker.day.warmup_periods), *verdict.simulated]
     grid = {"rows": len(stations), "columns": 2, "pattern": "independent", "ygap": 0.35, "xgap": 0.15}
     layout: Figure = {"grid": grid, "height": 80 + _ROW_HEIGHT_PX * len(stations), "showlegend": True}
@@ -113,7 +113,7 @@ def _station_curves(maker: TwinMaker, verdict: Verdict, times: list[str]) -> Fig
     return {"data": curves, "layout": layout}
 
 
-def _station_table(maker: TwinMaker, verdict: Verdict) -> findings.Table:
+def _station_table(maker: TwinMaker, verdict: TwinVerdict) -> findings.Table:
     own, counted = verdict.simulated[0], maker.day.table.after(maker.day.warmup_periods)
     columns = (
         [station.name for station in maker.survey.site.stations],

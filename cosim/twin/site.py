@@ -35,7 +35,7 @@ class SiteRamp:
 
 
 @dataclass(frozen=True)
-class Site:
+class TwinSite:
     """Each station has a zone around it, with a free speed and a headway of its own. The exit is one more zone."""
 
     stations: tuple[SiteStation, ...]

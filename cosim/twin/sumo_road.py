@@ -17,9 +17,9 @@ from cosim.road import (
     VehicleType,
     join_ramps,
 )
-from cosim.twin.site import ENTRY_M, Site
+from cosim.twin.site import ENTRY_M, TwinSite
 from cosim.twin.station_table import StationTable
-from cosim.twin.values import Drivers, Traffic
+from cosim.twin.values import DayTraffic, ZoneDrivers
 
 _VEHICLE_M = 4.6
 _SHORTEST_TAU_S = 1.0  # SUMO's step
@@ -39,7 +39,7 @@ _HABITS: VehicleType = {
 }
 
 
-def sumo_road(site: Site, drivers: Drivers, traffic: Traffic, clock: StationTable) -> Road:
+def sumo_road(site: TwinSite, drivers: ZoneDrivers, traffic: DayTraffic, clock: StationTable) -> Road:
     """`clock` is any table with the traffic's periods."""
     cuts_m = [0.0, ENTRY_M, *site.zone_starts_m[1:], site.length_m]
     zones = [0, *range(len(site.zone_starts_m))]  # the entry belongs to the first
@@ -70,7 +70,7 @@ def sumo_road(site: Site, drivers: Drivers, traffic: Traffic, clock: StationTabl
     )
 
 
-def _vehicle_type(name: str, headway_s: float, spacing_m: float, drivers: Drivers) -> VehicleType:
+def _vehicle_type(name: str, headway_s: float, spacing_m: float, drivers: ZoneDrivers) -> VehicleType:
     """A headway too short for `tau` is reached by dawdling less."""
     spare_s = headway_s - _HEADWAY_FOR_LANE_CHANGES_S - _SHORTEST_TAU_S
     sigma = float(np.clip(spare_s / _HEADWAY_PER_DAWDLING_S, _SHORTEST_DAWDLING, drivers.dawdling))
@@ -85,7 +85,7 @@ def _vehicle_type(name: str, headway_s: float, spacing_m: float, drivers: Driver
     return {"id": name, **size, **driving, **_HABITS}
 
 
-def _exit_sign(site: Site, limits_km_h: np.ndarray, free_km_h: float, clock: StationTable) -> list[SpeedSign]:
+def _exit_sign(site: TwinSite, limits_km_h: np.ndarray, free_km_h: float, clock: StationTable) -> list[SpeedSign]:
     if (limits_km_h >= free_km_h).all():
         return []
     steps = list(zip((clock.ends_s - clock.period_s).tolist(), limits_km_h.tolist(), strict=True))

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from cosim import limits
 from cosim.twin.count_levels import CountLevels, count_levels
 from cosim.twin.recorded_day import CountedRamp, RecordedDay
-from cosim.twin.site import ENTRY_M, FIRST_STATION_M, MARGIN_M, Site, SiteRamp, SiteStation
+from cosim.twin.site import ENTRY_M, FIRST_STATION_M, MARGIN_M, SiteRamp, SiteStation, TwinSite
 from cosim.twin.station_table import StationTable, between_stations, bridged, mean_of_known
 from cosim.twin.trust import Doubt
 from estimators.arrays import Flags, Floats
@@ -39,10 +39,10 @@ class _Ramp(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
+class SiteSurvey:
     """A site, and what one day's readings say of its traffic."""
 
-    site: Site
+    site: TwinSite
     trusted: StationTable  # without the counts that are not believed
     mainline_veh_h: Floats  # (periods, stations), without gaps or miscounts
     ramp_veh_h: Floats  # (periods, ramps)
@@ -50,7 +50,7 @@ class Survey:
     doubts: list[Doubt]
 
 
-def survey_road(day: RecordedDay) -> Survey:
+def survey_road(day: RecordedDay) -> SiteSurvey:
     """Lays out a new site."""
     positions_m = day.positions_m - day.positions_m[0] + FIRST_STATION_M
     ramps = _beside_stations(day, positions_m, _listed_ramps(day))
@@ -64,11 +64,11 @@ def survey_road(day: RecordedDay) -> Survey:
     lanes, doubts = _lanes(day, positions_m, mainline_veh_h, levels.count_factors)
     factors = levels.count_factors.round(3).tolist()
     stations = map(SiteStation, (station.name for station in day.stations), positions_m.tolist(), lanes, factors)
-    site = Site(tuple(stations), _site_ramps(ramps, flows_veh_h), _zone_starts_m(positions_m, lanes, ramps))
+    site = TwinSite(tuple(stations), _site_ramps(ramps, flows_veh_h), _zone_starts_m(positions_m, lanes, ramps))
     return _survey(day, site, ramps, flows_veh_h, doubts)
 
 
-def survey_traffic(day: RecordedDay, site: Site) -> Survey:
+def survey_traffic(day: RecordedDay, site: TwinSite) -> SiteSurvey:
     """Finds another day's flows on a site that stays as it is. The day has the site's stations."""
     counts = {each.ramp.name: _usable_counts(each) for each in day.ramps}
     ramps = [_Ramp(r.kind, r.position_m, r.listed_as, r.lanes, counts.get(r.listed_as)) for r in site.ramps]
@@ -80,14 +80,18 @@ def survey_traffic(day: RecordedDay, site: Site) -> Survey:
     return _survey(day, site, ramps, _ramp_flows(day, site.positions_m, ramps, levels.unexplained_veh_h), [])
 
 
-def _survey(day: RecordedDay, site: Site, ramps: list[_Ramp], flows_veh_h: Floats, doubts: list[Doubt]) -> Survey:
+def _survey(
+    day: RecordedDay, site: TwinSite, ramps: list[_Ramp], flows_veh_h: Floats, doubts: list[Doubt]
+) -> SiteSurvey:
     factors = np.array([station.count_factor for station in site.stations])
     for station in (station for station in site.stations if station.count_factor != 1):
         how = f"{abs(station.count_factor - 1):.0%} {'more' if station.count_factor > 1 else 'less'}"
         doubts.append(Doubt(station.name, f"it counts {how} than its neighbours, so only its speeds are used"))
     trusted = replace(day.table, flow_veh_h=np.where(factors == 1, day.table.flow_veh_h, np.nan))
     is_counted = np.array([ramp.counted_veh_h is not None for ramp in ramps], bool)
-    return Survey(site, trusted, _mainline_veh_h(day.table, site.positions_m, factors), flows_veh_h, is_counted, doubts)
+    return SiteSurvey(
+        site, trusted, _mainline_veh_h(day.table, site.positions_m, factors), flows_veh_h, is_counted, doubts
+    )
 
 
 def _mainline_veh_h(table: StationTable, positions_m: Floats, count_factors: Floats) -> Floats:

@@ -12,7 +12,7 @@ SLOWING_RANGE = (0.03, 0.25)
 MOST_EXIT_SHARE = 0.8
 
 
-class Drivers(NamedTuple):
+class ZoneDrivers(NamedTuple):
     """Constant over the day."""
 
     headway_s: Any  # by zone
@@ -26,7 +26,7 @@ class Drivers(NamedTuple):
         return xp.clip(self.wave_km_h / 3.6 * (self.headway_s - EXTRA_HEADWAY_S), *_JAM_SPACING_RANGE_M)
 
 
-class Traffic(NamedTuple):
+class DayTraffic(NamedTuple):
     """By period."""
 
     entering_veh_h: Any

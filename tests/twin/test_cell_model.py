@@ -6,9 +6,9 @@ import pytest
 from cosim.scoring.bottlenecks import active_bottlenecks
 from cosim.twin.cell_model import cut_into_cells, simulate
 from cosim.twin.criteria import match
-from cosim.twin.site import Site, SiteRamp, SiteStation
+from cosim.twin.site import SiteRamp, SiteStation, TwinSite
 from cosim.twin.station_table import StationTable
-from cosim.twin.values import Drivers, Traffic
+from cosim.twin.values import DayTraffic, ZoneDrivers
 from cosim.twin.waves import measure_waves
 
 POSITIONS_M = np.array([650.0, 1650, 2650, 3650])
@@ -17,9 +17,9 @@ PERIODS = 12
 
 def modelled(entering_veh_h, lanes=(2, 2, 2, 2), ramps=(), on_ramps=()):
     stations = tuple(map(SiteStation, "abcd", POSITIONS_M, lanes))
-    site = Site(stations, ramps, (0, 1150, 2150, 3150, 3800))
-    drivers = Drivers(np.full(5, 1.6), np.full(5, 108.0), 0.1, 18.0, 0.5)
-    traffic = Traffic(np.full(PERIODS, entering_veh_h), np.tile(on_ramps, (PERIODS, 1)), np.full(PERIODS, 200.0))
+    site = TwinSite(stations, ramps, (0, 1150, 2150, 3150, 3800))
+    drivers = ZoneDrivers(np.full(5, 1.6), np.full(5, 108.0), 0.1, 18.0, 0.5)
+    traffic = DayTraffic(np.full(PERIODS, entering_veh_h), np.tile(on_ramps, (PERIODS, 1)), np.full(PERIODS, 200.0))
     return map(np.array, simulate(cut_into_cells(site, 300), drivers, traffic, 0.01))
 
 
@@ -27,7 +27,7 @@ def test_ramps_add_and_take_their_vehicles():
     flow_veh_h, _ = modelled(
         2000.0, ramps=(SiteRamp("x", "off", 1200, 1), SiteRamp("e", "on", 3000, 1)), on_ramps=(0.2, 700)
     )
-    assert flow_veh_h[-1] == pytest.approx([2000, 2000, 1600, 2300], rel=0.005)
+    assert flow_veh_h[-1] == pytest.approx([2000, 1600, 1600, 2300], rel=0.005)
 
 
 def test_a_lane_drop_holds_the_flow_at_its_capacity_and_is_found_as_a_bottleneck():

@@ -11,7 +11,7 @@ from cosim.cli import options, study_options
 from cosim.errors import CosimError, InputError
 
 if TYPE_CHECKING:
-    from cosim.twin.making import TwinMaker, Verdict
+    from cosim.twin.making import TwinMaker, TwinVerdict
 
 app = options.new_app()
 
@@ -49,7 +49,7 @@ def twin(
     _show(maker, verdict)
 
 
-def _show(maker: "TwinMaker", verdict: "Verdict") -> None:
+def _show(maker: "TwinMaker", verdict: "TwinVerdict") -> None:
     """Writes the report, and prints the findings."""
     from cosim.cli.display import say, show_table
     from cosim.twin import findings

@@ -11,14 +11,14 @@ from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 
 _DRIFT_S = 900.0
-_DRIFT_POWER = 0.25
+_DRIFT_POWER = 0.4
 # Of the speed in that time. A real road's readings are longer means, and its days have more calm hours.
-_SIMULATED_DRIFT_KM_H, _REAL_DRIFT_KM_H = 20.0, 10.0
+_SIMULATED_DRIFT_KM_H, _REAL_DRIFT_KM_H = 27.0, 10.0
 _BUSY_SHARE = 0.6  # of capacity. In lighter traffic little happens,
 _LEAST_DRIFT_SHARE = 0.25  # but never less than this
 _SLOW_SHARE = 0.6  # of the free speed: traffic is busy whatever its flow
 _CHANGE_ERROR_SHARE = 0.55  # of the change that a model predicts
-_UNSEEN_QUEUE_KM_H = 30.0  # on a simulated road without probes,
+_UNSEEN_QUEUE_KM_H = 27.0  # on a simulated road without probes,
 _UNSEEN_FROM_M = 400.0  # this far from a station or more
 
 

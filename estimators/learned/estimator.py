@@ -57,7 +57,8 @@ class Learned:
         self._corrections: list[LightTraffic | SteadyQueues | Standstill] = []
         if not self._trained.is_first_form:
             self._corrections.append(LightTraffic(corridor))
-            if not self._knows_the_stations:  # else it has learnt where the queues end
+            # On a simulated road, and on one that it knows, it has learnt where the queues end.
+            if corridor.unlisted_ramps and not self._knows_the_stations:
                 self._corrections.append(SteadyQueues(corridor))
         self._corrections.append(self._standstill)
         self._zero_s = calendar_s(corridor.time_zero)

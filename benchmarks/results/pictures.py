@@ -21,9 +21,9 @@ from benchmarks.results.charts import CHARTS
 from benchmarks.results.tables import Figures
 from cosim.errors import CosimError
 
-_REPORT_SIZE = {"width": 1180, "height": 1150}
+_REPORT_SIZE = {"width": 1180, "height": 1650}
 _SCREEN, _WINDOW_BOX = "1280x720x24", (0, 0, 1280, 615)
-_GUI_TIME_S = 3000.0  # when the queue is long
+_GUI_TIME_S = 2400.0  # when the queue is long
 _REDRAW_S = 3.0
 
 
@@ -50,7 +50,7 @@ def _image_of(shown: Any) -> Image.Image:
 
 
 def _gui(scratch: Path) -> Image.Image:
-    options: dict[str, Any] = {"duration_s": _GUI_TIME_S + 60, "estimators": ["blend", "micro-pf"], "report": False}
+    options: dict[str, Any] = {"duration_s": _GUI_TIME_S + 60, "estimators": ["blend", "micro-pf"]}
     with _screen(scratch) as display, cosim.start("freeway14", out=scratch / "gui", gui=True, **options) as session:
         for step in session:
             if step.time_s == _GUI_TIME_S:

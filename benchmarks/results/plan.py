@@ -34,7 +34,7 @@ PROBE_SHARES, STATION_SPACINGS_M = (0.0, 0.02, 0.05, 0.2), (0, 2500, 1000)  # of
 _HORIZONS_S = [300.0, 900.0, 1800.0]
 _REAL_HORIZONS_S = [900.0, 1800.0]
 # The first so many seeds take part in the tests that take long.
-_FORECAST_SEEDS, _PLATOON_SEEDS, _LAYOUT_SEEDS = 20, 3, 4
+_FORECAST_SEEDS, _SMOOTHING_SEEDS, _SUSPECT_SEEDS, _PLATOON_SEEDS, _LAYOUT_SEEDS = 10, 10, 20, 3, 2
 
 _SIMULATED_SETUPS = {LOOPS: {"probes.share": 0.0}, PROBES: {"probes.share": 0.05}}
 _PLATOON_SETUPS: dict[str, dict[str, Any]] = {
@@ -60,7 +60,7 @@ def report_plan() -> Plan:
         *(_real(I405, day, real_data.i405(day)) for day in (f"2019-04-{number}" for number in range(22, 27))),
         _real(I880, "2008-02-08", real_data.CENTURY),
     ]
-    seeds = {MOTORWAYS: range(101, 141), FREEWAY14: range(101, 111), SUMO_I24: range(101, 104)}
+    seeds = {MOTORWAYS: range(101, 141), FREEWAY14: range(101, 105), SUMO_I24: range(101, 104)}
     plan, options = _plan(seeds, days, "2024-07-10"), {"setup": ALL_INPUTS, "forecast_s": _REAL_HORIZONS_S}
     i405 = tuple(day for day in days if day.group == I405)
     adapted = Experiment(ADAPTED_FORECASTS, control_room.adapted_forecasts, i405, options, (LEARNED,))
@@ -142,9 +142,11 @@ def _on_generated_road(piece: Piece) -> Iterator[Experiment]:
     setups = list(_SIMULATED_SETUPS)
     if piece.seed % 100 <= _FORECAST_SEEDS:
         yield _of(FORECASTS, control_room.forecasts, piece, estimators=DEFAULTS, setups=setups, forecast_s=_HORIZONS_S)
-    yield _of(SMOOTHING, control_room.states, piece, estimators=SMOOTHERS, setups=setups, smooth=True)
+    if piece.seed % 100 <= _SMOOTHING_SEEDS:
+        yield _of(SMOOTHING, control_room.states, piece, estimators=SMOOTHERS, setups=setups, smooth=True)
     yield _of(ALARMS, control_room.alarms, piece, estimator=LEARNED, setups=setups)
-    yield _of(SUSPECTS, control_room.suspects, piece, estimator=LEARNED, setups=[*setups, *FAULTS])
+    if piece.seed % 100 <= _SUSPECT_SEEDS:
+        yield _of(SUSPECTS, control_room.suspects, piece, estimator=LEARNED, setups=[*setups, *FAULTS])
     yield Experiment(PLATOONS, control_room.platoons, (piece,), {"setups": piece.with_vehicles}, ("micro-pf",))
 
 

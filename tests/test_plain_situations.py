@@ -195,3 +195,12 @@ def test_a_run_says_so_too(tmp_path):
     run = cosim.run(tmp_path / "road", out=tmp_path / "run", estimators=["interp", Stubborn], report=False)
     (note,) = [note for note in run.info["notes"] if "diverged" in note]
     assert note.lower().startswith("stubborn diverged from its own stations in 2 of 2 quarter hours")
+
+
+def test_dekf_keeps_a_possible_capacity_and_the_density_of_its_flow_in_a_brisk_queue():
+    brisk = Traffic(5700, 45)  # far above its diagram
+    estimates = estimates_of("dekf", DATA["recorded 1 min"], change(FREE, brisk, at_s=300), 3600)
+    speed_km_h, density, flow_veh_h = settled(estimates, after_s=1800)
+    assert (speed_km_h * density * LANES).mean() == pytest.approx(flow_veh_h.mean(), rel=0.1)
+    assert density.mean() == pytest.approx(brisk.density, rel=0.2)
+    assert max(each.parameters["capacity_pce_h_lane"] for each in estimates.values()) < 2801

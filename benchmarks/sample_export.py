@@ -9,6 +9,7 @@ import pandas as pd
 import tomli_w
 
 import cosim
+from benchmarks.detector_export import write_export
 from cosim.road import MAIN, Demand, DriverMix, Road, SlipRoad, StationPlace, Stretch, VehicleType, join_ramps
 from cosim.sources.sumo.writing import write_road
 
@@ -59,20 +60,7 @@ def main() -> None:
         keys["sumo"]["config"] = "road.sumocfg"
         Path(scratch, "scenario.toml").write_text(tomli_w.dumps(keys))
         loops = cosim.run(scratch, out=Path(scratch, "run"), estimators=[], report=False).table("loops")
-    places = {name: (at_m, "mainline", 2) for name, at_m, _ in road.stations}
-    places |= {ramp.name: (ramp.position_m, ramp.kind, 1) for ramp in _RAMPS}
-    position_m, kind, lanes = zip(*map(places.__getitem__, loops["station"]), strict=True)
-    export = {
-        "time": (_BEGIN + pd.to_timedelta(loops["time_s"] - _INTERVAL_S, unit="s")).dt.strftime("%Y-%m-%d %H:%M"),
-        "station": loops["station"],
-        "kind": kind,
-        "position_km": (_FIRST_MARKER_KM + np.array(position_m) / 1000).round(2),
-        "lanes": lanes,
-        "flow_veh_h": (3600 / _INTERVAL_S * (loops["flow_veh_h"] * _INTERVAL_S / 3600).round()).astype(int),
-        "speed_km_h": loops["speed_km_h"].round().astype("Int64"),
-        "occupancy": loops["occupancy"].round(3),
-    }
-    pd.DataFrame(export).to_csv(FILE, index=False, lineterminator="\n")
+    write_export(road, loops, FILE, _BEGIN, _FIRST_MARKER_KM)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ from benchmarks import real_data
 from benchmarks.markdown import print_header, print_row
 from benchmarks.real_data import RealDay
 from benchmarks.results.store import Store
-from cosim.cli.commands.twin import DEFAULT_MINUTES
 from cosim.importers.detectors import DetectorOptions
 from cosim.road import DriverMix, Road
 from cosim.scenario import load_scenario
@@ -27,6 +26,7 @@ from cosim.twin.making import CHECK_SEEDS, TwinMaker
 from cosim.twin.report import speed_maps
 from cosim.twin.simulation import run_in_sumo
 from cosim.twin.sumo_road import sumo_road
+from cosim.twin.values import TwinDrivers
 from cosim.twin.waves import measure_waves
 
 FOLDER = Path(__file__).resolve().parents[2] / "runs" / "twins"
@@ -75,11 +75,12 @@ def cases() -> dict[str, TwinCase]:
 def usual_recipe(maker: TwinMaker) -> Road:
     """The twin's network and free speeds, with the counts as the demand, SUMO's own drivers and no sign."""
     drivers = guess_drivers(maker.day, maker.survey)
-    road = sumo_road(maker.survey.site, drivers, guess_traffic(maker.survey, drivers, None), maker.survey.trusted)
+    traffic = guess_traffic(maker.survey, drivers, None)
+    road = sumo_road(maker.survey.site, TwinDrivers(drivers, drivers), traffic, maker.survey.trusted)
     return replace(road, drivers=DriverMix(overtake_on_the_right=True), zones=(), signs=())
 
 
-def figures_of(name: str, pool: Pool, minutes: float = DEFAULT_MINUTES) -> dict[str, Any]:
+def figures_of(name: str, pool: Pool, minutes: float | None = None) -> dict[str, Any]:
     """Returns a case's figures, which are stored until the code changes."""
     FOLDER.mkdir(parents=True, exist_ok=True)
     store, place = Store(FOLDER), Path(name, "figures")
@@ -89,7 +90,7 @@ def figures_of(name: str, pool: Pool, minutes: float = DEFAULT_MINUTES) -> dict[
     return store.read(place)
 
 
-def _measure(name: str, case: TwinCase, pool: Pool, minutes: float) -> dict[str, Any]:
+def _measure(name: str, case: TwinCase, pool: Pool, minutes: float | None) -> dict[str, Any]:
     """Makes the case's twin as `cosim twin` does, and runs the usual recipe on the first of the same new seeds."""
     folder = FOLDER / name
     shutil.rmtree(folder, ignore_errors=True)
@@ -97,7 +98,7 @@ def _measure(name: str, case: TwinCase, pool: Pool, minutes: float) -> dict[str,
     started = time.monotonic()
     keep = FOLDER / case.keep / "twin" if case.keep else None
     maker = TwinMaker(load_scenario(folder / "road"), folder / "twin", keep)
-    verdict = maker.fit(pool, 60 * minutes, lambda status: None)
+    verdict = maker.fit(pool, minutes, lambda status: None)
     taken_s = time.monotonic() - started
     usual = maker.verdict(tuple(pool.results([Task(run_in_sumo, usual_recipe(maker), CHECK_SEEDS[0])])))
     minute_tables = {"data": maker.day.minutes, "twin": verdict.runs[0].minutes}
@@ -118,7 +119,7 @@ def main() -> None:
     """Makes the twins that are missing, and prints the figures of all."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="default: all")
-    parser.add_argument("--minutes", type=float, default=DEFAULT_MINUTES)
+    parser.add_argument("--minutes", type=float)
     options, known = parser.parse_args(), cases()
     print_header("Road", "Model", "GEH under 5", "Speed error", "Overlap", "Travel time error")
     with Pool() as pool:

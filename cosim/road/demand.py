@@ -16,7 +16,7 @@ class Demand:
     exit_shares: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of what reaches each off-ramp
     begin_s: float = 0.0
     period_s: float = 300.0
-    arrivals: Literal["even", "poisson"] = "even"  # even ones add up to exactly the flows
+    arrivals: Literal["even", "poisson"] = "even"  # even ones keep exactly to the flows and the exits' shares
     longest_wait_s: float | None = None  # a vehicle that cannot enter by then stays away; None: all wait
 
     def __post_init__(self) -> None:

@@ -32,6 +32,10 @@ class Stretch:
         return self.end_m - self.start_m
 
     @property
+    def middle_m(self) -> float:
+        return (self.start_m + self.end_m) / 2
+
+    @property
     def through_lanes(self) -> int:
         return self.lanes - self.auxiliary_lanes
 

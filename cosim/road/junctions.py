@@ -8,14 +8,14 @@ from cosim.road.geometry import SHORTEST_STRETCH_M, RoadGeometry, SlipRoad, Stre
 
 
 def join_ramps(
-    stretches: Sequence[Stretch], ramps: Sequence[SlipRoad], auxiliary_m: float = 250.0, taper_exits: bool = False
+    stretches: Sequence[Stretch], ramps: Sequence[SlipRoad], auxiliary_m: float = 250.0, option_lanes: bool = False
 ) -> RoadGeometry:
     """Returns the geometry of `stretches`, which have through lanes only, with ramps at any positions.
 
     Each lane of a ramp gets an auxiliary lane of `auxiliary_m`, unless the mainline gains or loses that lane right
     there. Those that overlap become a weaving lane. Junctions need room, so ramps that lie within 50 m of each other
-    move apart, and a change of lanes or limit that near a ramp moves to it. With `taper_exits`, an exit of one lane
-    leaves straight from the right lane.
+    move apart, and a change of lanes or limit that near a ramp moves to it. With `option_lanes`, the right through
+    lane also leads to each exit, which is widened as far as that needs.
     """
     check_stretches(stretches)
     start_m, end_m = stretches[1].start_m, stretches[-1].start_m
@@ -38,8 +38,8 @@ def join_ramps(
     for ramp in ramps:
         gained = plain_from(ramp.position_m).lanes - plain_from(ramp.position_m - 1).lanes
         downstream = 1 if ramp.kind == "on" else -1
-        is_taper = taper_exits and ramp.kind == "off" and ramp.lanes == 1
-        if (lanes := ramp.lanes - max(downstream * gained, 0)) > 0 and not is_taper:
+        has_option_lane = option_lanes and ramp.kind == "off"
+        if (lanes := ramp.lanes - max(downstream * gained, 0) - has_option_lane) > 0:
             far_m = cut_near(min(max(ramp.position_m + downstream * auxiliary_m, start_m), end_m))
             auxiliaries.append((min(ramp.position_m, far_m), max(ramp.position_m, far_m), lanes))
 
@@ -55,6 +55,9 @@ def join_ramps(
             and built[-1].auxiliary_lanes == extra
         )
         built.append(Stretch(first_m, last_m, plain.lanes + extra, plain.limit_km_h, extra, on_the_left))
+    if option_lanes:
+        ended = {after.start_m: before.lanes - after.lanes for before, after in pairwise(built)}
+        ramps = [replace(r, lanes=max(r.lanes, ended[r.position_m] + 1)) if r.kind == "off" else r for r in ramps]
     return RoadGeometry(built, ramps)
 
 

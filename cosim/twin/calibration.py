@@ -1,16 +1,17 @@
 """Closes the gap between the cell model and SUMO, by aggressive space mapping (Bandler et al. 1995).
 
 The cell model is fitted to the data once. Each round runs SUMO, and finds the values with which the cell model reads as
-SUMO did. SUMO's own values then change by what those lack of the first fit.
+SUMO did. SUMO's own values then change by what those lack of the first fit. The first round also matches capacities.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cosim.road import Road
 from cosim.studies.cases import Pool, Task
+from cosim.twin.capacities import match_capacities
 from cosim.twin.first_guess import guess_drivers, guess_traffic
 from cosim.twin.fit import CellFit, Corrections
 from cosim.twin.recorded_day import RecordedDay
@@ -18,46 +19,44 @@ from cosim.twin.simulation import SumoRun, run_in_sumo
 from cosim.twin.station_table import mean_table
 from cosim.twin.sumo_road import sumo_road
 from cosim.twin.survey import SiteSurvey
-from cosim.twin.values import DayTraffic, ZoneDrivers
+from cosim.twin.values import DayTraffic, TwinDrivers
 
 SEEDS_A_ROUND = 2  # whatever the number of cores, so that the twin does not depend on it
 _FIRST_FIT_SEED = 1001  # far from those that users run
-_FIRST_GAIN = 0.9  # the share of the gap that the first round closes
-_HALF_GAIN_ROUNDS = 2  # later gaps are mostly the seeds' scatter, which a falling gain averages out
+_STEERED_GAIN = 0.8  # the share of the gap that is closed after the steered runs, whose drivers changed on the way
+_HALF_GAIN_ROUNDS = 5  # later gaps are mostly the seeds' scatter, which a falling gain averages out
 
 
 @dataclass(frozen=True)
 class TwinCandidate:
     """One twin that the calibration has arrived at."""
 
-    drivers: ZoneDrivers  # as SUMO is given them
-    model_drivers: ZoneDrivers  # with which the cell model is to behave as SUMO then does
+    drivers: TwinDrivers
     traffic: DayTraffic
     runs: tuple[SumoRun, ...] = ()
     misfit: float = np.inf  # the mean of those runs'
 
 
 class SpaceMapping:
-    """`best` is the candidate whose runs were nearest to the data, and `newest` has not run yet.
+    """`best` is the candidate whose runs were nearest to the data, and `newest` the one to run next.
 
-    With `kept` drivers, those in SUMO and those in the cell model, only the traffic is fitted.
+    With `kept` drivers, only the traffic is fitted.
     """
 
-    def __init__(
-        self, day: RecordedDay, survey: SiteSurvey, kept: tuple[ZoneDrivers, ZoneDrivers] | None = None
-    ) -> None:
-        self.survey, self.rounds = survey, 0
-        self._kept_drivers = kept[0] if kept else None
-        guess = kept[1] if kept else guess_drivers(day, survey)
+    def __init__(self, day: RecordedDay, survey: SiteSurvey, kept: TwinDrivers | None = None) -> None:
+        self.survey, self.rounds, self._kept = survey, 0, kept
+        guess = kept.in_model if kept else guess_drivers(day, survey)
         traffic = guess_traffic(survey, guess, day.minutes)
         self._fit = CellFit(survey, guess, traffic, day.warmup_periods, fits_drivers=kept is None)
         self._for_model = self._for_sumo = self._fit.no_corrections
+        self._headway_factors: tuple[tuple[float, float], ...] = ()
         self.best = self.newest
 
     @property
     def newest(self) -> TwinCandidate:
-        drivers, traffic = self._fit.values(self._for_sumo)
-        return TwinCandidate(self._kept_drivers or drivers, self._fit.values(self._for_model)[0], traffic)
+        in_sumo, traffic = self._fit.values(self._for_sumo)
+        drivers = TwinDrivers(self._fit.values(self._for_model)[0], in_sumo, self._headway_factors)
+        return TwinCandidate(self._kept or drivers, traffic)
 
     def road(self, candidate: TwinCandidate) -> Road:
         """The candidate as a road that SUMO can run."""
@@ -68,19 +67,35 @@ class SpaceMapping:
         self._for_model = self._for_sumo = self._fit.fitted(self.survey.trusted, on_step)
         self.best = self.newest
 
-    def run_round(self, pool: Pool) -> bool:
-        """Runs the newest candidate on seeds of its own, and finds the next. Returns whether it was the best so far."""
+    def run_round(self, pool: Pool, on_better: Callable[[TwinCandidate], None]) -> bool:
+        """Runs the newest candidate on seeds of its own, and finds the next. Returns whether there is a new best."""
+        seeds = (_FIRST_FIT_SEED + SEEDS_A_ROUND * self.rounds + np.arange(SEEDS_A_ROUND)).tolist()
+        if self.rounds == 0 and self._kept is None:
+            self._close_gap(self._steer(pool, seeds), _STEERED_GAIN)
+            self.best, self.rounds = self.newest, 1
+            on_better(self.best)
+            return True
+
         candidate, measured = self.newest, self.survey.trusted
-        seeds = _FIRST_FIT_SEED + SEEDS_A_ROUND * self.rounds + np.arange(SEEDS_A_ROUND)
-        runs = tuple(pool.results(Task(run_in_sumo, self.road(candidate), seed) for seed in seeds.tolist()))
-        tables = [run.minutes.coarser(measured.period_s) for run in runs]
-        misfit = float(np.mean([self._fit.misfit(table, measured) for table in tables]))
+        runs = tuple(pool.results(Task(run_in_sumo, self.road(candidate), seed) for seed in seeds))
+        misfit = float(np.mean([self._fit.misfit(run.minutes.coarser(measured.period_s), measured) for run in runs]))
         if is_best := misfit < self.best.misfit:
             self.best = replace(candidate, runs=runs, misfit=misfit)
-
-        explained = self._fit.explained(mean_table(tables), self._for_model)
-        gain = _FIRST_GAIN / (1 + self.rounds / _HALF_GAIN_ROUNDS)
-        parts = zip(self._for_sumo, self._for_model, explained, strict=True)
-        self._for_sumo = Corrections(*(own + gain * (wanted - found) for own, wanted, found in parts))
+            on_better(self.best)
+        self._close_gap(runs, 1 / (1 + max(self.rounds - 1, 0) / _HALF_GAIN_ROUNDS))
         self.rounds += 1
         return is_best
+
+    def _steer(self, pool: Pool, seeds: list[int]) -> Sequence[SumoRun]:
+        """Finds the stretches' own headways, and returns the runs that did."""
+        road, drivers = self.road(self.newest), self.newest.drivers
+        tasks = (Task(match_capacities, road, self.survey.site, drivers, seed) for seed in seeds)
+        runs, factors = zip(*pool.results(tasks), strict=True)
+        starts_m = [stretch.start_m for stretch in road.geometry.stretches]
+        self._headway_factors = tuple(zip(starts_m, np.mean(factors, axis=0).round(3).tolist(), strict=True))
+        return runs
+
+    def _close_gap(self, runs: Sequence[SumoRun], gain: float) -> None:
+        simulated = mean_table([run.minutes.coarser(self.survey.trusted.period_s) for run in runs])
+        parts = zip(self._for_sumo, self._for_model, self._fit.explained(simulated, self._for_model), strict=True)
+        self._for_sumo = Corrections(*(own + gain * (wanted - found) for own, wanted, found in parts))

@@ -4,6 +4,7 @@ Its diagram is that of Krauss's drivers: in a queue, a vehicle keeps the jam spa
 """
 
 import math
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -11,45 +12,48 @@ import jax.numpy as jnp
 import numpy as np
 
 from cosim.twin.site import TwinSite
-from cosim.twin.values import DayTraffic, ZoneDrivers
+from cosim.twin.values import FREE_RANGE_KM_H, DayTraffic, ZoneDrivers
 from estimators.arrays import Floats, Ints
 
 Array = Any  # of NumPy or JAX
 
-_CELL_M = 250.0
-_TOP_SPEED_M_S = 36.0
-_CAPACITY_DROP = 0.025  # of the flow out of a queue
-_QUEUED_AT, _QUEUED_WIDTH = 1.35, 0.12  # in critical densities
-_MOST_RAMP_SHARE = 0.6  # of what a cell can receive
+_CELL_M = 230.0  # at least. A shorter piece of road counts as that long, or the ticks would have to be shorter too
+_SAME_FACE_M = 120.0
+_TOP_SPEED_M_S = FREE_RANGE_KM_H[1] / 3.6
+_MOST_RAMP_SHARE = 0.8  # of what a cell can receive
 
 
 class SiteCells(NamedTuple):
-    """A site cut into cells of equal length. A face lies before the cell of the same number."""
+    """A site cut into cells, each within one zone. A face lies before the cell of the same number."""
 
-    length_m: float
+    lengths_m: Floats
     ticks: int  # in a period
     tick_s: float
     lanes: Floats
-    zones: Floats  # (cells, zones): each zone's share of the cell
+    zones: Ints  # the zone of each cell
     stations: Ints  # the cell of each
     on_faces: Floats  # (ramps, faces): 1 where it joins
     off_faces: Floats
+    ramp_shares: Floats  # by face: the most that its on-ramps can take of what the next cell receives
 
 
 def cut_into_cells(site: TwinSite, period_s: float) -> SiteCells:
-    """Each ramp stays on its own side of every station."""
-    count = max(round(site.length_m / _CELL_M), 4)
-    faces_m = np.linspace(0.0, site.length_m, count + 1)
-    covered = np.diff(np.clip(faces_m[:, None], site.zone_starts_m, [*site.zone_starts_m[1:], site.length_m]), axis=0)
-    zones = covered / covered.sum(axis=1, keepdims=True)
-    stations, gaps = faces_m.searchsorted(site.positions_m) - 1, site.ramp_gaps
-    nearest = np.round(np.array([ramp.position_m for ramp in site.ramps]) / faces_m[1])
-    at_face = np.eye(count + 1)[np.maximum(np.minimum(nearest, stations[gaps + 1]), stations[gaps] + 1).astype(int)]
-    ticks = math.ceil(period_s * _TOP_SPEED_M_S / faces_m[1])
-    joins = site.is_on_ramp[:, None]
-    return SiteCells(
-        faces_m[1], ticks, period_s / ticks, zones @ site.zone_lanes, zones, stations, at_face * joins, at_face * ~joins
-    )
+    """Cuts where zones meet and at the ramps. Those that lie close together between two stations share a face."""
+    cuts_m, ramps_m = [*site.zone_starts_m, site.length_m], []
+    for ramp, gap in zip(site.ramps, site.ramp_gaps.tolist(), strict=True):
+        in_gap = [cut_m for cut_m in cuts_m if site.positions_m[gap] < cut_m <= site.positions_m[gap + 1]]
+        near = [cut_m for cut_m in in_gap if abs(cut_m - ramp.position_m) < _SAME_FACE_M]
+        ramps_m.append(min(near, key=lambda cut_m: abs(cut_m - ramp.position_m), default=ramp.position_m))
+        cuts_m.append(ramps_m[-1])
+    pieces = (np.linspace(a, b, max(int((b - a) / _CELL_M), 1) + 1)[1:] for a, b in pairwise(sorted(set(cuts_m))))
+    faces_m = np.concatenate([[0.0], *pieces])
+    zones = np.searchsorted(site.zone_starts_m, faces_m[:-1], side="right") - 1
+    stations = faces_m.searchsorted(site.positions_m, side="right") - 1
+    at_face, joins = np.eye(len(faces_m))[faces_m.searchsorted(ramps_m)], site.is_on_ramp[:, None]
+    lanes, on_faces, off_faces = site.zone_lanes[zones], at_face * joins, at_face * ~joins
+    ramp_shares = np.minimum(site.admitted_lanes @ on_faces / np.append(lanes, lanes[-1]), _MOST_RAMP_SHARE)
+    lengths_m, ticks = np.maximum(np.diff(faces_m), _CELL_M), math.ceil(period_s * _TOP_SPEED_M_S / _CELL_M)
+    return SiteCells(lengths_m, ticks, period_s / ticks, lanes, zones, stations, on_faces, off_faces, ramp_shares)
 
 
 class Nudging(NamedTuple):
@@ -66,11 +70,13 @@ def simulate(
 
     `softness` rounds the diagram's corners, which gives a gradient where no queue has formed yet.
     """
-    free_speed = jnp.minimum(cells.zones @ drivers.free_km_h / 3.6, _TOP_SPEED_M_S)
-    headway, spacing = cells.zones @ drivers.headway_s, cells.zones @ drivers.jam_spacing_m(jnp)
-    critical_speed = free_speed * (1 - drivers.slowing)
-    critical_density = 1 / (spacing + critical_speed * headway)
-    capacity = cells.lanes * critical_density * critical_speed
+    free_speed = drivers.free_km_h[cells.zones] / 3.6
+    headway, spacing = drivers.headway_s[cells.zones], drivers.jam_spacing_m(jnp)[cells.zones]
+    critical_speed = drivers.critical_m_s()[cells.zones]
+    capacity = cells.lanes * drivers.capacity_veh_h_lane(jnp)[cells.zones] / 3600
+    critical_density = capacity / cells.lanes / critical_speed
+
+    at_entry = np.eye(len(cells.ramp_shares))[0]  # vehicles wait at each face, and no ramp joins at the first
 
     def least(one: Array, other: Array) -> Array:
         return 0.5 * (one + other - jnp.sqrt((one - other) ** 2 + softness**2 * one * other + 1e-12))
@@ -80,19 +86,17 @@ def simulate(
         load = density / critical_density
         unhindered = free_speed * (1 - drivers.slowing * jnp.minimum(load, 1.0))
         congested_flow = jnp.maximum(1 - density * spacing, 1e-4) / headway
-        queued_before = jnp.append(0.0, jax.nn.sigmoid((load[:-1] - _QUEUED_AT) / _QUEUED_WIDTH))
         sending = jnp.append(
-            entering + waiting / cells.tick_s, jnp.minimum(cells.lanes * density * unhindered, capacity)
+            entering + waiting[0] / cells.tick_s, jnp.minimum(cells.lanes * density * unhindered, capacity)
         )
-        receiving = jnp.minimum(cells.lanes * congested_flow, capacity * (1 - _CAPACITY_DROP * queued_before))
-        receiving = jnp.append(receiving, exit_capacity)
-        joined = jnp.minimum(joining, _MOST_RAMP_SHARE * receiving)
+        receiving = jnp.append(jnp.minimum(cells.lanes * congested_flow, capacity), exit_capacity)
+        joined = jnp.minimum(joining + waiting / cells.tick_s, cells.ramp_shares * receiving)
         through = least(jnp.minimum(sending * staying, 3.0 * receiving), receiving - joined)
         inflow, outflow = (through + joined)[:-1], (through / staying)[1:]
         speed = least(unhindered, jnp.minimum(congested_flow / (density + 1e-5), 4 * free_speed))
-        density = jnp.maximum(density + cells.tick_s * (inflow - outflow) / (cells.length_m * cells.lanes), 0.0)
+        density = jnp.maximum(density + cells.tick_s * (inflow - outflow) / (cells.lengths_m * cells.lanes), 0.0)
         density += pull * (measured - density)
-        waiting = jnp.maximum(waiting + cells.tick_s * (entering - through[0]), 0.0)
+        waiting = jnp.maximum(waiting + cells.tick_s * (joining - joined + at_entry * (entering - through[0])), 0.0)
         flow = 0.5 * (inflow + outflow)[cells.stations] + 1e-5
         return (density, waiting), (flow, flow * speed[cells.stations])
 
@@ -113,4 +117,4 @@ def simulate(
         jnp.nan_to_num(nudging.density_veh_m) @ at_cell / jnp.maximum(is_known, 1.0) / cells.lanes,
         jnp.minimum(is_known, 1.0) * nudging.rate_per_s * cells.tick_s,
     )
-    return jax.lax.scan(period, (jnp.zeros(len(cells.lanes)), jnp.zeros(())), by_period)[1]
+    return jax.lax.scan(period, (jnp.zeros(len(cells.lanes)), jnp.zeros(len(at_entry))), by_period)[1]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.twin.station_table import StationTable, between_stations, bridged
+from cosim.twin.station_table import StationTable, between_stations, bridged, density_veh_km
 from estimators.arrays import Flags, Floats
 from estimators.blend.gaps import known_mean
 
@@ -70,9 +70,7 @@ def count_levels(
 
 def _storing_veh_h(table: StationTable, positions_m: Floats) -> Floats:
     """How fast the vehicles between each two stations grow in number, as when a queue does."""
-    density = between_stations(table.flow_veh_h, positions_m) / np.maximum(
-        between_stations(table.speed_km_h, positions_m), 5.0
-    )
+    density = density_veh_km(*(between_stations(each, positions_m) for each in (table.flow_veh_h, table.speed_km_h)))
     density = np.minimum(density, _MOST_DENSITY_VEH_KM)
     vehicles = 0.5 * (density[:, 1:] + density[:, :-1]) * np.diff(positions_m) / 1000
     return np.gradient(vehicles, table.period_s / 3600, axis=0)

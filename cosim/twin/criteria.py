@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.scoring.driving import travel_time_s
+from cosim.scoring.driving import drive_times_s
 from cosim.twin.station_table import QUEUE_BELOW_KM_H, StationTable, between_stations
 from estimators.arrays import Floats
 from estimators.blend.gaps import known_mean
@@ -82,9 +82,8 @@ def geh(simulated: StationTable, measured: StationTable) -> Floats:
 
 
 def travel_times_s(speed_km_h: Floats, positions_m: Floats, period_s: float) -> Floats:
-    """The time from the first station to the last, of a vehicle that starts in the middle of each period."""
+    """The time from the first station to the last, of a vehicle that starts as each period does."""
     speed_km_h = between_stations(speed_km_h, positions_m)
     lengths_km = np.diff([positions_m[0], *(positions_m[1:] + positions_m[:-1]) / 2, positions_m[-1]]) / 1000
-    times_s = (period_s * np.arange(len(speed_km_h))).tolist()
-    later = (speed_km_h[first:] for first in range(len(speed_km_h)))
-    return np.array([travel_time_s(lengths_km, times_s[: len(each)], each, 0 * each)[0] for each in later])
+    spans_s = period_s * (np.arange(len(speed_km_h))[:, None] + [0, 1])
+    return drive_times_s(lengths_km, spans_s, speed_km_h)

@@ -19,14 +19,14 @@ from estimators.arrays import Floats
 from estimators.blend.gaps import known_mean
 
 _SLOWING = 0.12
-_USUAL_WAVE_KM_H = 18.0
+_USUAL_WAVE_KM_H = 19.5
 _STEADY_DAWDLING, _WAVY_DAWDLING = 0.3, 0.6
 _FREE_ABOVE_KM_H = 75.0
 _USUAL_FREE_KM_H = 105.0
 _FREE_PERCENTILE = 90
 _FEWEST_PERIODS = 3  # in a queue, or discharging one
 _USUAL_HEADWAY_S = 1.4
-_SPARE_CAPACITY = 1.08  # over the highest flow, where no queue tells
+_SPARE_CAPACITY = 1.12  # over the highest flow, where no queue tells
 _DISCHARGE_SHARE = 0.95  # of capacity
 _NO_LIMIT_KM_H = 200.0
 _EXIT_QUEUE_SHARE = 0.78  # of the free speed: the last station stands in a queue from further downstream
@@ -54,12 +54,15 @@ def guess_drivers(day: RecordedDay, survey: SiteSurvey) -> ZoneDrivers:
 
     is_queued = speed < QUEUE_BELOW_KM_H
     discharges = np.pad(is_queued[:, :-1], ((0, 0), (1, 0))) & ~is_queued
-    peak = _SPARE_CAPACITY * np.percentile(flow_veh_s_lane, 95, axis=0)
-    headway_s = np.minimum(headway_at(peak, critical_km_h), _USUAL_HEADWAY_S)
+    headway_s = np.full(len(site.stations), np.nan)
     headway_s = _where_seen(
         discharges, headway_at(flow_veh_s_lane / _DISCHARGE_SHARE, critical_km_h), headway_s, is_queued
     )
     headway_s = _where_seen(is_queued, headway_at(flow_veh_s_lane, speed), headway_s, discharges)
+    # An abrupt rise of the headway would make a bottleneck in SUMO.
+    plausible_s = np.fmax(bridged(headway_s), _USUAL_HEADWAY_S)
+    peak = _SPARE_CAPACITY * np.percentile(flow_veh_s_lane, 95, axis=0)
+    headway_s = np.where(np.isnan(headway_s), np.minimum(headway_at(peak, critical_km_h), plausible_s), headway_s)
     by_zone = (
         np.append(each, each[-1]) for each in (headway_s.clip(*HEADWAY_RANGE_S), free_km_h.clip(*FREE_RANGE_KM_H))
     )

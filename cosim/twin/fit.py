@@ -10,7 +10,7 @@ import optax
 
 from cosim.twin import cell_model
 from cosim.twin.cell_model import Array
-from cosim.twin.station_table import QUEUE_BELOW_KM_H, StationTable
+from cosim.twin.station_table import QUEUE_BELOW_KM_H, StationTable, density_veh_km
 from cosim.twin.survey import SiteSurvey
 from cosim.twin.values import (
     FREE_RANGE_KM_H,
@@ -27,7 +27,6 @@ _KNOT_S = 900.0  # between the values that correct the traffic
 _LAST_SOFTNESS = 0.04
 _LAST_NUDGING_PER_S = 1 / 3000
 _FADING_SHARE = 0.7  # of the steps
-_LEAST_DENSITY_KM_H = 10.0  # below which flow over speed is no sound density
 
 
 class _Descent(NamedTuple):
@@ -40,17 +39,18 @@ class _Descent(NamedTuple):
     prior: float  # a factor on the weights below
     smoothness: float  # the weight on the mean square of the difference between two zones' headways and free speeds
 
+    geh: float  # the misfit of the flows that costs one. SUMO's stations count exactly, and real ones do not
 
-_FITTING = _Descent(250, 0.25, 0.15, 1 / 30, prior=1.0, smoothness=0.005)
-_EXPLAINING = _Descent(100, 0.2, 0.06, 1 / 100, prior=2.0, smoothness=0.0)
+
+_FITTING = _Descent(250, 0.25, 0.15, 1 / 30, prior=1.0, smoothness=0.005, geh=3.0)
+_EXPLAINING = _Descent(100, 0.2, 0.06, 1 / 100, prior=2.0, smoothness=0.0, geh=1.2)
 
 # The misfits that cost one each.
 _SPEED_KM_H = 10.0
 _QUEUE_SHARE = 0.35  # in whether a station is queued, which changes over
 _QUEUE_WIDTH_KM_H = 7.0
 _TRAVEL_TIME_SHARE = 0.12
-_GEH = 3.0  # of the flow over
-_FLOW_WINDOW_S = 2400.0
+_FLOW_WINDOW_S = 2400.0  # over which flows are compared
 
 
 class Corrections(NamedTuple):
@@ -125,14 +125,7 @@ class CellFit:
     def misfit(self, table: StationTable, target: StationTable) -> float:
         """How far one table is from another, as the fit measures it."""
         flow, speed = np.nan_to_num(table.flow_veh_h), np.nan_to_num(table.speed_km_h)
-        return float(self._misfit(flow, speed, target.flow_veh_h, target.speed_km_h))
-
-    def modelled(self, corrections: Corrections, like: StationTable) -> StationTable:
-        """What the cell model's stations read."""
-        flow, speed = cell_model.simulate(
-            self._cells, *self.values(corrections), _LAST_SOFTNESS, cell_model.Nudging(like.flow_veh_h, 0.0)
-        )
-        return StationTable(like.begin_s, like.period_s, np.array(flow, float), np.array(speed, float))
+        return float(self._misfit(flow, speed, target.flow_veh_h, target.speed_km_h, _FITTING.geh))
 
     def fitted(self, target: StationTable, on_step: Callable[[float], None]) -> Corrections:
         """The corrections with which the model reads the most like the data. `on_step` is told the share done."""
@@ -147,8 +140,8 @@ class CellFit:
     ) -> Corrections:
         """The nudging and the diagram's round corners fade on the way, so that the last steps fit the plain model."""
         flow_veh_h = np.where(np.isnan(target.flow_veh_h), self._mainline_veh_h, target.flow_veh_h)
-        density_veh_m = flow_veh_h / np.maximum(target.speed_km_h, _LEAST_DENSITY_KM_H) / 1000
-        fixed = target.flow_veh_h, target.speed_km_h, start, plan.prior, plan.smoothness
+        density_veh_m = density_veh_km(flow_veh_h, target.speed_km_h) / 1000
+        fixed = target.flow_veh_h, target.speed_km_h, start, plan
         corrections, state = start, optax.scale_by_adam().init(start)
         for progress in np.linspace(0.0, 1.0, plan.steps).tolist():
             left = max(1 - progress / _FADING_SHARE, 0.0)
@@ -170,17 +163,16 @@ class CellFit:
         flow_veh_h: Array,
         speed_km_h: Array,
         start: Corrections,
-        prior: Array,
-        smoothness: Array,
+        plan: _Descent,
     ) -> tuple[Corrections, Any]:
         def loss(corrections: Corrections) -> Array:
             drivers, traffic = self.values(corrections, jnp)
             modelled = cell_model.simulate(self._cells, drivers, traffic, softness, nudging)
-            misfit = self._misfit(*modelled, flow_veh_h, speed_km_h)
+            misfit = self._misfit(*modelled, flow_veh_h, speed_km_h, plan.geh)
             for weight, part, before in zip(_PRIOR_WEIGHTS, corrections, start, strict=True):
-                misfit += prior * weight * ((part - before) ** 2).sum() / max(part.size, 1)
+                misfit += plan.prior * weight * ((part - before) ** 2).sum() / max(part.size, 1)
             for values, sd in ((drivers.headway_s, _HEADWAY_SD), (drivers.free_km_h, _FREE_SPEED_SD)):
-                misfit += smoothness * ((jnp.diff(jnp.log(values)) / sd) ** 2).mean()
+                misfit += plan.smoothness * ((jnp.diff(jnp.log(values)) / sd) ** 2).mean()
             return misfit
 
         # A queue at the point of forming gives a gradient far steeper than all others.
@@ -190,7 +182,9 @@ class CellFit:
         direction, state = optax.scale_by_adam().update(gradient, state)
         return jax.tree.map(lambda part, change: part - rate * change, corrections, direction), state
 
-    def _misfit(self, flow_veh_h: Array, speed_km_h: Array, target_veh_h: Array, target_km_h: Array) -> Array:
+    def _misfit(
+        self, flow_veh_h: Array, speed_km_h: Array, target_veh_h: Array, target_km_h: Array, geh: Array
+    ) -> Array:
         has_speed, has_flow = (jnp.isfinite(each) & self._is_scored for each in (target_km_h, target_veh_h))
         target_km_h, target_veh_h = jnp.nan_to_num(target_km_h), jnp.nan_to_num(target_veh_h)
         speeds = ((speed_km_h - target_km_h) / _SPEED_KM_H) ** 2
@@ -206,7 +200,7 @@ class CellFit:
         excess, usual = (
             self._window @ (has_flow * each) / counted for each in (flow_veh_h - target_veh_h, target_veh_h)
         )
-        flows = excess**2 / (usual + 100.0) / _GEH**2
+        flows = excess**2 / (usual + 100.0) / geh**2
         return (
             ((speeds + queues) * has_speed).sum() / has_speed.sum()
             + travel.mean()

@@ -6,44 +6,46 @@ import shutil
 from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import tomli_w
-from pydantic import TypeAdapter
+from pydantic import Field, FiniteFloat, TypeAdapter
 
 from cosim.errors import InputError
 from cosim.road import Road
 from cosim.scenario.load import SCENARIO_FILE
 from cosim.sources.sumo.writing import write_road
-from cosim.twin.calibration import TwinCandidate
 from cosim.twin.recorded_day import RecordedDay
 from cosim.twin.site import TwinSite
-from cosim.twin.values import ZoneDrivers
+from cosim.twin.values import TwinDrivers, ZoneDrivers
 
 TWIN_FILE, CONFIG_FILE = "twin.json", "twin.sumocfg"
 _FORMAT = 1
 _STEP_S = 10.0
 _USUAL_PROBE_SHARE = 0.05
+_Factor = Annotated[float, Field(gt=0.1, lt=10)]
 
 
-def write_twin(folder: Path, day: RecordedDay, site: TwinSite, road: Road, candidate: TwinCandidate) -> None:
+def write_twin(folder: Path, day: RecordedDay, site: TwinSite, road: Road, drivers: TwinDrivers) -> None:
     """Replaces the twin in the folder, once the files of the new one are whole."""
     with TemporaryDirectory(dir=folder, prefix=".unfinished-") as draft:
         road = write_road(road, Path(draft, CONFIG_FILE))
-        Path(draft, SCENARIO_FILE).write_text(
-            tomli_w.dumps(_scenario(day, site, road, candidate.model_drivers)), "utf-8"
-        )
-        drivers = {"drivers": _plain(candidate.drivers), "model_drivers": _plain(candidate.model_drivers)}
-        Path(draft, TWIN_FILE).write_text(
-            json.dumps({"format": _FORMAT, "site": asdict(site), **drivers}, indent=1), "utf-8"
-        )
+        Path(draft, SCENARIO_FILE).write_text(tomli_w.dumps(_scenario(day, site, road, drivers.in_model)), "utf-8")
+        kept = {
+            "format": _FORMAT,
+            "site": asdict(site),
+            "drivers": _plain(drivers.in_sumo),
+            "model_drivers": _plain(drivers.in_model),
+            "headway_factors": drivers.headway_factors,
+        }
+        Path(draft, TWIN_FILE).write_text(json.dumps(kept, indent=1), "utf-8")
         for file in Path(draft).iterdir():
             shutil.move(file, folder / file.name)
 
 
-def read_twin(folder: Path) -> tuple[TwinSite, tuple[ZoneDrivers, ZoneDrivers]]:
-    """A twin's site, and its drivers in SUMO and in the cell model. Raises InputError if the folder holds none."""
+def read_twin(folder: Path) -> tuple[TwinSite, TwinDrivers]:
+    """A twin's site and drivers. Raises InputError if the folder holds none."""
     file = (folder.parent if folder.name in (SCENARIO_FILE, TWIN_FILE) else folder) / TWIN_FILE
     if not file.is_file():
         raise InputError(f"--keep: {folder} is no folder that `cosim twin` wrote, as it has no {TWIN_FILE}")
@@ -52,10 +54,11 @@ def read_twin(folder: Path) -> tuple[TwinSite, tuple[ZoneDrivers, ZoneDrivers]]:
         if stored["format"] > _FORMAT:
             raise InputError(f"--keep: {file} is of a later version of cosim")
         site = TypeAdapter(TwinSite).validate_python(stored["site"])
-        drivers, model_drivers = (_drivers(stored[key], site) for key in ("drivers", "model_drivers"))
+        in_sumo, in_model = (_drivers(stored[key], site) for key in ("drivers", "model_drivers"))
+        factors = TypeAdapter(tuple[tuple[FiniteFloat, _Factor], ...]).validate_python(stored["headway_factors"])
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"--keep: {file} is damaged; make that twin again") from None
-    return site, (drivers, model_drivers)
+    return site, TwinDrivers(in_model, in_sumo, factors)
 
 
 def _plain(drivers: ZoneDrivers) -> dict[str, Any]:

@@ -24,7 +24,8 @@ from cosim.twin.survey import SiteSurvey, survey_road, survey_traffic
 from cosim.twin.trust import Doubt, without_faults
 
 CHECK_SEEDS = tuple(range(1, SEEDS_A_ROUND + 1))  # which the fit never uses
-_MOST_ROUNDS = 6
+_USUAL_MINUTES, _USUAL_SIZE_KM_H = 14.5, 40.0  # for four hours on 10 km
+_MOST_ROUNDS = 7
 _PATIENCE_ROUNDS = 2  # without a better twin
 _SAME_PLACE_M = 100.0
 
@@ -57,18 +58,26 @@ class TwinMaker:
         self.calibration = SpaceMapping(self.day, self.survey, kept)
         self.written: TwinCandidate | None = None
 
-    def fit(self, pool: Pool, seconds: float, show: Progress) -> TwinVerdict:
+    @property
+    def usual_minutes(self) -> float:
+        """The time that a fit may take, which grows with the road and the period."""
+        table = self.day.table.after(self.day.warmup_periods)
+        size_km_h = np.ptp(self.survey.site.positions_m) / 1000 * table.period_count * table.period_s / 3600
+        return _USUAL_MINUTES * max(float(size_km_h) / _USUAL_SIZE_KM_H, 1.0)
+
+    def fit(self, pool: Pool, minutes: float | None, show: Progress) -> TwinVerdict:
         """Fits the twin, and runs it on seeds that the fit did not use. One round runs, however short the time is."""
-        deadline, calibration = time.monotonic() + seconds, self.calibration
+        deadline, calibration = time.monotonic() + 60 * (minutes or self.usual_minutes), self.calibration
         calibration.fit_cell_model(lambda done: show(f"Fitting the cell model, {done:.0%}"))
         self._write(calibration.best)
         rounds_in_vain = 0
         while calibration.rounds < _MOST_ROUNDS and rounds_in_vain < _PATIENCE_ROUNDS:
             started = time.monotonic()
-            so_far = f", best speed error {self.verdict().match.speed_rmse_km_h:.1f} km/h" if calibration.rounds else ""
+            so_far = (
+                f", best speed error {self.verdict().match.speed_rmse_km_h:.1f} km/h" if calibration.best.runs else ""
+            )
             show(f"Round {calibration.rounds + 1} in SUMO{so_far}")
-            rounds_in_vain = 0 if calibration.run_round(pool) else rounds_in_vain + 1
-            self._write(calibration.best)
+            rounds_in_vain = 0 if calibration.run_round(pool, self._write) else rounds_in_vain + 1
             if time.monotonic() + 2 * (time.monotonic() - started) > deadline:  # another round, and the check
                 break
 
@@ -93,9 +102,8 @@ class TwinMaker:
     def _write(self, candidate: TwinCandidate) -> None:
         if self.written is None:
             create_folder(self.out)
-        if candidate is not self.written:
-            write_twin(self.out, self.day, self.survey.site, self.calibration.road(candidate), candidate)
-            self.written = candidate
+        write_twin(self.out, self.day, self.survey.site, self.calibration.road(candidate), candidate.drivers)
+        self.written = candidate
 
 
 def _on_site(day: RecordedDay, site: TwinSite) -> RecordedDay:

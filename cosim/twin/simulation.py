@@ -1,16 +1,17 @@
-"""Runs a road in plain SUMO, and reads what its stations counted."""
+"""Runs a road in SUMO, and reads what its stations counted."""
 
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
 from cosim.errors import CosimError
 from cosim.road import Road
-from cosim.sources.sumo.running.process import library_hint, sumo_binary
+from cosim.sources.sumo.running.process import library_hint, running_sumo, sumo_binary
 from cosim.sources.sumo.writing import write_road
 from cosim.twin.recorded_day import MINUTE_S
 from cosim.twin.station_table import StationTable
@@ -27,15 +28,20 @@ class SumoRun(NamedTuple):
     collisions: int
 
 
-def run_in_sumo(road: Road, seed: int) -> SumoRun:
-    """Raises CosimError if SUMO fails."""
+def run_in_sumo(road: Road, seed: int, steer: Callable[[Any], None] | None = None) -> SumoRun:
+    """`steer` gets SUMO's TraCI API, and steps it to the end. Raises CosimError if SUMO fails."""
     with TemporaryDirectory(prefix="cosim-twin-") as folder:
         config, statistics = Path(folder, "road.sumocfg"), Path(folder, "statistics.xml")
-        write_road(road, config, loop_period_s=MINUTE_S)
-        command = [sumo_binary(), "-c", config, "--seed", seed, "--statistic-output", statistics, *_QUIET]
-        done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
-        if done.returncode:
-            raise CosimError(f"SUMO cannot run the twin: {done.stderr.strip()}{library_hint(done.stderr)}")
+        write_road(road, config, {"seed": seed, "statistic-output": statistics.name}, MINUTE_S)
+        if steer is None:
+            done = subprocess.run(
+                [sumo_binary(), "-c", config.name, *_QUIET], cwd=folder, capture_output=True, text=True
+            )
+            if done.returncode:
+                raise CosimError(f"SUMO cannot run the twin: {done.stderr.strip()}{library_hint(done.stderr)}")
+        else:
+            with running_sumo(config, "auto") as sumo:
+                steer(sumo)
         totals = {element.tag: element.attrib for element in ElementTree.parse(statistics).getroot()}
         counts = totals["vehicles"]["loaded"], totals["vehicles"]["waiting"], totals["safety"]["collisions"]
         return SumoRun(_stations(road, config), *map(int, counts))

@@ -1,5 +1,6 @@
 """The road of a twin as far as it stays from day to day: its stations, lanes and ramps."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,6 +12,7 @@ from estimators.arrays import Floats, Ints
 MARGIN_M = 150.0
 ENTRY_M, EXIT_M = 500.0, 500.0
 FIRST_STATION_M = ENTRY_M + MARGIN_M
+ADMITTED_SHARE = 0.87  # of a queued lane's flow: what SUMO's drivers let in from each lane that begins with a ramp
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class SiteRamp:
     kind: Literal["on", "off"]
     position_m: float
     lanes: int
-    own_lanes: int = 0  # of the mainline, which end just before an on-ramp, and which it then feeds alone
+    own_lanes: int = 0  # that an on-ramp adds to the mainline, whose leftmost lanes end soon after
     listed_as: str = ""  # its name in the files. Empty if it is inferred
 
 
@@ -66,9 +68,26 @@ class TwinSite:
         return self.zone_starts_m[-1] + EXIT_M
 
     @property
+    def lane_drops(self) -> list[tuple[float, int]]:
+        """Where the through lanes become fewer, and how many go on."""
+        drops = np.flatnonzero(np.diff(self.zone_lanes) < 0) + 1
+        return [(self.zone_starts_m[zone], int(self.zone_lanes[zone])) for zone in drops.tolist()]
+
+    def zone_at(self, position_m: float) -> int:
+        """The number of the zone that holds a position."""
+        return bisect_right(self.zone_starts_m, position_m) - 1
+
+    @property
     def ramp_gaps(self) -> Ints:
         """The number of the station before each ramp."""
         return self.positions_m.searchsorted([ramp.position_m for ramp in self.ramps]) - 1
+
+    @property
+    def admitted_lanes(self) -> Floats:
+        """The most lanes' flow that each on-ramp can bring. Acceleration lanes count as one, however many they are."""
+        gains = dict(zip(self.zone_starts_m[1:], np.diff(self.zone_lanes).tolist(), strict=True))
+        begun = [ramp.own_lanes + max(gains.get(ramp.position_m, 0), 0) for ramp in self.ramps]
+        return ADMITTED_SHARE * np.clip(begun, 1, [ramp.lanes for ramp in self.ramps])
 
     @property
     def is_on_ramp(self) -> np.ndarray:

@@ -10,6 +10,7 @@ from estimators.arrays import Floats
 from estimators.blend.gaps import known_mean
 
 QUEUE_BELOW_KM_H = 60.0
+_LEAST_DENSITY_KM_H = 10.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ def mean_table(tables: Sequence[StationTable]) -> StationTable:
     """The mean of some runs' tables."""
     flow, speed = (np.array([getattr(table, name) for table in tables]) for name in ("flow_veh_h", "speed_km_h"))
     return replace(tables[0], flow_veh_h=known_mean(flow), speed_km_h=known_mean(speed))
+
+
+def density_veh_km(flow_veh_h: Floats, speed_km_h: Floats) -> Floats:
+    """Flow over speed. In a standstill that is no sound density, so the speed has a floor."""
+    return flow_veh_h / np.maximum(speed_km_h, _LEAST_DENSITY_KM_H)
 
 
 def bridged(values: Floats) -> Floats:

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from cosim import limits
 from cosim.twin.count_levels import CountLevels, count_levels
 from cosim.twin.recorded_day import CountedRamp, RecordedDay
-from cosim.twin.site import ENTRY_M, FIRST_STATION_M, MARGIN_M, SiteRamp, SiteStation, TwinSite
+from cosim.twin.site import ADMITTED_SHARE, ENTRY_M, FIRST_STATION_M, MARGIN_M, SiteRamp, SiteStation, TwinSite
 from cosim.twin.station_table import StationTable, between_stations, bridged
 from cosim.twin.trust import Doubt
 from estimators.arrays import Flags, Floats
@@ -23,8 +23,8 @@ _LEAST_RAMP_VEH_H = 15.0
 _LEAST_INFERRED_SHARE = 0.012  # of the mainline's flow, on average
 _SMOOTHING_S = 500.0  # of the difference between two stations' counts
 _RAMP_VEH_H_LANE = 1400.0
-_NARROW_VEH_H_LANE = 2100.0  # that the lanes which are left to the mainline must carry at most
-_MERGING_LANES = 0.9  # in a queue, SUMO's drivers let in at most so many lanes' flow from an acceleration lane
+_MOST_RAMP_LANES = 3
+_WEAVING_M, _MERGING_M = 700.0, 300.0  # that drivers need from an on-ramp to the next exit, and to the next on-ramp
 _USUAL_VEH_H_LANE, _MOST_VEH_H_LANE = 1900.0, 2450.0  # at a station's busiest
 _LONE_LANES_M = 1200.0  # a station's own number of lanes is believed if its zone is this long
 
@@ -67,8 +67,9 @@ def survey_road(day: RecordedDay) -> SiteSurvey:
     lanes, doubts = _lanes(day, positions_m, mainline_veh_h, levels.count_factors)
     factors = levels.count_factors.round(3).tolist()
     stations = map(SiteStation, (station.name for station in day.stations), positions_m.tolist(), lanes, factors)
-    site_ramps = _site_ramps(ramps, flows_veh_h, positions_m, mainline_veh_h, lanes)
-    site = TwinSite(tuple(stations), site_ramps, _zone_starts_m(positions_m, lanes, ramps))
+    zone_starts_m = _zone_starts_m(positions_m, lanes, ramps)
+    site_ramps = _site_ramps(ramps, flows_veh_h, positions_m, mainline_veh_h, lanes, zone_starts_m)
+    site = TwinSite(tuple(stations), site_ramps, zone_starts_m)
     return _survey(day, site, ramps, flows_veh_h, doubts)
 
 
@@ -177,8 +178,22 @@ def _inferred_ramps(day: RecordedDay, positions_m: Floats, listed: list[_Ramp], 
             if np.maximum(new.sign * unexplained - slack, 0.0).mean() > least_veh_h and all(
                 r.kind != new.kind for r in own
             ):
-                inferred.append(new)
+                inferred.append(_with_room(new, [*listed, *inferred], start_m, end_m))
     return inferred
+
+
+def _with_room(ramp: _Ramp, others: list[_Ramp], start_m: float, end_m: float) -> _Ramp:
+    """The ramp, moved between its stations as far as that leaves drivers more room to change lanes."""
+    margin_m = min(_AT_STATION_M, (end_m - start_m) / 3)
+    places_m = np.linspace(start_m + margin_m, end_m - margin_m, 25)
+    cost = 0.01 * (places_m - ramp.position_m) ** 2
+    for other in others:
+        after_on_ramp_m = ramp.sign * (other.position_m - places_m)
+        if other.kind != ramp.kind:
+            cost += np.where(after_on_ramp_m > -_AT_STATION_M, np.maximum(_WEAVING_M - after_on_ramp_m, 0.0), 0.0) ** 2
+        else:
+            cost += np.maximum(_MERGING_M - np.abs(after_on_ramp_m), 0.0) ** 2
+    return ramp._replace(position_m=float(places_m[cost.argmin()]))
 
 
 def _ramp_flows(day: RecordedDay, positions_m: Floats, ramps: list[_Ramp], unexplained_veh_h: Floats) -> Floats:
@@ -197,18 +212,24 @@ def _ramp_flows(day: RecordedDay, positions_m: Floats, ramps: list[_Ramp], unexp
 
 
 def _site_ramps(
-    ramps: list[_Ramp], flows_veh_h: Floats, positions_m: Floats, mainline_veh_h: Floats, lanes: list[int]
+    ramps: list[_Ramp],
+    flows_veh_h: Floats,
+    positions_m: Floats,
+    mainline_veh_h: Floats,
+    lanes: list[int],
+    zone_starts_m: tuple[float, ...],
 ) -> tuple[SiteRamp, ...]:
-    """An on-ramp that brings more than can merge gets lanes of its own, as far as the mainline can spare them."""
+    """An on-ramp that brings more than can merge gets lanes of its own."""
     found = []
     for number, (ramp, flows) in enumerate(zip(ramps, flows_veh_h.T, strict=True), 1):
         gap, own_lanes = _gap_of(ramp, positions_m), 0
-        before_veh_h, after_veh_h = mainline_veh_h[:, gap : gap + 2].T
-        brought_lanes = lanes[gap + 1] * np.percentile(flows / np.maximum(after_veh_h, 1.0), 90)
-        if ramp.kind == "on" and brought_lanes > _MERGING_LANES:
-            spare = lanes[gap + 1] - math.ceil(np.percentile(before_veh_h, 97) / _NARROW_VEH_H_LANE)
-            own_lanes = int(np.clip(min(math.ceil(brought_lanes - 0.2), spare), 0, 3))
-        ramp_lanes = min(max(math.ceil(np.percentile(flows, 90) / _RAMP_VEH_H_LANE), own_lanes, 1), 3)
+        ramp_lanes = math.ceil(np.percentile(flows, 90) / _RAMP_VEH_H_LANE)
+        if ramp.kind == "on":
+            share = np.percentile(flows / np.maximum(mainline_veh_h[:, gap + 1], 1.0), 80)
+            needed = min(math.ceil(share * lanes[gap + 1] / ADMITTED_SHARE), _MOST_RAMP_LANES)
+            gained = max(lanes[gap + 1] - lanes[gap], 0) if round(ramp.position_m) in zone_starts_m else 0
+            ramp_lanes, own_lanes = max(ramp_lanes, needed), max(needed - gained, 0) if needed > 1 else 0
+        ramp_lanes = int(np.clip(ramp_lanes, 1, _MOST_RAMP_LANES))
         edge = "_".join([f"{ramp.kind}{number}", *re.findall(r"[A-Za-z0-9]+", ramp.name)])[:40]
         found.append(SiteRamp(edge, ramp.kind, round(float(ramp.position_m)), ramp_lanes, own_lanes, ramp.name))
     return tuple(found)

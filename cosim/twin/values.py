@@ -7,8 +7,8 @@ import numpy as np
 EXTRA_HEADWAY_S = 0.3  # beyond the time in which a driver reacts, by dawdling and letting others in
 _JAM_SPACING_RANGE_M = (5.8, 14.0)
 HEADWAY_RANGE_S = (1.2, 3.6)
-FREE_RANGE_KM_H = (45.0, 135.0)
-WAVE_RANGE_KM_H = (15.0, 20.0)
+FREE_RANGE_KM_H = (45.0, 129.0)
+WAVE_RANGE_KM_H = (17.0, 23.0)
 SLOWING_RANGE = (0.03, 0.25)
 MOST_EXIT_SHARE = 0.8
 
@@ -25,6 +25,26 @@ class ZoneDrivers(NamedTuple):
     def jam_spacing_m(self, xp: Any = np) -> Any:
         """By zone. Each driver starts one reaction time after the one ahead, which gives the waves their speed."""
         return xp.clip(self.wave_km_h / 3.6 * (self.headway_s - EXTRA_HEADWAY_S), *_JAM_SPACING_RANGE_M)
+
+    def critical_m_s(self) -> Any:
+        """By zone, the speed at capacity."""
+        return self.free_km_h / 3.6 * (1 - self.slowing)
+
+    def capacity_veh_h_lane(self, xp: Any = np) -> Any:
+        """By zone."""
+        return 3600 / (self.headway_s + self.jam_spacing_m(xp) / self.critical_m_s())
+
+
+class TwinDrivers(NamedTuple):
+    """The drivers that the cell model was fitted with, and those with which SUMO behaves as it does."""
+
+    in_model: ZoneDrivers
+    in_sumo: ZoneDrivers
+    headway_factors: tuple[tuple[float, float], ...] = ()  # in SUMO: from a position in m on, a factor on the zone's
+
+    def headway_factor_at(self, position_m: float) -> float:
+        """The factor that holds there."""
+        return next((factor for from_m, factor in reversed(self.headway_factors) if from_m <= position_m), 1.0)
 
 
 class DayTraffic(NamedTuple):

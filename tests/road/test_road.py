@@ -56,6 +56,15 @@ def test_ramps_get_their_auxiliary_lanes(ramps, between):
     assert lanes_from(join_ramps(PLAIN, ramps)) == [(0, 2), (500, 2), *between, (2000, 3), (3500, 3)]
 
 
+def test_with_option_lanes_an_exit_has_one_lane_more_than_end_there():
+    ramps = [SlipRoad("a", "on", 800), SlipRoad("b", "off", 1000), SlipRoad("c", "off", 1800, lanes=2)]
+    geometry = join_ramps(PLAIN, [*ramps, SlipRoad("d", "off", 3000)], option_lanes=True)
+    assert lanes_from(geometry)[2:7] == [(800, 3), (1000, 3), (1050, 2), (1550, 3), (1800, 2)]
+    assert [ramp.lanes for ramp in geometry.ramps] == [1, 1, 2, 1]
+    weave = join_ramps(PLAIN, [ramps[0], SlipRoad("b", "off", 1050)], option_lanes=True)
+    assert [ramp.lanes for ramp in weave.ramps] == [1, 2]
+
+
 def test_a_ramp_where_the_road_gains_a_lane_brings_that_lane():
     assert lanes_from(join_ramps(PLAIN, [SlipRoad("a", "on", 1980)])) == [(0, 2), (500, 2), (1980, 3), (3500, 3)]
 

@@ -37,7 +37,7 @@ def test_ramps_add_and_take_their_vehicles():
 
 def test_a_lane_drop_holds_the_flow_at_its_capacity_and_is_found_as_a_bottleneck():
     flow_veh_h, speed_km_h = modelled(2600.0, lanes=(2, 2, 2, 1))
-    capacity_veh_h = 0.975 * 3600 / (1.6 + 6.5 / 27)
+    capacity_veh_h = 3600 / (1.6 + 6.5 / 27)
     queue_km_h = 3.6 * 6.5 / (7200 / capacity_veh_h - 1.6)
     assert flow_veh_h[-1] == pytest.approx(capacity_veh_h, rel=0.02)
     assert speed_km_h[-1, :3] == pytest.approx(queue_km_h, rel=0.06)

@@ -1,6 +1,7 @@
 """A twin of a small simulated road, whose bottleneck is known: its third lane ends at 2,600 m."""
 
 import json
+import math
 import shutil
 import signal
 import subprocess
@@ -58,7 +59,7 @@ def recorded_morning(folder, peak_veh_h, date):
 def made(road, out, keep=None):
     maker = TwinMaker(load_scenario(road), out, keep)
     with Pool(1) as pool:
-        return maker, maker.fit(pool, np.inf, lambda status: None)
+        return maker, maker.fit(pool, math.inf, lambda status: None)
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +96,8 @@ def test_its_files_run_in_plain_sumo_and_no_vehicle_is_inserted_or_removed_on_th
     folder = shutil.copytree(twin[0].out, tmp_path / "twin")
     command = [sumo_binary(), "-c", "twin.sumocfg", "--end", BEGIN_S + 7200, "--tripinfo-output", "trips.xml"]
     subprocess.run(list(map(str, command)), cwd=folder, check=True, capture_output=True)
-    asked = sum(int(flow.get("number")) for flow in ElementTree.parse(folder / "twin.rou.xml").findall("flow"))
+    flows = [flow.attrib for flow in ElementTree.parse(folder / "twin.rou.xml").findall("flow")]
+    asked = sum(math.ceil((float(flow["end"]) - float(flow["begin"])) / float(flow["period"])) for flow in flows)
     trips = ElementTree.parse(folder / "trips.xml").findall("tripinfo")
     assert len(trips) == asked and not any(trip.get("vaporized") for trip in trips)
     assert not ElementTree.parse(folder / "twin.add.xml").findall("variableSpeedSign")
@@ -109,7 +111,8 @@ def test_its_report_keeps_the_stations_names_as_text(twin):
 def test_a_kept_twin_has_the_same_road_and_drivers_and_another_days_queue(twin, tmp_path):
     _, verdict = made(recorded_morning(tmp_path, 4300, "2025-03-12"), tmp_path / "twin", twin[0].out)
     first, second = (json.loads((folder / "twin.json").read_text()) for folder in (twin[0].out, tmp_path / "twin"))
-    assert first["drivers"] == second["drivers"] and first["site"]["ramps"] == second["site"]["ramps"]
+    assert first["site"]["ramps"] == second["site"]["ramps"]
+    assert all(first[key] == second[key] for key in ("drivers", "headway_factors"))
     assert (twin[0].out / "twin.edg.xml").read_text() == (tmp_path / "twin" / "twin.edg.xml").read_text()
     assert verdict.match.speed_ratio < 0.9 and verdict.match.geh_share >= 0.85
 
@@ -129,6 +132,8 @@ def test_a_twin_without_the_queue_says_that_it_fails(twin):
         lambda stored: stored["site"]["ramps"][0].update(kind="up"),
         lambda stored: stored["drivers"].update(headway_s=None),
         lambda stored: stored.pop("model_drivers"),
+        lambda stored: stored["headway_factors"][1].pop(),
+        lambda stored: stored.update(headway_factors=[[500, -1]]),
     ],
 )
 def test_a_damaged_twin_is_refused(spoil, twin, tmp_path):

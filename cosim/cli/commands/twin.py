@@ -13,8 +13,6 @@ from cosim.errors import CosimError, InputError
 if TYPE_CHECKING:
     from cosim.twin.making import TwinMaker, TwinVerdict
 
-DEFAULT_MINUTES = 13.0
-
 app = options.new_app()
 
 
@@ -25,12 +23,14 @@ def twin(
     keep: Annotated[
         Path | None, typer.Option(metavar="TWIN", help="Keep its road and drivers, and fit only the demand.")
     ] = None,
-    minutes: Annotated[float, typer.Option(metavar="N", help="The most time to take.")] = DEFAULT_MINUTES,
+    minutes: Annotated[
+        float | None, typer.Option(metavar="N", help="The most time to take. Default: 15 for four hours on 10 km.")
+    ] = None,
 ) -> None:
     """Make a SUMO model of a recorded road, with that day's queues."""
     if not (find_spec("jax") and find_spec("optax")):
         raise CosimError("a twin needs JAX and Optax. In cosim's folder, run: pip install '.[train]'")
-    if not 0 < minutes < math.inf:
+    if minutes is not None and not 0 < minutes < math.inf:
         raise InputError(f"--minutes: must be above 0, not {minutes:g}")
 
     from cosim.cli.display import say, status_line
@@ -40,7 +40,7 @@ def twin(
     maker = TwinMaker(load_scenario(road), out, keep)
     try:
         with study_options.open_pool(None, None) as pool, status_line() as show:
-            verdict = maker.fit(pool, 60 * minutes, show)
+            verdict = maker.fit(pool, minutes, show)
     except KeyboardInterrupt:
         say(f"Stopped. The best twin so far is in {out}." if maker.written else "Stopped before there was a twin.")
         if maker.calibration.best.runs:

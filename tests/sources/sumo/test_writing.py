@@ -72,7 +72,7 @@ def in_sumo(road, folder, *options):
     done = subprocess.run([*command, *options], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0 and "collision" not in done.stderr and "Error" not in done.stderr, done.stderr
     trips = table(folder / "trips.xml", "tripinfo")
-    return built, trips.assign(origin=trips.id.str.rpartition("_")[0])
+    return built, trips.assign(origin=trips.id.str.rpartition("_")[0].str.partition("_to_")[0])
 
 
 def by_station(folder):
@@ -215,3 +215,13 @@ def test_on_random_roads_every_vehicle_gets_through(tmp_path, seed):
     assert [(ramp.name, ramp.lanes) for ramp in mainline.ramps] == [(ramp.name, ramp.lanes) for ramp in geometry.ramps]
     assert [r.position_m for r in mainline.ramps] == pytest.approx([r.position_m for r in geometry.ramps], abs=30)
     assert min(edge.length_m for edge in mainline.edges) > 20
+
+
+@pytest.mark.parametrize("scale", [0.6, 1.0, 1.05])
+def test_even_flows_keep_each_exits_share_and_follow_sumos_scale(tmp_path, scale):
+    entering = {MAIN: [1100, 1300, 1400, 1600, 1700, 1900], "narrow_in": [70] * 6, "wide_in": [330] * 6}
+    road = Road(ROAD.geometry, Demand(entering, {"wide_out": [0.25] * 6, "narrow_out": [0.1] * 6}))
+    _, trips = in_sumo(road, tmp_path, "--scale", str(scale), "--end", "2400")
+    arrived = trips.arrivalLane.str.rpartition("_")[0].value_counts()
+    assert len(trips) == pytest.approx(scale * 950, rel=0.01)
+    assert [arrived["wide_out"], arrived["narrow_out"]] == pytest.approx(scale * np.array([187.5, 76.25]), abs=3)

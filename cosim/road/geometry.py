@@ -50,6 +50,7 @@ class SlipRoad:
     length_m: float = 300.0
     limit_km_h: float = 80.0
     lanes: int = 1
+    reach_m: float | None = None  # along the mainline, after which it turns away. None: its whole length
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,20 @@ from itertools import pairwise
 
 from cosim.road.geometry import SHORTEST_STRETCH_M, RoadGeometry, SlipRoad, Stretch, check_stretches
 
+_RUN_ON_M = 400.0
+
 
 def join_ramps(
-    stretches: Sequence[Stretch], ramps: Sequence[SlipRoad], auxiliary_m: float = 250.0, option_lanes: bool = False
+    stretches: Sequence[Stretch], ramps: Sequence[SlipRoad], auxiliary_m: float = 250.0, wide_junctions: bool = False
 ) -> RoadGeometry:
     """Returns the geometry of `stretches`, which have through lanes only, with ramps at any positions.
 
     Each lane of a ramp gets an auxiliary lane of `auxiliary_m`, unless the mainline gains or loses that lane right
     there. Those that overlap become a weaving lane. Junctions need room, so ramps that lie within 50 m of each other
-    move apart, and a change of lanes or limit that near a ramp moves to it. With `option_lanes`, the right through
-    lane also leads to each exit, which is widened as far as that needs.
+    move apart, and a change of lanes or limit that near a ramp moves to it.
+
+    With `wide_junctions`, the right through lane also leads to each exit, which is widened as far as that needs, and an
+    acceleration lane runs on to an exit or a new lane that follows soon.
     """
     check_stretches(stretches)
     start_m, end_m = stretches[1].start_m, stretches[-1].start_m
@@ -34,13 +38,19 @@ def join_ramps(
     def plain_from(position_m: float) -> Stretch:
         return [stretch for stretch, at_m in zip(stretches, starts_m, strict=True) if at_m <= position_m][-1]
 
+    entries_m = [ramp.position_m for ramp in ramps if ramp.kind == "on"]
+    gains_m = [at_m for at_m in starts_m[1:] if plain_from(at_m).lanes > plain_from(at_m - 1).lanes]
+    run_on_to_m = {*gains_m, *(ramp.position_m for ramp in ramps)}.difference(entries_m)
     auxiliaries = []  # from, to, lanes
     for ramp in ramps:
         gained = plain_from(ramp.position_m).lanes - plain_from(ramp.position_m - 1).lanes
         downstream = 1 if ramp.kind == "on" else -1
-        has_option_lane = option_lanes and ramp.kind == "off"
+        has_option_lane = wide_junctions and ramp.kind == "off"
         if (lanes := ramp.lanes - max(downstream * gained, 0) - has_option_lane) > 0:
-            far_m = cut_near(min(max(ramp.position_m + downstream * auxiliary_m, start_m), end_m))
+            far_m = ramp.position_m + downstream * auxiliary_m
+            if wide_junctions and ramp.kind == "on":
+                far_m = min((at_m for at_m in run_on_to_m if 0 < at_m - far_m < _RUN_ON_M), default=far_m)
+            far_m = cut_near(min(max(far_m, start_m), end_m))
             auxiliaries.append((min(ramp.position_m, far_m), max(ramp.position_m, far_m), lanes))
 
     built: list[Stretch] = []
@@ -55,7 +65,7 @@ def join_ramps(
             and built[-1].auxiliary_lanes == extra
         )
         built.append(Stretch(first_m, last_m, plain.lanes + extra, plain.limit_km_h, extra, on_the_left))
-    if option_lanes:
+    if wide_junctions:
         ended = {after.start_m: before.lanes - after.lanes for before, after in pairwise(built)}
         ramps = [replace(r, lanes=max(r.lanes, ended[r.position_m] + 1)) if r.kind == "off" else r for r in ramps]
     return RoadGeometry(built, ramps)

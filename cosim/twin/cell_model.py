@@ -52,7 +52,12 @@ def cut_into_cells(site: TwinSite, period_s: float) -> SiteCells:
     at_face, joins = np.eye(len(faces_m))[faces_m.searchsorted(ramps_m)], site.is_on_ramp[:, None]
     lanes, on_faces, off_faces = site.zone_lanes[zones], at_face * joins, at_face * ~joins
     ramp_shares = np.minimum(site.admitted_lanes @ on_faces / np.append(lanes, lanes[-1]), _MOST_RAMP_SHARE)
-    lengths_m, ticks = np.maximum(np.diff(faces_m), _CELL_M), math.ceil(period_s * _TOP_SPEED_M_S / _CELL_M)
+    # The ramps' own lanes hold vehicles too, as if the road were longer.
+    own_lane_m = sum((np.diff(np.clip(faces_m, *span_m)) for span_m in site.own_lane_spans_m), np.zeros(len(lanes)))
+    lengths_m, ticks = (
+        np.maximum(np.diff(faces_m) + own_lane_m / lanes, _CELL_M),
+        math.ceil(period_s * _TOP_SPEED_M_S / _CELL_M),
+    )
     return SiteCells(lengths_m, ticks, period_s / ticks, lanes, zones, stations, on_faces, off_faces, ramp_shares)
 
 
@@ -63,10 +68,19 @@ class Nudging(NamedTuple):
     rate_per_s: Array
 
 
+class Modelled(NamedTuple):
+    """What the stations read, as (periods, stations), and the vehicles that wait at each period's end."""
+
+    flow_veh_h: Array
+    speed_km_h: Array
+    at_entry_veh: Array
+    on_ramps_veh: Array
+
+
 def simulate(
     cells: SiteCells, drivers: ZoneDrivers, traffic: DayTraffic, softness: Array, nudging: Nudging
-) -> tuple[Array, Array]:
-    """The flow in veh/h and the speed in km/h, as (periods, stations). The road begins empty.
+) -> Modelled:
+    """Runs the model from an empty road.
 
     `softness` rounds the diagram's corners, which gives a gradient where no queue has formed yet.
     """
@@ -100,11 +114,10 @@ def simulate(
         flow = 0.5 * (inflow + outflow)[cells.stations] + 1e-5
         return (density, waiting), (flow, flow * speed[cells.stations])
 
-    def period(
-        state: tuple[Array, Array], inputs: tuple[Array, ...]
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def period(state: tuple[Array, Array], inputs: tuple[Array, ...]) -> tuple[tuple[Array, Array], Modelled]:
         state, (flow, weighted_speed) = jax.lax.scan(lambda before, _: tick(before, inputs), state, length=cells.ticks)
-        return state, (3600 * flow.mean(axis=0), 3.6 * weighted_speed.sum(axis=0) / flow.sum(axis=0))
+        speed, waiting = weighted_speed.sum(axis=0) / flow.sum(axis=0), state[1]
+        return state, Modelled(3600 * flow.mean(axis=0), 3.6 * speed, waiting[0], waiting[1:].sum())
 
     sign_speed = jnp.minimum(traffic.exit_limit_km_h / 3.6, critical_speed[-1])
     at_cell = np.eye(len(cells.lanes))[cells.stations]

@@ -10,7 +10,7 @@ import optax
 
 from cosim.twin import cell_model
 from cosim.twin.cell_model import Array
-from cosim.twin.station_table import QUEUE_BELOW_KM_H, StationTable, density_veh_km
+from cosim.twin.station_table import QUEUE_BELOW_KM_H, StationTable, between_stations, density_veh_km
 from cosim.twin.survey import SiteSurvey
 from cosim.twin.values import (
     FREE_RANGE_KM_H,
@@ -39,18 +39,20 @@ class _Descent(NamedTuple):
     prior: float  # a factor on the weights below
     smoothness: float  # the weight on the mean square of the difference between two zones' headways and free speeds
 
-    geh: float  # the misfit of the flows that costs one. SUMO's stations count exactly, and real ones do not
+    backlog: float  # the weight on the vehicles that wait where no station shows a queue
 
 
-_FITTING = _Descent(250, 0.25, 0.15, 1 / 30, prior=1.0, smoothness=0.005, geh=3.0)
-_EXPLAINING = _Descent(100, 0.2, 0.06, 1 / 100, prior=2.0, smoothness=0.0, geh=1.2)
+_FITTING = _Descent(250, 0.25, 0.15, 1 / 30, prior=1.0, smoothness=0.005, backlog=1.0)
+_EXPLAINING = _Descent(100, 0.2, 0.06, 1 / 100, prior=2.0, smoothness=0.0, backlog=0.0)
 
 # The misfits that cost one each.
 _SPEED_KM_H = 10.0
 _QUEUE_SHARE = 0.35  # in whether a station is queued, which changes over
 _QUEUE_WIDTH_KM_H = 7.0
 _TRAVEL_TIME_SHARE = 0.12
-_FLOW_WINDOW_S = 2400.0  # over which flows are compared
+_GEH = 3.0  # of the flow over
+_FLOW_WINDOW_S = 2400.0
+_BACKLOG_VEH = 400.0
 
 
 class Corrections(NamedTuple):
@@ -94,6 +96,7 @@ class CellFit:
         self._ramp_units = ramp_sds * np.where(self._is_on_ramp, survey.mainline_veh_h[:, site.ramp_gaps], 1.0)
         self._is_scored = (np.arange(table.period_count) >= warmup_periods)[:, None]
         self._window = np.maximum(1 - np.abs(times_s[:, None] - times_s) / _FLOW_WINDOW_S, 0.0)
+        self._entry_is_free = between_stations(table.speed_km_h, site.positions_m)[:, 0] >= QUEUE_BELOW_KM_H
         self._station_lengths = np.gradient(site.positions_m)
         zones, knots = len(site.zone_starts_m), len(knots_s)
         shapes: Any = zones, zones, zones, (), knots, (knots, len(site.ramps)), knots
@@ -125,7 +128,7 @@ class CellFit:
     def misfit(self, table: StationTable, target: StationTable) -> float:
         """How far one table is from another, as the fit measures it."""
         flow, speed = np.nan_to_num(table.flow_veh_h), np.nan_to_num(table.speed_km_h)
-        return float(self._misfit(flow, speed, target.flow_veh_h, target.speed_km_h, _FITTING.geh))
+        return float(self._misfit(flow, speed, target.flow_veh_h, target.speed_km_h))
 
     def fitted(self, target: StationTable, on_step: Callable[[float], None]) -> Corrections:
         """The corrections with which the model reads the most like the data. `on_step` is told the share done."""
@@ -168,7 +171,9 @@ class CellFit:
         def loss(corrections: Corrections) -> Array:
             drivers, traffic = self.values(corrections, jnp)
             modelled = cell_model.simulate(self._cells, drivers, traffic, softness, nudging)
-            misfit = self._misfit(*modelled, flow_veh_h, speed_km_h, plan.geh)
+            misfit = self._misfit(modelled.flow_veh_h, modelled.speed_km_h, flow_veh_h, speed_km_h)
+            backlog_veh = modelled.on_ramps_veh + self._entry_is_free * modelled.at_entry_veh
+            misfit += plan.backlog * ((backlog_veh / _BACKLOG_VEH) ** 2).mean()
             for weight, part, before in zip(_PRIOR_WEIGHTS, corrections, start, strict=True):
                 misfit += plan.prior * weight * ((part - before) ** 2).sum() / max(part.size, 1)
             for values, sd in ((drivers.headway_s, _HEADWAY_SD), (drivers.free_km_h, _FREE_SPEED_SD)):
@@ -182,9 +187,7 @@ class CellFit:
         direction, state = optax.scale_by_adam().update(gradient, state)
         return jax.tree.map(lambda part, change: part - rate * change, corrections, direction), state
 
-    def _misfit(
-        self, flow_veh_h: Array, speed_km_h: Array, target_veh_h: Array, target_km_h: Array, geh: Array
-    ) -> Array:
+    def _misfit(self, flow_veh_h: Array, speed_km_h: Array, target_veh_h: Array, target_km_h: Array) -> Array:
         has_speed, has_flow = (jnp.isfinite(each) & self._is_scored for each in (target_km_h, target_veh_h))
         target_km_h, target_veh_h = jnp.nan_to_num(target_km_h), jnp.nan_to_num(target_veh_h)
         speeds = ((speed_km_h - target_km_h) / _SPEED_KM_H) ** 2
@@ -200,7 +203,7 @@ class CellFit:
         excess, usual = (
             self._window @ (has_flow * each) / counted for each in (flow_veh_h - target_veh_h, target_veh_h)
         )
-        flows = excess**2 / (usual + 100.0) / geh**2
+        flows = excess**2 / (usual + 100.0) / _GEH**2
         return (
             ((speeds + queues) * has_speed).sum() / has_speed.sum()
             + travel.mean()

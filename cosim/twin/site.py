@@ -12,6 +12,7 @@ from estimators.arrays import Floats, Ints
 MARGIN_M = 150.0
 ENTRY_M, EXIT_M = 500.0, 500.0
 FIRST_STATION_M = ENTRY_M + MARGIN_M
+_FIRST_OWN_LANE_M, _NEXT_OWN_LANE_M = 500.0, 300.0
 ADMITTED_SHARE = 0.87  # of a queued lane's flow: what SUMO's drivers let in from each lane that begins with a ramp
 
 
@@ -72,6 +73,18 @@ class TwinSite:
         """Where the through lanes become fewer, and how many go on."""
         drops = np.flatnonzero(np.diff(self.zone_lanes) < 0) + 1
         return [(self.zone_starts_m[zone], int(self.zone_lanes[zone])) for zone in drops.tolist()]
+
+    @property
+    def own_lane_spans_m(self) -> list[tuple[float, float]]:
+        """For each lane that an on-ramp adds to the mainline, where it begins and where the leftmost lane ends."""
+        return [
+            (
+                ramp.position_m,
+                min(ramp.position_m + _FIRST_OWN_LANE_M + _NEXT_OWN_LANE_M * lane, self.zone_starts_m[-1]),
+            )
+            for ramp in self.ramps
+            for lane in range(ramp.own_lanes)
+        ]
 
     def zone_at(self, position_m: float) -> int:
         """The number of the zone that holds a position."""

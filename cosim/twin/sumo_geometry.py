@@ -1,5 +1,7 @@
 """Lays a site out as stretches and ramps for SUMO."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +14,7 @@ AUXILIARY_M = 200.0
 RELAXING_STEP_S, RELAXING_STEP_M = 0.45, 200.0  # by which the headway grows at most, and over which distance
 SORTING_M = 450.0  # before a lane ends, drivers leave it
 _RAMP_M, _RAMP_KM_H = 400.0, 80.0
-_OWN_LANE_M = 300.0  # for each of an on-ramp's own lanes, the leftmost lane ends that much further on
+_BETWEEN_RAMPS_M = 6.0
 
 
 def sumo_geometry(site: TwinSite, drivers: TwinDrivers) -> RoadGeometry:
@@ -26,11 +28,7 @@ def sumo_geometry(site: TwinSite, drivers: TwinDrivers) -> RoadGeometry:
         steps = min(rise_s // RELAXING_STEP_S + 1, round((end_m - start_m) / RELAXING_STEP_M))
         cuts_m |= {start_m + RELAXING_STEP_M * step for step in range(max(int(steps), 1))}
     cuts_m |= {max(at_m - ahead_m, ENTRY_M) for at_m, _ in site.lane_drops for ahead_m in (AUXILIARY_M, SORTING_M)}
-    own_lanes = [
-        (ramp.position_m, min(ramp.position_m + AUXILIARY_M + _OWN_LANE_M * (lane + 1), starts_m[-1]))
-        for ramp in site.ramps
-        for lane in range(ramp.own_lanes)
-    ]
+    own_lanes = site.own_lane_spans_m
     cuts_m |= {at_m for span in own_lanes for at_m in span}
     stretches = []
     for start_m, end_m in pairwise(sorted(cuts_m)):
@@ -40,7 +38,16 @@ def sumo_geometry(site: TwinSite, drivers: TwinDrivers) -> RoadGeometry:
         limit_km_h = round(float(drivers.in_sumo.free_km_h[zone]))
         stretches.append(Stretch(start_m, end_m, lanes, limit_km_h, left_lane_changes=ends_on_the_left))
     ramps = [SlipRoad(ramp.edge, ramp.kind, ramp.position_m, _RAMP_M, _RAMP_KM_H, ramp.lanes) for ramp in site.ramps]
-    return join_ramps(stretches, ramps, AUXILIARY_M, option_lanes=True)
+    geometry = join_ramps(stretches, ramps, AUXILIARY_M, wide_junctions=True)
+    return replace(geometry, ramps=[_clear_of(geometry.ramps, ramp) for ramp in geometry.ramps])
+
+
+def _clear_of(ramps: Sequence[SlipRoad], ramp: SlipRoad) -> SlipRoad:
+    """The ramp, turned away from the road before it would cross one of the other kind."""
+    direction = 1 if ramp.kind == "off" else -1
+    distances_m = [direction * (other.position_m - ramp.position_m) for other in ramps if other.kind != ramp.kind]
+    reach_m = min((distance_m / 2 - _BETWEEN_RAMPS_M for distance_m in distances_m if distance_m > 0), default=_RAMP_M)
+    return replace(ramp, reach_m=reach_m) if reach_m < _RAMP_M else ramp
 
 
 def stretch_zones(site: TwinSite, geometry: RoadGeometry) -> list[int]:

@@ -56,13 +56,18 @@ def test_ramps_get_their_auxiliary_lanes(ramps, between):
     assert lanes_from(join_ramps(PLAIN, ramps)) == [(0, 2), (500, 2), *between, (2000, 3), (3500, 3)]
 
 
-def test_with_option_lanes_an_exit_has_one_lane_more_than_end_there():
-    ramps = [SlipRoad("a", "on", 800), SlipRoad("b", "off", 1000), SlipRoad("c", "off", 1800, lanes=2)]
-    geometry = join_ramps(PLAIN, [*ramps, SlipRoad("d", "off", 3000)], option_lanes=True)
-    assert lanes_from(geometry)[2:7] == [(800, 3), (1000, 3), (1050, 2), (1550, 3), (1800, 2)]
-    assert [ramp.lanes for ramp in geometry.ramps] == [1, 1, 2, 1]
-    weave = join_ramps(PLAIN, [ramps[0], SlipRoad("b", "off", 1050)], option_lanes=True)
-    assert [ramp.lanes for ramp in weave.ramps] == [1, 2]
+@pytest.mark.parametrize(
+    "ramps, lanes, ramp_lanes",
+    [
+        ([SlipRoad("a", "off", 1000)], [(1000, 2), (2000, 3)], [1]),
+        ([SlipRoad("a", "off", 1000, lanes=2)], [(750, 3), (1000, 2), (2000, 3)], [2]),
+        ([SlipRoad("a", "on", 800), SlipRoad("b", "off", 1300)], [(800, 3), (1300, 2), (2000, 3)], [1, 2]),
+        ([SlipRoad("a", "on", 1500)], [(1500, 3), (2000, 3)], [1]),
+    ],
+)
+def test_wide_junctions_have_option_lanes_and_no_short_narrowing(ramps, lanes, ramp_lanes):
+    geometry = join_ramps(PLAIN, ramps, wide_junctions=True)
+    assert lanes_from(geometry)[2:-1] == lanes and [ramp.lanes for ramp in geometry.ramps] == ramp_lanes
 
 
 def test_a_ramp_where_the_road_gains_a_lane_brings_that_lane():

@@ -22,9 +22,8 @@ def modelled(entering_veh_h, lanes=(2, 2, 2, 2), ramps=(), on_ramps=()):
     traffic = DayTraffic(
         np.full(PERIODS, entering_veh_h), np.tile(on_ramps, (PERIODS, 1)), np.full(PERIODS, 200.0), None
     )
-    return map(
-        np.array, simulate(cut_into_cells(site, 300), drivers, traffic, 0.01, Nudging(np.zeros((PERIODS, 4)), 0.0))
-    )
+    found = simulate(cut_into_cells(site, 300), drivers, traffic, 0.01, Nudging(np.zeros((PERIODS, 4)), 0.0))
+    return np.array(found.flow_veh_h), np.array(found.speed_km_h)
 
 
 @pytest.mark.slow

@@ -93,9 +93,13 @@ def _add_ramp(road: Road, ramp: SlipRoad, nodes: Element, edges: Element) -> Non
     # An edge's shape is its left border. The ramp's lanes line up with the rightmost of the wider stretch.
     own_lanes = min(ramp.lanes, abs(after.lanes - before.lanes) + 1)
     near_y = -_LANE_WIDTH_M * (max(before.lanes, after.lanes) - own_lanes)
-    far_x, far_y = ramp.position_m + direction * ramp.length_m, near_y - _RAMP_ASIDE_M
-    taper_x, taper_y = ramp.position_m + direction * _TAPER_M, near_y - _TAPER_ASIDE_M
+    reach_m = ramp.reach_m or ramp.length_m
+    far_x, far_y = ramp.position_m + direction * reach_m, near_y - _RAMP_ASIDE_M
+    taper_x, taper_y = ramp.position_m + direction * min(_TAPER_M, 0.7 * reach_m), near_y - _TAPER_ASIDE_M
     points = [(ramp.position_m, near_y), (taper_x, taper_y), (far_x, far_y)]
+    if reach_m < ramp.length_m:
+        far_y -= ramp.length_m - reach_m
+        points.append((far_x, far_y))
     shape = " ".join(f"{exact(x)},{y:.1f}" for x, y in points[::direction])
     street = streets(road).get(ramp.name)
     add(nodes, "node", id=far_end, x=exact(far_x), y=far_y, **({"type": "traffic_light"} if street else {}))

@@ -19,7 +19,7 @@ from cosim.twin.simulation import SumoRun, run_in_sumo
 from cosim.twin.station_table import mean_table
 from cosim.twin.sumo_road import sumo_road
 from cosim.twin.survey import SiteSurvey
-from cosim.twin.values import DayTraffic, TwinDrivers
+from cosim.twin.values import DayTraffic, ModelValues, TwinDrivers
 
 SEEDS_A_ROUND = 2  # whatever the number of cores, so that the twin does not depend on it
 _FIRST_FIT_SEED = 1001  # far from those that users run
@@ -46,17 +46,16 @@ class SpaceMapping:
     def __init__(self, day: RecordedDay, survey: SiteSurvey, kept: TwinDrivers | None = None) -> None:
         self.survey, self.rounds, self._kept = survey, 0, kept
         guess = kept.in_model if kept else guess_drivers(day, survey)
-        traffic = guess_traffic(survey, guess, day.minutes)
-        self._fit = CellFit(survey, guess, traffic, day.warmup_periods, fits_drivers=kept is None)
-        self._for_model = self._for_sumo = self._fit.no_corrections
+        self._model = ModelValues(guess, guess_traffic(survey, guess, day.minutes))
+        self._fit = CellFit(survey, day.warmup_periods, fits_drivers=kept is None)
+        self._for_sumo = self._fit.no_corrections  # to the model's values
         self._headway_factors: tuple[tuple[float, float], ...] = ()
         self.best = self.newest
 
     @property
     def newest(self) -> TwinCandidate:
-        in_sumo, traffic = self._fit.values(self._for_sumo)
-        drivers = TwinDrivers(self._fit.values(self._for_model)[0], in_sumo, self._headway_factors)
-        return TwinCandidate(self._kept or drivers, traffic)
+        in_sumo, traffic = self._fit.corrected(self._model, self._for_sumo)
+        return TwinCandidate(self._kept or TwinDrivers(self._model.drivers, in_sumo, self._headway_factors), traffic)
 
     def road(self, candidate: TwinCandidate) -> Road:
         """The candidate as a road that SUMO can run."""
@@ -64,7 +63,7 @@ class SpaceMapping:
 
     def fit_cell_model(self, on_step: Callable[[float], None]) -> None:
         """Finds the first candidate. `on_step` is told the share that is done."""
-        self._for_model = self._for_sumo = self._fit.fitted(self.survey.trusted, on_step)
+        self._model = self._fit.fitted(self._model, self.survey.trusted, on_step)
         self.best = self.newest
 
     def run_round(self, pool: Pool, on_better: Callable[[TwinCandidate], None]) -> bool:
@@ -97,5 +96,5 @@ class SpaceMapping:
 
     def _close_gap(self, runs: Sequence[SumoRun], gain: float) -> None:
         simulated = mean_table([run.minutes.coarser(self.survey.trusted.period_s) for run in runs])
-        parts = zip(self._for_sumo, self._for_model, self._fit.explained(simulated, self._for_model), strict=True)
-        self._for_sumo = Corrections(*(own + gain * (wanted - found) for own, wanted, found in parts))
+        parts = zip(self._for_sumo, self._fit.explained(self._model, simulated), strict=True)
+        self._for_sumo = Corrections(*(own - gain * gap for own, gap in parts))

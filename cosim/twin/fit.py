@@ -1,5 +1,6 @@
 """Fits the cell model to a table of stations, by gradients."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cosim.twin import cell_model
 from cosim.twin.cell_model import Array
@@ -19,7 +21,7 @@ from cosim.twin.values import (
     SLOWING_RANGE,
     WAVE_RANGE_KM_H,
     DayTraffic,
-    ZoneDrivers,
+    ModelValues,
 )
 from estimators.sensing.grid import interpolation_weights
 
@@ -29,34 +31,8 @@ _LAST_NUDGING_PER_S = 1 / 3000
 _FADING_SHARE = 0.7  # of the steps
 
 
-class _Descent(NamedTuple):
-    """How a fit proceeds. The rate, the softness and the nudging are those of its first step."""
-
-    steps: int
-    rate: float  # of Adam, in the spreads below
-    softness: float
-    nudging_per_s: float
-    prior: float  # a factor on the weights below
-    smoothness: float  # the weight on the mean square of the difference between two zones' headways and free speeds
-
-    backlog: float  # the weight on the vehicles that wait where no station shows a queue
-
-
-_FITTING = _Descent(250, 0.25, 0.15, 1 / 30, prior=1.0, smoothness=0.005, backlog=1.0)
-_EXPLAINING = _Descent(100, 0.2, 0.06, 1 / 100, prior=2.0, smoothness=0.0, backlog=0.0)
-
-# The misfits that cost one each.
-_SPEED_KM_H = 10.0
-_QUEUE_SHARE = 0.35  # in whether a station is queued, which changes over
-_QUEUE_WIDTH_KM_H = 7.0
-_TRAVEL_TIME_SHARE = 0.12
-_GEH = 3.0  # of the flow over
-_FLOW_WINDOW_S = 2400.0
-_BACKLOG_VEH = 400.0
-
-
 class Corrections(NamedTuple):
-    """Changes to a first guess, each in its own usual spread."""
+    """Changes to a model's values, each in its own usual spread."""
 
     headway: Array  # by zone
     free_speed: Array
@@ -75,17 +51,41 @@ class Corrections(NamedTuple):
 _HEADWAY_SD, _FREE_SPEED_SD, _WAVE_SPEED_SD, _SLOWING_SD = 0.05, 0.02, 0.08, 0.12
 _MOST_FREE_SPEED_SHARE = 0.09  # or a low free speed would stand in for a queue
 _ENTERING_SD, _COUNTED_RAMP_SD, _INFERRED_RAMP_SD, _EXIT_LIMIT_SD = 0.03, 0.008, 0.016, 0.1
-_PRIOR_WEIGHTS = Corrections(0.005, 0.01, 0.02, 0.002, 0.02, 0.05, 0.01)  # on the mean square of each part
+
+
+class _Descent(NamedTuple):
+    """How a fit proceeds. The rate, the softness and the nudging are those of its first step."""
+
+    steps: int
+    rate: float  # of Adam, in the spreads
+    softness: float
+    nudging_per_s: float
+    priors: Corrections  # the weight on the mean square of each part
+    smoothness: float  # the weight on the mean square of the difference between two zones' headways and free speeds
+    plausibility: float  # the weight on a backlog that no station shows, and on a capacity below the counts
+
+
+_FITTING = _Descent(250, 0.25, 0.15, 1 / 30, Corrections(0.005, 0.01, 0.02, 0.002, 0.02, 0.05, 0.01), 0.005, 1.0)
+# SUMO's headways are near the model's by then, and one that a stray speed lengthens would make a new bottleneck.
+_EXPLAINING = _Descent(120, 0.2, 0.06, 1 / 100, Corrections(0.25, 0.02, 0.04, 0.004, 0.04, 0.1, 0.02), 0.0, 0.0)
+
+# The misfits that cost one each.
+_SPEED_KM_H = 10.0
+_QUEUE_SHARE = 0.35  # in whether a station is queued, which changes over
+_QUEUE_WIDTH_KM_H = 7.0
+_TRAVEL_TIME_SHARE = 0.12
+_GEH = 3.0  # of the flow over
+_FLOW_WINDOW_S = 2400.0
+_BACKLOG_VEH = 400.0
+_LACKING_SHARE = 0.03  # of a capacity
+_PEAK_S, _MOST_CAPACITY_DROP = 900.0, 0.1  # a capacity is at most that much below the busiest time of that length
 
 
 class CellFit:
-    """The cell model of a surveyed road, as a function of corrections to a first guess."""
+    """The cell model of a surveyed road, as a function of corrections to its values."""
 
-    def __init__(
-        self, survey: SiteSurvey, drivers: ZoneDrivers, traffic: DayTraffic, warmup_periods: int, fits_drivers: bool
-    ) -> None:
+    def __init__(self, survey: SiteSurvey, warmup_periods: int, fits_drivers: bool) -> None:
         site, table = survey.site, survey.trusted
-        self._drivers, self._traffic = drivers, traffic
         self._mainline_veh_h, self._fits_drivers = survey.mainline_veh_h, fits_drivers
         self._cells = cell_model.cut_into_cells(site, table.period_s)
         times_s = table.ends_s - table.ends_s[0]
@@ -97,18 +97,21 @@ class CellFit:
         self._is_scored = (np.arange(table.period_count) >= warmup_periods)[:, None]
         self._window = np.maximum(1 - np.abs(times_s[:, None] - times_s) / _FLOW_WINDOW_S, 0.0)
         self._entry_is_free = between_stations(table.speed_km_h, site.positions_m)[:, 0] >= QUEUE_BELOW_KM_H
+        peak_periods = math.ceil(_PEAK_S / table.period_s)
+        peak_veh_h = np.nan_to_num(sliding_window_view(table.flow_veh_h, peak_periods, axis=0).mean(axis=2)).max(axis=0)
+        self._least_veh_h_lane = (1 - _MOST_CAPACITY_DROP) * peak_veh_h / site.zone_lanes[:-1]
         self._station_lengths = np.gradient(site.positions_m)
         zones, knots = len(site.zone_starts_m), len(knots_s)
         shapes: Any = zones, zones, zones, (), knots, (knots, len(site.ramps)), knots
         self.no_corrections = Corrections(*map(np.zeros, shapes))
         self._improve = jax.jit(self._one_step)
 
-    def values(self, corrections: Corrections, xp: Any = np) -> tuple[ZoneDrivers, DayTraffic]:
+    def corrected(self, values: ModelValues, corrections: Corrections, xp: Any = np) -> ModelValues:
         """The drivers and the traffic with these corrections."""
-        drivers, traffic, from_knots = self._drivers, self._traffic, self._from_knots
+        (drivers, traffic), from_knots = values, self._from_knots
         ramps = traffic.ramps + self._ramp_units * (from_knots @ corrections.ramps)
         faster = _MOST_FREE_SPEED_SHARE * xp.tanh(_FREE_SPEED_SD * corrections.free_speed / _MOST_FREE_SPEED_SHARE)
-        return (
+        return ModelValues(
             drivers._replace(
                 headway_s=xp.clip(drivers.headway_s * xp.exp(_HEADWAY_SD * corrections.headway), *HEADWAY_RANGE_S),
                 free_km_h=xp.clip(drivers.free_km_h * (1 + faster), *FREE_RANGE_KM_H),
@@ -130,22 +133,22 @@ class CellFit:
         flow, speed = np.nan_to_num(table.flow_veh_h), np.nan_to_num(table.speed_km_h)
         return float(self._misfit(flow, speed, target.flow_veh_h, target.speed_km_h))
 
-    def fitted(self, target: StationTable, on_step: Callable[[float], None]) -> Corrections:
-        """The corrections with which the model reads the most like the data. `on_step` is told the share done."""
-        return self._descend(target, self.no_corrections, _FITTING, on_step)
+    def fitted(self, guess: ModelValues, measured: StationTable, on_step: Callable[[float], None]) -> ModelValues:
+        """The values with which the model reads the most like the data. `on_step` is told the share done."""
+        return self.corrected(guess, self._descend(guess, measured, _FITTING, on_step))
 
-    def explained(self, simulated: StationTable, start: Corrections) -> Corrections:
-        """The corrections near `start` with which the model reads the most like a run of SUMO."""
-        return self._descend(simulated, start, _EXPLAINING, lambda done: None)
+    def explained(self, values: ModelValues, simulated: StationTable) -> Corrections:
+        """The small corrections with which the model reads the most like a run of SUMO."""
+        return self._descend(values, simulated, _EXPLAINING, lambda done: None)
 
     def _descend(
-        self, target: StationTable, start: Corrections, plan: _Descent, on_step: Callable[[float], None]
+        self, values: ModelValues, target: StationTable, plan: _Descent, on_step: Callable[[float], None]
     ) -> Corrections:
         """The nudging and the diagram's round corners fade on the way, so that the last steps fit the plain model."""
         flow_veh_h = np.where(np.isnan(target.flow_veh_h), self._mainline_veh_h, target.flow_veh_h)
         density_veh_m = density_veh_km(flow_veh_h, target.speed_km_h) / 1000
-        fixed = target.flow_veh_h, target.speed_km_h, start, plan
-        corrections, state = start, optax.scale_by_adam().init(start)
+        fixed = target.flow_veh_h, target.speed_km_h, values, plan
+        corrections, state = self.no_corrections, optax.scale_by_adam().init(self.no_corrections)
         for progress in np.linspace(0.0, 1.0, plan.steps).tolist():
             left = max(1 - progress / _FADING_SHARE, 0.0)
             softness = _LAST_SOFTNESS * (plan.softness / _LAST_SOFTNESS) ** left
@@ -165,19 +168,21 @@ class CellFit:
         rate: Array,
         flow_veh_h: Array,
         speed_km_h: Array,
-        start: Corrections,
+        values: ModelValues,
         plan: _Descent,
     ) -> tuple[Corrections, Any]:
         def loss(corrections: Corrections) -> Array:
-            drivers, traffic = self.values(corrections, jnp)
+            drivers, traffic = self.corrected(values, corrections, jnp)
             modelled = cell_model.simulate(self._cells, drivers, traffic, softness, nudging)
             misfit = self._misfit(modelled.flow_veh_h, modelled.speed_km_h, flow_veh_h, speed_km_h)
             backlog_veh = modelled.on_ramps_veh + self._entry_is_free * modelled.at_entry_veh
-            misfit += plan.backlog * ((backlog_veh / _BACKLOG_VEH) ** 2).mean()
-            for weight, part, before in zip(_PRIOR_WEIGHTS, corrections, start, strict=True):
-                misfit += plan.prior * weight * ((part - before) ** 2).sum() / max(part.size, 1)
-            for values, sd in ((drivers.headway_s, _HEADWAY_SD), (drivers.free_km_h, _FREE_SPEED_SD)):
-                misfit += plan.smoothness * ((jnp.diff(jnp.log(values)) / sd) ** 2).mean()
+            lacking = jnp.maximum(self._least_veh_h_lane / drivers.capacity_veh_h_lane(jnp)[:-1] - 1, 0.0)
+            implausible = ((backlog_veh / _BACKLOG_VEH) ** 2).mean() + ((lacking / _LACKING_SHARE) ** 2).mean()
+            misfit += plan.plausibility * implausible
+            for weight, part in zip(plan.priors, corrections, strict=True):
+                misfit += weight * (part**2).sum() / max(part.size, 1)
+            for by_zone, sd in ((drivers.headway_s, _HEADWAY_SD), (drivers.free_km_h, _FREE_SPEED_SD)):
+                misfit += plan.smoothness * ((jnp.diff(jnp.log(by_zone)) / sd) ** 2).mean()
             return misfit
 
         # A queue at the point of forming gives a gradient far steeper than all others.

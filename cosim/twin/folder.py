@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import tomli_w
-from pydantic import Field, FiniteFloat, TypeAdapter
+from pydantic import Field, FiniteFloat, TypeAdapter, ValidationError
 
 from cosim.errors import InputError
 from cosim.road import Road
@@ -56,9 +56,16 @@ def read_twin(folder: Path) -> tuple[TwinSite, TwinDrivers]:
         site = TypeAdapter(TwinSite).validate_python(stored["site"])
         in_sumo, in_model = (_drivers(stored[key], site) for key in ("drivers", "model_drivers"))
         factors = TypeAdapter(tuple[tuple[FiniteFloat, _Factor], ...]).validate_python(stored["headway_factors"])
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(f"--keep: {file} is damaged; make that twin again") from None
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"--keep: {file} is damaged ({_cause(error)}); make that twin again") from None
     return site, TwinDrivers(in_model, in_sumo, factors)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ValidationError):
+        first = error.errors()[0]
+        return f"{'.'.join(map(str, first['loc']))}: {first['msg']}".removeprefix(": ")
+    return f"it lacks {error}" if isinstance(error, KeyError) else str(error)
 
 
 def _plain(drivers: ZoneDrivers) -> dict[str, Any]:
@@ -70,7 +77,7 @@ def _drivers(stored: dict[str, Any], site: TwinSite) -> ZoneDrivers:
     zones = (len(site.stations) + 1,)
     is_whole = [np.shape(part) for part in (site.zone_starts_m, *drivers)] == [zones, zones, zones, (), zones, ()]
     if not (is_whole and all(np.all(np.isfinite(part) & (part > 0)) for part in drivers)):
-        raise ValueError
+        raise ValueError("its drivers need a number above 0 for each zone")
     return drivers
 
 

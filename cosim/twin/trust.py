@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.twin.recorded_day import RecordedDay
-from cosim.twin.station_table import between_stations
+from cosim.twin.station_table import QUEUE_BELOW_KM_H, between_stations
 from estimators.arrays import Flags, Floats
 from estimators.blend.gaps import known_mean
 
@@ -51,7 +51,7 @@ def without_faults(day: RecordedDay) -> tuple[RecordedDay, list[Doubt]]:
     speed[:, ~_has_readings(speed)] = np.nan
     _require_two_stations(day, flow, speed)
 
-    dropouts = _dropouts(flow, day.positions_m)
+    dropouts = _dropouts(flow, day.positions_m) & ~(speed < QUEUE_BELOW_KM_H)  # few pass in a jam too
     flow[dropouts] = speed[dropouts] = np.nan
     for place in np.flatnonzero(dropouts.any(axis=0)).tolist():
         minutes = dropouts[:, place].sum() * day.table.period_s / 60

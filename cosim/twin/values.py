@@ -54,3 +54,10 @@ class DayTraffic(NamedTuple):
     ramps: Any  # (periods, ramps): an on-ramp's flow in veh/h, and the share that takes an off-ramp
     exit_limit_km_h: Any  # beyond the last station, where a queue from further downstream arrives
     exit_swings: Any  # (periods, minutes): the factors on that limit by which its waves arrive too
+
+
+class ModelValues(NamedTuple):
+    """All that the cell model needs besides its site."""
+
+    drivers: ZoneDrivers
+    traffic: DayTraffic

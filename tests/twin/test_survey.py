@@ -65,6 +65,21 @@ def test_a_counted_ramp_keeps_its_counts_and_goes_to_the_side_of_its_station_tha
     assert survey.is_counted.all() and survey.site.ramps[0].listed_as == "Main St <&>" and not doubts
 
 
+def test_a_low_count_is_a_fault_in_free_traffic_and_a_jam_in_slow(tmp_path):
+    table = readings([4000] * 4)
+    table.loc[4 * 10 + 1, "flow_veh_h"] = 900
+    table.loc[4 * 20 + 2, ["flow_veh_h", "speed_km_h"]] = 900, 6
+    survey, doubts = surveyed(table, tmp_path)
+    assert list(doubts) == ["s1"] and np.nanmin(survey.trusted.speed_km_h) == pytest.approx(6)
+
+
+def test_an_inferred_exit_keeps_away_from_the_on_ramp_before_it(tmp_path):
+    mainline = readings([4000, 4000, 3500, 3500]).assign(kind="mainline")
+    ramp = readings([500]).assign(station="entry", position_km=0.7, lanes=1, kind="on")
+    entry, exit_ = surveyed(pd.concat([mainline, ramp]), tmp_path)[0].site.ramps
+    assert (entry.kind, exit_.kind) == ("on", "off") and exit_.position_m - entry.position_m > 400
+
+
 def test_dead_stations_and_gaps_make_no_ramp_and_missing_lanes_follow_from_the_flow(tmp_path):
     table = readings([6000] * 6).drop(columns="lanes")
     table = table[(table.station != "s1") | (table.time < 23000)]

@@ -23,11 +23,13 @@ from cosim.twin.values import (
     DayTraffic,
     ModelValues,
 )
+from estimators.arrays import Floats
 from estimators.sensing.grid import interpolation_weights
 
 _KNOT_S = 900.0  # between the values that correct the traffic
 _LAST_SOFTNESS = 0.04
 _LAST_NUDGING_PER_S = 1 / 3000
+_TAKING_OVER_PER_S, _TAKING_OVER_S = 1 / 20, 600.0
 _FADING_SHARE = 0.7  # of the steps
 
 
@@ -66,8 +68,8 @@ class _Descent(NamedTuple):
 
 
 _FITTING = _Descent(250, 0.25, 0.15, 1 / 30, Corrections(0.005, 0.01, 0.02, 0.002, 0.02, 0.05, 0.01), 0.005, 1.0)
-# SUMO's headways are near the model's by then, and one that a stray speed lengthens would make a new bottleneck.
-_EXPLAINING = _Descent(120, 0.2, 0.06, 1 / 100, Corrections(0.25, 0.02, 0.04, 0.004, 0.04, 0.1, 0.02), 0.0, 0.0)
+# SUMO's ramps carry what they are given, so a gap to the model lies in the drivers.
+_EXPLAINING = _Descent(120, 0.2, 0.06, 1 / 100, Corrections(0.04, 0.02, 0.04, 0.004, 0.04, 1.0, 0.02), 0.0, 0.0)
 
 # The misfits that cost one each.
 _SPEED_KM_H = 10.0
@@ -135,25 +137,43 @@ class CellFit:
 
     def fitted(self, guess: ModelValues, measured: StationTable, on_step: Callable[[float], None]) -> ModelValues:
         """The values with which the model reads the most like the data. `on_step` is told the share done."""
-        return self.corrected(guess, self._descend(guess, measured, _FITTING, on_step))
+        return self.corrected(guess, self._descend(guess, measured, _FITTING, None, on_step))
 
-    def explained(self, values: ModelValues, simulated: StationTable) -> Corrections:
-        """The small corrections with which the model reads the most like a run of SUMO."""
-        return self._descend(values, simulated, _EXPLAINING, lambda done: None)
+    def explained(self, values: ModelValues, simulated: StationTable, restart: int | None) -> Corrections:
+        """The small corrections with which the model reads the most like a run of SUMO.
+
+        If SUMO began anew in the period `restart`, the model takes over its state there.
+        """
+        return self._descend(values, simulated, _EXPLAINING, restart, lambda done: None)
+
+    def waiting_veh(self, values: ModelValues) -> Floats:
+        """The vehicles that wait at the model's entry as each period ends."""
+        no_nudging = cell_model.Nudging(np.zeros(self._mainline_veh_h.shape), 0.0)
+        return np.array(cell_model.simulate(self._cells, *values, _LAST_SOFTNESS, no_nudging).at_entry_veh)
 
     def _descend(
-        self, values: ModelValues, target: StationTable, plan: _Descent, on_step: Callable[[float], None]
+        self,
+        values: ModelValues,
+        target: StationTable,
+        plan: _Descent,
+        restart: int | None,
+        on_step: Callable[[float], None],
     ) -> Corrections:
         """The nudging and the diagram's round corners fade on the way, so that the last steps fit the plain model."""
         flow_veh_h = np.where(np.isnan(target.flow_veh_h), self._mainline_veh_h, target.flow_veh_h)
         density_veh_m = density_veh_km(flow_veh_h, target.speed_km_h) / 1000
         fixed = target.flow_veh_h, target.speed_km_h, values, plan
         corrections, state = self.no_corrections, optax.scale_by_adam().init(self.no_corrections)
+        since_s = target.period_s * (
+            np.arange(target.period_count) - (target.period_count if restart is None else restart)
+        )
+        taking_over_per_s = _TAKING_OVER_PER_S * ((since_s >= 0) & (since_s < _TAKING_OVER_S))[:, None]
         for progress in np.linspace(0.0, 1.0, plan.steps).tolist():
             left = max(1 - progress / _FADING_SHARE, 0.0)
             softness = _LAST_SOFTNESS * (plan.softness / _LAST_SOFTNESS) ** left
             per_s = _LAST_NUDGING_PER_S * (plan.nudging_per_s / _LAST_NUDGING_PER_S) ** left if left else 0.0
-            nudging, rate = cell_model.Nudging(density_veh_m, per_s), plan.rate * (1.02 - progress)
+            nudging = cell_model.Nudging(density_veh_m, np.maximum(per_s, taking_over_per_s), since_s == 0)
+            rate = plan.rate * (1.02 - progress)
             corrections, state = self._improve(corrections, state, softness, nudging, rate, *fixed)
             jax.block_until_ready(state)  # so that Ctrl-C and the progress do not wait for all steps
             on_step(progress)

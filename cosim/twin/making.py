@@ -78,7 +78,8 @@ class TwinMaker:
             )
             show(f"Round {calibration.rounds + 1} in SUMO{so_far}")
             rounds_in_vain = 0 if calibration.run_round(pool, self._write) else rounds_in_vain + 1
-            if time.monotonic() + 2 * (time.monotonic() - started) > deadline:  # another round, and the check
+            check_rounds = 1 if calibration.halfway is None else 2  # it runs the period in one piece
+            if time.monotonic() + (1 + check_rounds) * (time.monotonic() - started) > deadline:
                 break
 
         # While the rounds still gain, the step beyond the last is likely to gain too.

@@ -98,7 +98,7 @@ def simulate(
 
     def tick(state: tuple[Array, Array], inputs: tuple[Array, ...]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         (density, waiting), (entering, joining, staying, exit_capacity, measured, pull) = state, inputs
-        load = density / critical_density
+        load = density / jax.lax.stop_gradient(critical_density)  # or capacities would be fitted to free speeds
         unhindered = free_speed * (1 - drivers.slowing * jnp.minimum(load, 1.0))
         congested_flow = jnp.maximum(1 - density * spacing, 1e-4) / headway
         sending = jnp.append(

@@ -1,6 +1,5 @@
 """Runs a road in SUMO, and reads what its stations counted."""
 
-import subprocess
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,14 +8,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from cosim.errors import CosimError
 from cosim.road import Road
-from cosim.sources.sumo.running.process import library_hint, running_sumo, sumo_binary
+from cosim.sources.sumo.running.process import running_sumo
 from cosim.sources.sumo.writing import write_road
 from cosim.twin.recorded_day import MINUTE_S
 from cosim.twin.station_table import StationTable
-
-_QUIET = "--no-step-log", "--no-warnings", "--xml-validation", "never"
 
 
 class SumoRun(NamedTuple):
@@ -29,19 +25,15 @@ class SumoRun(NamedTuple):
 
 
 def run_in_sumo(road: Road, seed: int, steer: Callable[[Any], None] | None = None) -> SumoRun:
-    """`steer` gets SUMO's TraCI API, and steps it to the end. Raises CosimError if SUMO fails."""
+    """`steer` gets SUMO's TraCI API, and may step it. Raises CosimError if SUMO fails."""
     with TemporaryDirectory(prefix="cosim-twin-") as folder:
         config, statistics = Path(folder, "road.sumocfg"), Path(folder, "statistics.xml")
         write_road(road, config, {"seed": seed, "statistic-output": statistics.name}, MINUTE_S)
-        if steer is None:
-            done = subprocess.run(
-                [sumo_binary(), "-c", config.name, *_QUIET], cwd=folder, capture_output=True, text=True
-            )
-            if done.returncode:
-                raise CosimError(f"SUMO cannot run the twin: {done.stderr.strip()}{library_hint(done.stderr)}")
-        else:
-            with running_sumo(config, "auto") as sumo:
+        with running_sumo(config, "auto") as sumo:
+            if steer is not None:
                 steer(sumo)
+            while (time_s := sumo.simulation.getTime()) < road.demand.end_s:  # in pieces, for Ctrl-C
+                sumo.simulationStep(time_s + MINUTE_S)
         totals = {element.tag: element.attrib for element in ElementTree.parse(statistics).getroot()}
         counts = totals["vehicles"]["loaded"], totals["vehicles"]["waiting"], totals["safety"]["collisions"]
         return SumoRun(_stations(road, config), *map(int, counts))

@@ -24,8 +24,8 @@ from cosim.twin.values import DayTraffic, ModelValues, TwinDrivers
 
 SEEDS_A_ROUND = 2  # whatever the number of cores, so that the twin does not depend on it
 _FIRST_FIT_SEED = 1001  # far from those that users run
-_STEERED_GAIN = 0.8  # the share of the gap that is closed after the steered runs, whose drivers changed on the way
-_HALF_GAIN_ROUNDS = 5  # later gaps are mostly the seeds' scatter, which a falling gain averages out
+_FIRST_GAIN = 0.85  # the share of the gap that the first round closes
+_HALF_GAIN_ROUNDS = 3  # later gaps are mostly the seeds' scatter, which a falling gain averages out
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,7 @@ class SpaceMapping:
             self.best = replace(candidate, runs=tuple(runs), misfit=misfit)
             on_better(self.best)
 
-        self._close_gap(
-            simulated, _STEERED_GAIN if is_steered else 1 / (1 + max(self.rounds - 1, 0) / _HALF_GAIN_ROUNDS)
-        )
+        self._close_gap(simulated, _FIRST_GAIN / (1 + self.rounds / _HALF_GAIN_ROUNDS))
         self.rounds += 1
         if is_steered:
             self.best = self.newest

@@ -68,8 +68,8 @@ class _Descent(NamedTuple):
 
 
 _FITTING = _Descent(250, 0.25, 0.15, 1 / 30, Corrections(0.005, 0.01, 0.02, 0.002, 0.02, 0.05, 0.01), 0.005, 1.0)
-# SUMO's ramps carry what they are given, so a gap to the model lies in the drivers.
-_EXPLAINING = _Descent(120, 0.2, 0.06, 1 / 100, Corrections(0.08, 0.01, 0.04, 0.2, 0.04, 1.0, 0.02), 0.0, 0.0)
+# SUMO's ramps carry what they are given, and its jam spacing also hinders lane changes, so both are held near.
+_EXPLAINING = _Descent(120, 0.2, 0.06, 1 / 100, Corrections(0.08, 0.01, 1.0, 0.2, 0.04, 1.0, 0.02), 0.0, 0.0)
 
 # The misfits that cost one each.
 _SPEED_KM_H = 10.0

@@ -15,7 +15,9 @@ def write_export(
     geometry, interval_s = road.geometry, loops["interval_s"]
     ramps = {ramp.name: (ramp.position_m, ramp.kind, ramp.lanes) for ramp in geometry.ramps}
     places = {
-        name: (at_m, "mainline", geometry.stretches[geometry.number_at(at_m)].lanes) if ramp is None else ramps[ramp]
+        name: ramps[str(ramp)]
+        if at_m is None
+        else (at_m, "mainline", geometry.stretches[geometry.number_at(at_m)].lanes)
         for name, at_m, ramp in road.stations
     }
     position_m, kind, lanes = zip(*map(places.__getitem__, loops["station"]), strict=True)

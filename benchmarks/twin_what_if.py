@@ -46,7 +46,7 @@ _CLOSED_M, _CLOSED_S = 300.0, (1200, 2100)  # midway between the outer stations
 def _write_true_road(seed: int, folder: Path) -> Road:
     """The seed's road and sensors. Those who cannot enter wait, or their time would not count."""
     motorway = draw_motorway(seed)
-    keys = motorway.scenario_table | {"format": 1, "warmup_s": _WARMUP_S, "probes": {"share": 0.0}}
+    keys: dict[str, Any] = motorway.scenario_table | {"format": 1, "warmup_s": _WARMUP_S, "probes": {"share": 0.0}}
     keys["sumo"]["config"] = "road.sumocfg"
     write_road(motorway.road, folder / "road.sumocfg", {"max-depart-delay": -1})
     (folder / "scenario.toml").write_text(tomli_w.dumps(keys))

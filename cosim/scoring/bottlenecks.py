@@ -23,7 +23,7 @@ class Activation(NamedTuple):
     queue: Flags  # (periods, segments)
 
 
-def active_bottlenecks(speed_km_h: Floats, positions_m: Floats) -> Flags:
+def active_bottlenecks(speed_km_h: Floats, positions_m: Floats, faster_by_km_h: float = _FASTER_BY_KM_H) -> Flags:
     """Marks each queue's head, as (periods, places): the last slow place, with far faster traffic soon after it.
 
     Places without a speed are passed over. The next place counts however far away it is.
@@ -36,7 +36,7 @@ def active_bottlenecks(speed_km_h: Floats, positions_m: Floats) -> Flags:
             place, later = known[number], known[number + 1 :]
             near = later[: max((positions_m[later] - positions_m[place] <= _WITHIN_M).sum(), 1)]
             before = known[: number + 1][positions_m[known[: number + 1]] >= positions_m[near[0]] - _WITHIN_M]
-            heads[place] = speeds[near].max() - speeds[[*before, place]].min() > _FASTER_BY_KM_H
+            heads[place] = speeds[near].max() - speeds[[*before, place]].min() > faster_by_km_h
     # A head that shifts by a place for a period is still the same.
     is_near_head = binary_dilation(is_head, np.ones((1, 3), bool))
     is_sustained = convolve1d(is_near_head.astype(int), np.ones(_OUT_OF, int), axis=0, mode="constant") >= _SUSTAINED

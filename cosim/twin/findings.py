@@ -14,6 +14,7 @@ from estimators.blend.gaps import known_mean
 
 Table = tuple[list[str], list[list[Any]]]  # headings and rows
 
+FASTER_BY_KM_H = 20.0  # beyond a queue's head. Chen's 20 mph would miss a mild queue, which shows a capacity too
 _FEWEST_PERIODS = 3  # in which a bottleneck is active
 _NOTABLE_WAITING_SHARE = 0.02
 
@@ -47,7 +48,10 @@ def bottleneck_table(maker: TwinMaker, verdict: TwinVerdict) -> Table:
     """Each place where a queue has its head. Its capacity is the flow at the next station while it does."""
     site, tables = maker.survey.site, (verdict.measured, verdict.simulated[0])
     is_blind = np.isnan(known_mean(verdict.measured.speed_km_h))
-    heads = [active_bottlenecks(np.where(is_blind, np.nan, each.speed_km_h), site.positions_m) for each in tables]
+    heads = [
+        active_bottlenecks(np.where(is_blind, np.nan, each.speed_km_h), site.positions_m, FASTER_BY_KM_H)
+        for each in tables
+    ]
     rows = []
     for place in np.flatnonzero(np.max([each.sum(axis=0) for each in heads], axis=0) >= _FEWEST_PERIODS).tolist():
         after = place + 1 + int(is_blind[place + 1 :].argmin())

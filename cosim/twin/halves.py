@@ -25,7 +25,7 @@ def halfway_period(survey: SiteSurvey) -> int | None:
     """The period by which half of all vehicle-hours are spent. None if they are too few to be worth a cut."""
     vehicles = np.trapezoid(_measured(survey)[0], survey.site.positions_m / 1000)
     spent_veh_h = vehicles.cumsum() * survey.trusted.period_s / 3600
-    halfway = int(np.clip(spent_veh_h.searchsorted(spent_veh_h[-1] / 2), 1, len(vehicles) - 1))
+    halfway = int(np.clip(spent_veh_h.searchsorted(spent_veh_h[-1] / 2), 1, len(spent_veh_h) - 1))
     return halfway if spent_veh_h[-1] > _LONG_VEH_H else None
 
 

@@ -39,7 +39,8 @@ def write_report(maker: TwinMaker, verdict: TwinVerdict) -> Path:
     )
     if (bottlenecks := findings.bottleneck_table(maker, verdict))[1]:
         page.heading("Bottlenecks")
-        page.table(*bottlenecks, "By the rule of Chen et al. (2004). The capacity is the flow out of the queue.")
+        rule = f"By the rule of Chen et al. (2004), from a rise in speed of {findings.FASTER_BY_KM_H:g} km/h"
+        page.table(*bottlenecks, f"{rule}. The capacity is the flow out of the queue.")
     page.heading("Time to drive the road")
     minutes = [
         travel_times_s(t.speed_km_h, site.positions_m, t.period_s) / 60 for t in (verdict.measured, *verdict.simulated)

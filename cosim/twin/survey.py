@@ -165,7 +165,7 @@ def _levels(day: RecordedDay, positions_m: Floats, ramps: list[_Ramp]) -> CountL
 def _inferred_ramps(day: RecordedDay, positions_m: Floats, listed: list[_Ramp], levels: CountLevels) -> list[_Ramp]:
     """A ramp for each flow that joins or leaves where none of the listed ones can carry it. An exit comes first."""
     least_veh_h = _LEAST_INFERRED_SHARE * np.nanmean(day.table.flow_veh_h)
-    inferred = []
+    inferred: list[_Ramp] = []
     for gap in np.flatnonzero(levels.has_step).tolist():
         (start_m, end_m), unexplained = positions_m[gap : gap + 2], levels.unexplained_veh_h[:, gap]
         own = [ramp for ramp in listed if _gap_of(ramp, positions_m) == gap]

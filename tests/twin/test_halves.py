@@ -28,7 +28,7 @@ def test_only_a_long_period_is_cut_and_where_half_its_vehicle_hours_are_spent():
 
 @pytest.mark.slow
 def test_the_later_half_begins_with_the_queue():
-    zones = ZoneDrivers(np.array([1.6, 1.6, 1.6, 2.4, 2.0]), np.full(5, 110.0), 0.12, np.full(5, 19.0), 0.3)
+    zones = ZoneDrivers(np.array([1.6, 1.6, 1.6, 2.6, 2.6]), np.full(5, 110.0), 0.12, np.full(5, 19.0), 0.3)
     drivers = TwinDrivers(zones, zones)
     traffic = DayTraffic(np.repeat([3700.0, 3200.0], 4), np.full((8, 1), 0.2), np.full(8, 200.0), np.ones((8, 1)))
     clock = StationTable(3600, 300, *np.zeros((2, 8, 4)))

@@ -18,6 +18,7 @@ Figure = dict[str, Any]
 
 _TIME_AXIS = {"type": "date", "tickformat": "%H:%M", "hoverformat": "%H:%M"}
 _ROW_HEIGHT_PX = 130
+_TOP_KM_H = 130  # of the colour scale, whose lower end holds only if both are given
 
 
 def write_report(maker: TwinMaker, verdict: TwinVerdict) -> Path:
@@ -72,7 +73,12 @@ def speed_maps(maker: TwinMaker, verdict: TwinVerdict) -> Figure:
         "xaxis": _TIME_AXIS | {"domain": [0, 0.49], "title": {"text": "Measured"}},
         "xaxis2": _TIME_AXIS | {"domain": [0.51, 1], "title": {"text": "Twin"}, "matches": "x"},
         "yaxis": ticks | {"automargin": True},
-        "coloraxis": {"colorscale": "Viridis", "cmin": 0, "colorbar": {"title": {"text": "km/h"}, "thickness": 12}},
+        "coloraxis": {
+            "colorscale": "Viridis",
+            "cmin": 0,
+            "cmax": _TOP_KM_H,
+            "colorbar": {"title": {"text": "km/h"}, "thickness": 12},
+        },
         "height": 420,
     }
     return {"data": maps, "layout": layout}

@@ -100,7 +100,10 @@ def test_its_files_run_in_plain_sumo_and_no_vehicle_is_inserted_or_removed_on_th
     asked = sum(math.ceil((float(flow["end"]) - float(flow["begin"])) / float(flow["period"])) for flow in flows)
     trips = ElementTree.parse(folder / "trips.xml").findall("tripinfo")
     assert len(trips) == asked and not any(trip.get("vaporized") for trip in trips)
-    assert not ElementTree.parse(folder / "twin.add.xml").findall("variableSpeedSign")
+    additional = ElementTree.parse(folder / "twin.add.xml")
+    assert not additional.findall("variableSpeedSign")
+    # netedit loads no calibrator whose flow lacks a route.
+    assert {flow.get("route") for flow in additional.iter("flow")} == {r.get("id") for r in additional.iter("route")}
 
 
 def test_its_report_keeps_the_stations_names_as_text(twin):

@@ -114,8 +114,17 @@ def _add_zones(root: Element, road: Road) -> None:
     for zone in road.zones:
         add(root, "vType", **zone.vehicle_type)
     for number, name in road.zone_types().items():
-        calibrator = add(root, "calibrator", id=f"to_{name}", edge=road.geometry.edges[number], pos=0)
-        add(calibrator, "flow", begin=0, end=exact(road.demand.end_s + _ZONES_OUTLAST_S), type=name)
+        edge = road.geometry.edges[number]
+        add(root, "route", id=f"along_{edge}", edges=edge)  # nobody takes it, but netedit refuses a flow without one
+        calibrator = add(root, "calibrator", id=f"to_{name}", edge=edge, pos=0)
+        add(
+            calibrator,
+            "flow",
+            begin=0,
+            end=exact(road.demand.end_s + _ZONES_OUTLAST_S),
+            type=name,
+            route=f"along_{edge}",
+        )
 
 
 def _signs_and_signals(road: Road) -> Element:

@@ -1,6 +1,6 @@
 """`python -m benchmarks.twin_what_if` tries the same changes on generated roads and on their twins.
 
-It resumes from runs/twin-what-if. See docs/what-if.md.
+It resumes from runs/twin-what-if.
 """
 
 import argparse

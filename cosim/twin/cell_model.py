@@ -47,17 +47,15 @@ def cut_into_cells(site: TwinSite, period_s: float) -> SiteCells:
         cuts_m.append(ramps_m[-1])
     pieces = (np.linspace(a, b, max(int((b - a) / _CELL_M), 1) + 1)[1:] for a, b in pairwise(sorted(set(cuts_m))))
     faces_m = np.concatenate([[0.0], *pieces])
-    zones = np.searchsorted(site.zone_starts_m, faces_m[:-1], side="right") - 1
+    zones = np.array([site.zone_at(at_m) for at_m in faces_m[:-1]])
     stations = faces_m.searchsorted(site.positions_m, side="right") - 1
     at_face, joins = np.eye(len(faces_m))[faces_m.searchsorted(ramps_m)], site.is_on_ramp[:, None]
     lanes, on_faces, off_faces = site.zone_lanes[zones], at_face * joins, at_face * ~joins
     ramp_shares = np.minimum(site.admitted_lanes @ on_faces / np.append(lanes, lanes[-1]), _MOST_RAMP_SHARE)
     # The ramps' own lanes hold vehicles too, as if the road were longer.
     own_lane_m = sum((np.diff(np.clip(faces_m, *span_m)) for span_m in site.own_lane_spans_m), np.zeros(len(lanes)))
-    lengths_m, ticks = (
-        np.maximum(np.diff(faces_m) + own_lane_m / lanes, _CELL_M),
-        math.ceil(period_s * _TOP_SPEED_M_S / _CELL_M),
-    )
+    lengths_m = np.maximum(np.diff(faces_m) + own_lane_m / lanes, _CELL_M)
+    ticks = math.ceil(period_s * _TOP_SPEED_M_S / _CELL_M)
     return SiteCells(lengths_m, ticks, period_s / ticks, lanes, zones, stations, on_faces, off_faces, ramp_shares)
 
 

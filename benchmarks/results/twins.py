@@ -20,10 +20,10 @@ from cosim.road import DriverMix, Road
 from cosim.scenario import load_scenario
 from cosim.studies.cases import Pool, Task
 from cosim.studies.fingerprint import code_fingerprint
-from cosim.twin.criteria import Match
+from cosim.twin.criteria import Match, match
 from cosim.twin.first_guess import guess_drivers, guess_traffic
 from cosim.twin.making import CHECK_SEEDS, TwinMaker
-from cosim.twin.report import speed_maps
+from cosim.twin.report import speed_maps, write_report
 from cosim.twin.simulation import run_in_sumo
 from cosim.twin.sumo_road import sumo_road
 from cosim.twin.values import TwinDrivers
@@ -81,34 +81,51 @@ def usual_recipe(maker: TwinMaker) -> Road:
 
 
 def figures_of(name: str, pool: Pool, minutes: float | None = None) -> dict[str, Any]:
-    """Returns a case's figures, which are stored until the code changes."""
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    store, place = Store(FOLDER), Path(name, "figures")
-    store.belong_to(code_fingerprint(), keeps_results=False)
+    """Returns the figures of a case's twin, which are stored until the code changes."""
+    store, place = _store(), Path(name, "figures")
     if not store.holds(place):
-        store.write(place, _measure(name, cases()[name], pool, minutes))
+        store.write(place, _measure(name, pool, minutes))
     return store.read(place)
 
 
-def _measure(name: str, case: TwinCase, pool: Pool, minutes: float | None) -> dict[str, Any]:
-    """Makes the case's twin as `cosim twin` does, and runs the usual recipe on the first of the same new seeds."""
-    folder = FOLDER / name
-    shutil.rmtree(folder, ignore_errors=True)
-    real_data.import_day(case.data, folder / "road")
+def usual_match(name: str) -> Match:
+    """How the usual recipe does on the first of the new seeds. The case's twin must have been made."""
+    store, place = _store(), Path(name, "usual")
+    if not store.holds(place):
+        maker = _maker(name, FOLDER / name / "unwritten")
+        store.write(place, maker.verdict((run_in_sumo(usual_recipe(maker), CHECK_SEEDS[0]),)).match)
+    return Match(*store.read(place))
+
+
+def _store() -> Store:
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    store = Store(FOLDER)
+    store.belong_to(code_fingerprint(), keeps_results=False)
+    return store
+
+
+def _maker(name: str, out: Path) -> TwinMaker:
+    keep = cases()[name].keep
+    return TwinMaker(load_scenario(FOLDER / name / "road"), out, FOLDER / keep / "twin" if keep else None)
+
+
+def _measure(name: str, pool: Pool, minutes: float | None) -> dict[str, Any]:
+    """Makes the case's twin as `cosim twin` does."""
+    shutil.rmtree(FOLDER / name, ignore_errors=True)
+    real_data.import_day(cases()[name].data, FOLDER / name / "road")
     started = time.monotonic()
-    keep = FOLDER / case.keep / "twin" if case.keep else None
-    maker = TwinMaker(load_scenario(folder / "road"), folder / "twin", keep)
+    maker = _maker(name, FOLDER / name / "twin")
     verdict = maker.fit(pool, minutes, lambda status: None)
-    taken_s = time.monotonic() - started
-    usual = maker.verdict(tuple(pool.results([Task(run_in_sumo, usual_recipe(maker), CHECK_SEEDS[0])])))
+    write_report(maker, verdict)
+    cell_model = maker.calibration.model_day.stations.after(maker.day.warmup_periods)
     minute_tables = {"data": maker.day.minutes, "twin": verdict.runs[0].minutes}
     return {
         "twin": verdict.match,
-        "usual": usual.match,
+        "cell_model": match(cell_model, verdict.measured, maker.survey.site.positions_m),
         "speed_maps": json.loads(to_json_plotly(speed_maps(maker, verdict))),
         "geh_share_of_all": verdict.geh_share_of_all,
         "rounds": maker.calibration.rounds,
-        "minutes": taken_s / 60,
+        "minutes": (time.monotonic() - started) / 60,
         "waves": {
             key: each and measure_waves(each, maker.survey.site.positions_m) for key, each in minute_tables.items()
         },
@@ -121,14 +138,20 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="default: all")
     parser.add_argument("--minutes", type=float)
     options, known = parser.parse_args(), cases()
-    print_header("Road", "Model", "GEH under 5", "Speed error", "Overlap", "Travel time error")
+    names = options.names or list(known)
     with Pool() as pool:
-        for name in options.names or known:
-            stored = figures_of(name, pool, options.minutes)
-            for title, model, key in ((known[name].title, "Twin", "twin"), ("", "Usual recipe", "usual")):
-                found = Match(*stored[key])
-                shares = f"{found.speed_ratio:.2f}", f"{found.queue_overlap:.2f}", f"{found.travel_time_error:.0%}"
-                print_row(title, model, f"{found.geh_share:.0%}", *shares)
+        twins = [figures_of(name, pool, options.minutes) for name in names]
+        usuals = pool.results(Task(usual_match, name) for name in names)
+    print_header("Road", "Model", "GEH under 5", "Speed error", "Overlap", "Travel time error", "Rounds", "Minutes")
+    for name, twin, usual in zip(names, twins, usuals, strict=True):
+        print_row(known[name].title, "Twin", *_cells(Match(*twin["twin"])), twin["rounds"], f"{twin['minutes']:.0f}")
+        print_row("", "Its cell model", *_cells(Match(*twin["cell_model"])), "", "")
+        print_row("", "Usual recipe", *_cells(usual), "", "")
+
+
+def _cells(found: Match) -> list[str]:
+    shares = f"{found.speed_ratio:.2f}", f"{found.queue_overlap:.2f}", f"{found.travel_time_error:.0%}"
+    return [f"{found.geh_share:.0%}", *shares]
 
 
 if __name__ == "__main__":

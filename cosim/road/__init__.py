@@ -3,7 +3,7 @@
 `cosim.motorways` draws one from a seed, and `cosim.sources.sumo.writing` writes any as SUMO's files.
 """
 
-from cosim.road.demand import MAIN, Demand, StartingVehicle
+from cosim.road.demand import MAIN, Demand
 from cosim.road.drivers import DriverMix, DriverZone, VehicleType
 from cosim.road.events import Incident, Signal, SpeedSign
 from cosim.road.geometry import RoadGeometry, SlipRoad, Stretch
@@ -22,7 +22,6 @@ __all__ = [
     "Signal",
     "SlipRoad",
     "SpeedSign",
-    "StartingVehicle",
     "StationPlace",
     "Stretch",
     "VehicleType",

@@ -3,18 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal
 
 MAIN = "main"  # the origin at the mainline's start
-
-
-class StartingVehicle(NamedTuple):
-    """One that is on the mainline when the demand begins."""
-
-    position_m: float
-    lane: int  # from the right
-    speed_km_h: float
-    exit: str | None = None  # the off-ramp that it takes
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from cosim.road.demand import MAIN, Demand, StartingVehicle
+from cosim.road.demand import MAIN, Demand
 from cosim.road.drivers import DriverMix, DriverZone
 from cosim.road.events import Incident, Signal, SpeedSign
 from cosim.road.geometry import RoadGeometry
@@ -31,7 +31,6 @@ class Road:
     signs: Sequence[SpeedSign] = ()
     signals: Sequence[Signal] = ()
     zones: Sequence[DriverZone] = ()  # upstream first
-    vehicles: Sequence[StartingVehicle] = ()
     has_junction_lanes: bool = True  # without SUMO's internal lanes, a road of many stretches runs a fifth faster
 
     def __post_init__(self) -> None:

@@ -63,8 +63,7 @@ class Nudging(NamedTuple):
     """Draws the stations' cells towards measured densities, so that the model's queues stand where the data's do."""
 
     density_veh_m: Array  # (periods, stations), over all lanes. NaN is unknown
-    rate_per_s: Array  # one number, or (periods, 1)
-    restarts: Array = False  # by period: whether nobody waits any longer as it begins
+    rate_per_s: Array
 
 
 class Modelled(NamedTuple):
@@ -114,10 +113,7 @@ def simulate(
         return (density, waiting), (flow, flow * speed[cells.stations])
 
     def period(state: tuple[Array, Array], inputs: tuple[Array, ...]) -> tuple[tuple[Array, Array], Modelled]:
-        state = state[0], jnp.where(inputs[0], 0.0, state[1])
-        state, (flow, weighted_speed) = jax.lax.scan(
-            lambda before, _: tick(before, inputs[1:]), state, length=cells.ticks
-        )
+        state, (flow, weighted_speed) = jax.lax.scan(lambda before, _: tick(before, inputs), state, length=cells.ticks)
         speed, waiting = weighted_speed.sum(axis=0) / flow.sum(axis=0), state[1]
         return state, Modelled(3600 * flow.mean(axis=0), 3.6 * speed, waiting[0], waiting[1:].sum())
 
@@ -125,7 +121,6 @@ def simulate(
     at_cell = np.eye(len(cells.lanes))[cells.stations]
     is_known = jnp.isfinite(nudging.density_veh_m) @ at_cell
     by_period = (
-        jnp.broadcast_to(nudging.restarts, len(is_known)),
         traffic.entering_veh_h / 3600,
         traffic.ramps @ cells.on_faces / 3600,
         jnp.exp(jnp.log1p(-traffic.ramps * cells.off_faces.any(axis=1)) @ cells.off_faces),

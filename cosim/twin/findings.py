@@ -73,7 +73,7 @@ def notes(maker: TwinMaker, verdict: TwinVerdict) -> list[str]:
     lines = [
         f"The figures are means of seeds {seeds}, which the fit did not use."
         if verdict.is_on_new_seeds
-        else "The fit was stopped, so the figures are of its own seeds, and a little hopeful."
+        else "The fit was stopped, so the figures are of its own steered runs, and a little hopeful."
     ]
     if maker.keep is not None:
         lines.append(f"The road and the drivers are those of {maker.keep}. Only the demand was fitted.")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cosim.twin import cell_model
 from cosim.twin.cell_model import Array
+from cosim.twin.queue_steering import ModelDay
 from cosim.twin.station_table import QUEUE_BELOW_KM_H, StationTable, between_stations, density_veh_km
 from cosim.twin.survey import SiteSurvey
 from cosim.twin.values import (
@@ -23,13 +25,11 @@ from cosim.twin.values import (
     DayTraffic,
     ModelValues,
 )
-from estimators.arrays import Floats
 from estimators.sensing.grid import interpolation_weights
 
 _KNOT_S = 900.0  # between the values that correct the traffic
 _LAST_SOFTNESS = 0.04
 _LAST_NUDGING_PER_S = 1 / 3000
-_TAKING_OVER_PER_S, _TAKING_OVER_S = 1 / 20, 600.0
 _FADING_SHARE = 0.7  # of the steps
 
 
@@ -88,7 +88,7 @@ class CellFit:
 
     def __init__(self, survey: SiteSurvey, warmup_periods: int, fits_drivers: bool) -> None:
         site, table = survey.site, survey.trusted
-        self._mainline_veh_h, self._fits_drivers = survey.mainline_veh_h, fits_drivers
+        self._measured, self._mainline_veh_h, self._fits_drivers = table, survey.mainline_veh_h, fits_drivers
         self._cells = cell_model.cut_into_cells(site, table.period_s)
         times_s = table.ends_s - table.ends_s[0]
         knots_s = np.linspace(0.0, times_s[-1], max(round(times_s[-1] / _KNOT_S), 1) + 1)
@@ -137,42 +137,33 @@ class CellFit:
 
     def fitted(self, guess: ModelValues, measured: StationTable, on_step: Callable[[float], None]) -> ModelValues:
         """The values with which the model reads the most like the data. `on_step` is told the share done."""
-        return self.corrected(guess, self._descend(guess, measured, _FITTING, None, on_step))
+        return self.corrected(guess, self._descend(guess, measured, _FITTING, on_step))
 
-    def explained(self, values: ModelValues, simulated: StationTable, restart: int | None) -> Corrections:
-        """The small corrections with which the model reads the most like a run of SUMO.
+    def explained(self, values: ModelValues, simulated: StationTable) -> Corrections:
+        """The small corrections with which the model reads the most like a run of SUMO."""
+        return self._descend(values, simulated, _EXPLAINING, lambda done: None)
 
-        If SUMO began anew in the period `restart`, the model takes over its state there.
-        """
-        return self._descend(values, simulated, _EXPLAINING, restart, lambda done: None)
-
-    def waiting_veh(self, values: ModelValues) -> Floats:
-        """The vehicles that wait at the model's entry as each period ends."""
+    def day_of(self, values: ModelValues) -> ModelDay:
+        """Runs the plain model."""
         no_nudging = cell_model.Nudging(np.zeros(self._mainline_veh_h.shape), 0.0)
-        return np.array(cell_model.simulate(self._cells, *values, _LAST_SOFTNESS, no_nudging).at_entry_veh)
+        flow, speed, waiting, _ = map(np.array, cell_model.simulate(self._cells, *values, _LAST_SOFTNESS, no_nudging))
+        return ModelDay(
+            replace(self._measured, flow_veh_h=flow, speed_km_h=speed), values.drivers.free_km_h[:-1], waiting
+        )
 
     def _descend(
-        self,
-        values: ModelValues,
-        target: StationTable,
-        plan: _Descent,
-        restart: int | None,
-        on_step: Callable[[float], None],
+        self, values: ModelValues, target: StationTable, plan: _Descent, on_step: Callable[[float], None]
     ) -> Corrections:
         """The nudging and the diagram's round corners fade on the way, so that the last steps fit the plain model."""
         flow_veh_h = np.where(np.isnan(target.flow_veh_h), self._mainline_veh_h, target.flow_veh_h)
         density_veh_m = density_veh_km(flow_veh_h, target.speed_km_h) / 1000
         fixed = target.flow_veh_h, target.speed_km_h, values, plan
         corrections, state = self.no_corrections, optax.scale_by_adam().init(self.no_corrections)
-        since_s = target.period_s * (
-            np.arange(target.period_count) - (target.period_count if restart is None else restart)
-        )
-        taking_over_per_s = _TAKING_OVER_PER_S * ((since_s >= 0) & (since_s < _TAKING_OVER_S))[:, None]
         for progress in np.linspace(0.0, 1.0, plan.steps).tolist():
             left = max(1 - progress / _FADING_SHARE, 0.0)
             softness = _LAST_SOFTNESS * (plan.softness / _LAST_SOFTNESS) ** left
             per_s = _LAST_NUDGING_PER_S * (plan.nudging_per_s / _LAST_NUDGING_PER_S) ** left if left else 0.0
-            nudging = cell_model.Nudging(density_veh_m, np.maximum(per_s, taking_over_per_s), since_s == 0)
+            nudging = cell_model.Nudging(density_veh_m, per_s)
             rate = plan.rate * (1.02 - progress)
             corrections, state = self._improve(corrections, state, softness, nudging, rate, *fixed)
             jax.block_until_ready(state)  # so that Ctrl-C and the progress do not wait for all steps

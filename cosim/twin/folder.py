@@ -15,6 +15,7 @@ from pydantic import Field, FiniteFloat, TypeAdapter, ValidationError
 from cosim.errors import InputError
 from cosim.road import Road
 from cosim.scenario.load import SCENARIO_FILE
+from cosim.scenario.wording import cause_of
 from cosim.sources.sumo.writing import write_road
 from cosim.twin.recorded_day import RecordedDay
 from cosim.twin.site import TwinSite
@@ -64,7 +65,7 @@ def read_twin(folder: Path) -> tuple[TwinSite, TwinDrivers]:
 def _cause(error: Exception) -> str:
     if isinstance(error, ValidationError):
         first = error.errors()[0]
-        return f"{'.'.join(map(str, first['loc']))}: {first['msg']}".removeprefix(": ")
+        return f"{'.'.join(map(str, first['loc']))}: {cause_of([first])}".removeprefix(": ")
     return f"it lacks {error}" if isinstance(error, KeyError) else str(error)
 
 

@@ -25,7 +25,7 @@ from cosim.twin.trust import Doubt, without_faults
 
 CHECK_SEEDS = tuple(range(1, SEEDS_A_ROUND + 1))  # which the fit never uses
 _USUAL_MINUTES, _USUAL_SIZE_KM_H = 14.5, 40.0  # for four hours on 10 km
-_MOST_ROUNDS = 7
+_MOST_ROUNDS, _MOST_KEPT_ROUNDS = 5, 2  # with kept drivers, a later round can mend only the limit at the exit
 _PATIENCE_ROUNDS = 2  # without a better twin
 _SAME_PLACE_M = 100.0
 
@@ -59,34 +59,35 @@ class TwinMaker:
         self.written: TwinCandidate | None = None
 
     @property
-    def usual_minutes(self) -> float:
-        """The time that a fit may take, which grows with the road and the period."""
+    def _size(self) -> float:
+        """Of the road and the period, as a multiple of four hours on 10 km."""
         table = self.day.table.after(self.day.warmup_periods)
         size_km_h = np.ptp(self.survey.site.positions_m) / 1000 * table.period_count * table.period_s / 3600
-        return _USUAL_MINUTES * max(float(size_km_h) / _USUAL_SIZE_KM_H, 1.0)
+        return float(size_km_h) / _USUAL_SIZE_KM_H
 
     def fit(self, pool: Pool, minutes: float | None, show: Progress) -> TwinVerdict:
         """Fits the twin, and runs it on seeds that the fit did not use. One round runs, however short the time is."""
-        deadline, calibration = time.monotonic() + 60 * (minutes or self.usual_minutes), self.calibration
+        deadline = time.monotonic() + 60 * (minutes or _USUAL_MINUTES * max(self._size, 1.0))
+        # The second round gains the most, and a large road is worth it.
+        fewest_rounds = 2 if minutes is None and self._size > 1 and self.keep is None else 1
+        calibration = self.calibration
         calibration.fit_cell_model(lambda done: show(f"Fitting the cell model, {done:.0%}"))
         self._write(calibration.best)
-        rounds_in_vain = 0
-        while calibration.rounds < _MOST_ROUNDS and rounds_in_vain < _PATIENCE_ROUNDS:
+        rounds_in_vain, most_rounds = 0, _MOST_ROUNDS if self.keep is None else _MOST_KEPT_ROUNDS
+        while calibration.rounds < most_rounds and rounds_in_vain < _PATIENCE_ROUNDS:
             started = time.monotonic()
             so_far = (
                 f", best speed error {self.verdict().match.speed_rmse_km_h:.1f} km/h" if calibration.best.runs else ""
             )
             show(f"Round {calibration.rounds + 1} in SUMO{so_far}")
-            rounds_in_vain = 0 if calibration.run_round(pool, self._write) else rounds_in_vain + 1
-            check_rounds = 1 if calibration.halfway is None else 2  # it runs the period in one piece
-            if time.monotonic() + (1 + check_rounds) * (time.monotonic() - started) > deadline:
+            rounds_in_vain = 0 if calibration.run_round(pool) else rounds_in_vain + 1
+            self._write(calibration.best)
+            is_late = time.monotonic() + 2 * (time.monotonic() - started) > deadline  # for a round and the check
+            if is_late and calibration.rounds >= fewest_rounds:
                 break
 
-        # While the rounds still gain, the step beyond the last is likely to gain too.
-        chosen = calibration.best if rounds_in_vain else calibration.newest
         show("Checking on new seeds")
-        runs = tuple(pool.results(Task(run_in_sumo, calibration.road(chosen), seed) for seed in CHECK_SEEDS))
-        self._write(chosen)
+        runs = tuple(pool.results(Task(run_in_sumo, calibration.road(calibration.best), seed) for seed in CHECK_SEEDS))
         return self.verdict(runs)
 
     def verdict(self, new_runs: tuple[SumoRun, ...] = ()) -> TwinVerdict:

@@ -12,7 +12,7 @@ from cosim.scenario import Scenario
 from cosim.scenario.recorded import RecordedStation
 from cosim.sources.recorded import RecordedRamp, read_ramps
 from cosim.sources.recorded.files import read_loops
-from cosim.twin.station_table import StationTable
+from cosim.twin.station_table import QUEUE_BELOW_KM_H, StationTable
 from estimators.arrays import Floats
 from estimators.historical_average import DAY_S
 
@@ -22,6 +22,7 @@ _LONGEST_INTERVAL_S = 900.0
 _SHORTEST_S = 1800.0
 _WARMUP_S = 900.0  # in which the empty road fills, at least
 _WARMUP_KM_H = 50.0  # at which a long road does
+_QUEUING_S, _QUEUED_SHARE = 1800.0, 0.15  # more, if that share of the stations is queued as the period begins
 _QUIET_QUANTILE = 0.85
 _LEAST_COVERED_SHARE = 0.4  # of a period, for it to have a value
 
@@ -74,7 +75,10 @@ def read_day(scenario: Scenario) -> RecordedDay:
     period_s = MINUTE_S * math.ceil(max(interval_s, PERIOD_S) / MINUTE_S)
     begin_s, periods = _span(scenario, loops, period_s)
     filling_s = 3.6 * (stations[-1].position_m - stations[0].position_m) / _WARMUP_KM_H
-    warmup = min(math.ceil(max(_WARMUP_S, filling_s) / period_s), int(begin_s // period_s))  # SUMO's clock starts at 0
+    is_queued = _table(loops, stations, begin_s, period_s, 1).speed_km_h < QUEUE_BELOW_KM_H
+    queuing_s = min(_QUEUING_S, periods * period_s / 4) if is_queued.mean() > _QUEUED_SHARE else 0.0
+    warmup_s = max(_WARMUP_S, filling_s) + queuing_s
+    warmup = min(math.ceil(warmup_s / period_s), int(begin_s // period_s))  # SUMO's clock starts at 0
     begin_s, periods = begin_s - warmup * period_s, periods + warmup
     minutes = _table(loops, stations, begin_s, MINUTE_S, round(periods * period_s / MINUTE_S))
     ramps = [

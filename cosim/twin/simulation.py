@@ -1,9 +1,9 @@
 """Runs a road in SUMO, and reads what its stations counted."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,6 +13,9 @@ from cosim.sources.sumo.running.process import running_sumo
 from cosim.sources.sumo.writing import write_road
 from cosim.twin.recorded_day import MINUTE_S
 from cosim.twin.station_table import StationTable
+from estimators.arrays import Floats
+
+LOOKS_A_MINUTE = 12
 
 
 class SumoRun(NamedTuple):
@@ -24,35 +27,51 @@ class SumoRun(NamedTuple):
     collisions: int
 
 
-def run_in_sumo(road: Road, seed: int, steer: Callable[[Any], None] | None = None) -> SumoRun:
-    """`steer` gets SUMO's TraCI API, and may step it. Raises CosimError if SUMO fails."""
+class Steering(Protocol):
+    """Changes a twin's values while SUMO runs. `sumo` is the TraCI API."""
+
+    def look(self, sumo: Any) -> None:
+        """Is called every few seconds."""
+
+    def adjust(self, sumo: Any, minutes: StationTable) -> None:
+        """Is called after each minute, with the stations' readings so far."""
+
+
+def run_in_sumo(road: Road, seed: int, steerings: Sequence[Steering] = ()) -> SumoRun:
+    """Raises CosimError if SUMO fails."""
     with TemporaryDirectory(prefix="cosim-twin-") as folder:
         config, statistics = Path(folder, "road.sumocfg"), Path(folder, "statistics.xml")
         write_road(road, config, {"seed": seed, "statistic-output": statistics.name}, MINUTE_S)
+        loops, begin_s = _loops_by_station(config), road.demand.begin_s
+        read = np.zeros((2, round((road.demand.end_s - begin_s) / MINUTE_S), len(loops)))
         with running_sumo(config, "auto") as sumo:
-            if steer is not None:
-                steer(sumo)
-            while (time_s := sumo.simulation.getTime()) < road.demand.end_s:  # in pieces, for Ctrl-C
-                sumo.simulationStep(time_s + MINUTE_S)
+            for minute in range(read.shape[1]):
+                for look in range(1, LOOKS_A_MINUTE + 1):
+                    sumo.simulationStep(begin_s + MINUTE_S * minute + MINUTE_S * look / LOOKS_A_MINUTE)
+                    for steering in steerings:
+                        steering.look(sumo)
+                read[:, minute] = np.transpose([_last_minute(sumo.inductionloop, own) for own in loops])
+                for steering in steerings:
+                    steering.adjust(sumo, StationTable(begin_s, MINUTE_S, *read[:, : minute + 1]))
         totals = {element.tag: element.attrib for element in ElementTree.parse(statistics).getroot()}
         counts = totals["vehicles"]["loaded"], totals["vehicles"]["waiting"], totals["safety"]["collisions"]
-        return SumoRun(_stations(road, config), *map(int, counts))
+        return SumoRun(StationTable(begin_s, MINUTE_S, *read), *map(int, counts))
 
 
-def _stations(road: Road, config: Path) -> StationTable:
+def _loops_by_station(config: Path) -> list[list[str]]:
     """The loops are defined station by station, each from lane 0."""
-    loops = ElementTree.parse(config.with_suffix(".add.xml")).findall("inductionLoop")
-    places = np.cumsum([loop.attrib["lane"].endswith("_0") for loop in loops]) - 1
-    place_of = {loop.attrib["id"]: place for loop, place in zip(loops, places.tolist(), strict=True)}
-    demand = road.demand
-    vehicles, speed_sums, occupied = np.zeros(
-        (3, round((demand.end_s - demand.begin_s) / MINUTE_S), len(road.stations))
-    )
-    for interval in ElementTree.parse(config.with_suffix(".e1.xml")).getroot():
-        read = interval.attrib
-        cell = int((float(read["begin"]) - demand.begin_s) // MINUTE_S), place_of[read["id"]]
-        vehicles[cell] += int(read["nVehContrib"])
-        speed_sums[cell] += 3.6 * int(read["nVehContrib"]) * float(read["speed"])
-        occupied[cell] += float(read["occupancy"])
-    speed_km_h = np.where(vehicles > 0, speed_sums / np.maximum(vehicles, 1), np.where(occupied > 0, 0.0, np.nan))
-    return StationTable(demand.begin_s, MINUTE_S, vehicles * 3600 / MINUTE_S, speed_km_h)
+    stations: list[list[str]] = []
+    for loop in ElementTree.parse(config.with_suffix(".add.xml")).findall("inductionLoop"):
+        if loop.attrib["lane"].endswith("_0"):
+            stations.append([])
+        stations[-1].append(loop.attrib["id"])
+    return stations
+
+
+def _last_minute(api: Any, loops: list[str]) -> Floats:
+    """A station's flow in veh/h and speed in km/h. If nobody passed, the speed is 0 in a jam and else unknown."""
+    vehicles = list(map(api.getLastIntervalVehicleNumber, loops))
+    if not any(vehicles):
+        return np.array([0.0, 0.0 if any(map(api.getLastIntervalOccupancy, loops)) else np.nan])
+    speed_m_s = np.average(list(map(api.getLastIntervalMeanSpeed, loops)), weights=vehicles)
+    return np.array([sum(vehicles) * 3600 / MINUTE_S, 3.6 * speed_m_s])

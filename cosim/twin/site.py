@@ -1,6 +1,7 @@
 """The road of a twin as far as it stays from day to day: its stations, lanes and ramps."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -98,10 +99,15 @@ class TwinSite:
     @property
     def admitted_lanes(self) -> Floats:
         """The most lanes' flow that each on-ramp can bring. Acceleration lanes count as one, however many they are."""
-        gains = dict(zip(self.zone_starts_m[1:], np.diff(self.zone_lanes).tolist(), strict=True))
-        begun = [ramp.own_lanes + max(gains.get(ramp.position_m, 0), 0) for ramp in self.ramps]
+        begun = [r.own_lanes + lanes_gained(r.position_m, self.zone_starts_m, self.zone_lanes) for r in self.ramps]
         return ADMITTED_SHARE * np.clip(begun, 1, [ramp.lanes for ramp in self.ramps])
 
     @property
     def is_on_ramp(self) -> np.ndarray:
         return np.array([ramp.kind == "on" for ramp in self.ramps], bool)
+
+
+def lanes_gained(position_m: float, zone_starts_m: Sequence[float], zone_lanes: Floats | Sequence[int]) -> int:
+    """The through lanes that begin exactly there."""
+    gains = dict(zip(zone_starts_m[1:], np.diff(zone_lanes).tolist(), strict=False))
+    return int(max(gains.get(position_m, 0), 0))

@@ -11,7 +11,16 @@ from scipy.ndimage import gaussian_filter1d
 from cosim import limits
 from cosim.twin.count_levels import CountLevels, count_levels
 from cosim.twin.recorded_day import CountedRamp, RecordedDay
-from cosim.twin.site import ADMITTED_SHARE, ENTRY_M, FIRST_STATION_M, MARGIN_M, SiteRamp, SiteStation, TwinSite
+from cosim.twin.site import (
+    ADMITTED_SHARE,
+    ENTRY_M,
+    FIRST_STATION_M,
+    MARGIN_M,
+    SiteRamp,
+    SiteStation,
+    TwinSite,
+    lanes_gained,
+)
 from cosim.twin.station_table import StationTable, between_stations, bridged
 from cosim.twin.trust import Doubt
 from estimators.arrays import Flags, Floats
@@ -227,7 +236,7 @@ def _site_ramps(
         if ramp.kind == "on":
             share = np.percentile(flows / np.maximum(mainline_veh_h[:, gap + 1], 1.0), 80)
             needed = min(math.ceil(share * lanes[gap + 1] / ADMITTED_SHARE), _MOST_RAMP_LANES)
-            gained = max(lanes[gap + 1] - lanes[gap], 0) if round(ramp.position_m) in zone_starts_m else 0
+            gained = lanes_gained(round(ramp.position_m), zone_starts_m, lanes)
             ramp_lanes, own_lanes = max(ramp_lanes, needed), max(needed - gained, 0) if needed > 1 else 0
         ramp_lanes = int(np.clip(ramp_lanes, 1, _MOST_RAMP_LANES))
         edge = "_".join([f"{ramp.kind}{number}", *re.findall(r"[A-Za-z0-9]+", ramp.name)])[:40]

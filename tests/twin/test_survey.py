@@ -103,3 +103,10 @@ def test_dead_stations_and_gaps_make_no_ramp_and_missing_lanes_follow_from_the_f
 def test_data_that_can_make_no_twin_is_refused_with_the_cause(spoil, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         surveyed(spoil(readings([4000] * 3)), tmp_path)
+
+
+@pytest.mark.parametrize(("first_km_h", "warmup_periods"), [(100.0, 3), (30.0, 9)])
+def test_a_period_that_begins_with_a_queue_gets_the_time_to_build_it(first_km_h, warmup_periods, tmp_path):
+    table = readings([4000] * 4)
+    table.loc[:1, "speed_km_h"] = first_km_h
+    assert surveyed(table, tmp_path)[0].trusted.period_count == PERIODS + warmup_periods

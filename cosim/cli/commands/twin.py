@@ -24,7 +24,7 @@ def twin(
         Path | None, typer.Option(metavar="TWIN", help="Keep its road and drivers, and fit only the demand.")
     ] = None,
     minutes: Annotated[
-        float | None, typer.Option(metavar="N", help="The most time to take. Default: 15 for four hours on 10 km.")
+        float | None, typer.Option(metavar="N", help="The most time to take. Default: 14.5 for four hours on 10 km.")
     ] = None,
 ) -> None:
     """Make a SUMO model of a recorded road, with that day's queues."""

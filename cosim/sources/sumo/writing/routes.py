@@ -30,30 +30,9 @@ def routes(road: Road) -> Element:
         for origin in demand.entering_veh_h
         for flow in add_routes(root, road, origin)
     ]
-    _add_starting_vehicles(root, road)
     for flow in sorted(flows, key=lambda flow: float(flow["begin"])):  # as SUMO needs them
         add(root, "flow", **flow)
     return root
-
-
-def _add_starting_vehicles(root: Element, road: Road) -> None:
-    geometry, routes_to = road.geometry, list(_route_edges(road, MAIN))
-    route_by_exit = dict(zip([*(ramp.name for ramp in _exits_after(road, MAIN)[1]), None], routes_to, strict=True))
-    for number, vehicle in enumerate(road.vehicles):
-        stretch = geometry.number_at(vehicle.position_m)
-        add(
-            root,
-            "vehicle",
-            id=f"starting.{number}",
-            type=_TYPES,
-            route=route_by_exit[vehicle.exit],
-            depart=exact(road.demand.begin_s),
-            departEdge=stretch,
-            departLane=vehicle.lane,
-            departPos=round(vehicle.position_m - geometry.stretches[stretch].start_m, 1),
-            departSpeed=round(vehicle.speed_km_h / 3.6, 1),
-            insertionChecks="none",  # or one that is a little close would appear later, out of nowhere
-        )
 
 
 def _add_random_routes(root: Element, road: Road, origin: str) -> Iterator[Flow]:

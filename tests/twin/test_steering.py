@@ -1,12 +1,15 @@
-"""Steering finds SUMO's capacities, whatever the vehicle types began with."""
+"""Steering gives SUMO the cell model's capacities and queues, whatever the vehicle types began with."""
 
 import numpy as np
 import pytest
 
-from cosim.twin.capacities import capacity_excess, match_capacities
+from cosim.twin.capacities import CapacitySteering, capacity_excess
+from cosim.twin.cell_model import Nudging, cut_into_cells, simulate
+from cosim.twin.queue_steering import ModelDay, queue_numbers
 from cosim.twin.simulation import run_in_sumo
 from cosim.twin.site import SiteRamp, SiteStation, TwinSite
 from cosim.twin.station_table import StationTable
+from cosim.twin.steered_run import steered_run
 from cosim.twin.sumo_road import sumo_road
 from cosim.twin.values import DayTraffic, TwinDrivers, ZoneDrivers
 
@@ -46,14 +49,43 @@ def test_steering_gives_a_merge_the_models_capacity(wrong_s):
     drivers = TwinDrivers(drivers_of(1.5, 1.7, 1.4), drivers_of(1.5, wrong_s, 1.4))
     capacity_veh_h = 2 * 3600 / (1.7 + 19 * 1.4 / (0.88 * 110))
     road = road_of(site, drivers, 3150.0, [800.0], 9)
-    factors = match_capacities(road, site, drivers, seed=1)[1]
+    steering = CapacitySteering(road, site, drivers)
+    run_in_sumo(road, 1, [steering])
     starts_m = [stretch.start_m for stretch in road.geometry.stretches]
-    steered = drivers._replace(headway_factors=tuple(zip(starts_m, factors, strict=True)))
+    steered = drivers._replace(headway_factors=tuple(zip(starts_m, steering.factors, strict=True)))
     before, after = (
         run_in_sumo(road_of(site, each, 3150.0, [800.0], 5), seed=2).minutes.flow_veh_h[10:, 1].mean()
         for each in (drivers, steered)
     )
     assert before != pytest.approx(capacity_veh_h, rel=0.07) and after == pytest.approx(capacity_veh_h, rel=0.03)
+
+
+def test_a_station_belongs_to_the_next_queue_that_its_vehicles_reach():
+    assert queue_numbers(np.array([0, 1, 0, 1, 0, 0, 1, 1, 0], bool)).tolist() == [0, 0, 0, 0, 1, 1, 1, 1, 2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wrong_s", [2.18, 2.42])
+def test_the_steered_demand_gives_the_models_queue_on_another_seed_without_steering(wrong_s):
+    positions_m = 650.0 + 400 * np.arange(11)
+    stations = tuple(SiteStation(f"{position_m:.0f}", position_m, 2) for position_m in positions_m)
+    site = TwinSite(stations, (), (0, *(positions_m[1:] - 200), 4800))
+    drivers = TwinDrivers(drivers_of(*[1.6] * 10, 2.0, 1.7), drivers_of(*[1.6] * 10, wrong_s, 1.7))
+    entering_veh_h = np.array([2600.0, 3600, 3600, 3400, *[3080] * 11])
+    traffic = DayTraffic(entering_veh_h, np.zeros((15, 0)), np.full(15, 200.0), np.ones((15, 1)))
+    found = simulate(cut_into_cells(site, 300), drivers.in_model, traffic, 0.04, Nudging(np.zeros((15, 11)), 0.0))
+    model = ModelDay(StationTable(0, 300, *map(np.array, found[:2])), np.full(11, 110.0), np.zeros(15))
+    steered = steered_run(site, drivers, traffic, model, with_capacities=False, seed=1)
+
+    def queued_stations(table):
+        return (table.coarser(300).speed_km_h[-4:] < 75).sum(axis=1).mean()
+
+    before, after = (
+        queued_stations(run_in_sumo(sumo_road(site, drivers, each, model.stations), 2).minutes)
+        for each in (traffic, steered.traffic)
+    )
+    wanted = queued_stations(model.stations)
+    assert abs(before - wanted) >= 3 and abs(after - wanted) <= 2
 
 
 @pytest.mark.slow

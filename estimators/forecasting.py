@@ -8,16 +8,23 @@ from estimators.arrays import Floats
 from estimators.estimate import Forecast
 
 MEMBERS = 32
+TICKS_AT_ONCE = 15  # whose noise is drawn in one call
 
 
-def drawn(covariance: Floats, rng: np.random.Generator) -> Callable[[], Floats]:
+def drawn(covariance: Floats, rng: np.random.Generator, at_once: int = 1) -> Callable[[], Floats]:
     """A source of (MEMBERS, size) deviations with this covariance. They come in opposite pairs, so their mean is 0."""
     variances, directions = np.linalg.eigh(covariance)
     root = (directions * np.sqrt(np.maximum(variances, 0.0))).T
 
+    ready: list[Floats] = []
+
     def draw() -> Floats:
-        half = rng.standard_normal((MEMBERS // 2, len(root))) @ root
-        return np.concatenate([half, -half])
+        if not ready:
+            halves = (rng.standard_normal((at_once * MEMBERS // 2, len(root))) @ root).reshape(
+                at_once, MEMBERS // 2, -1
+            )
+            ready.extend(np.concatenate([halves, -halves], axis=1)[::-1])
+        return ready.pop()
 
     return draw
 

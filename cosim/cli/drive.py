@@ -2,7 +2,6 @@
 
 import typer
 
-from cosim.cli.display import progress_bar, say, show_outcome
 from cosim.errors import CosimError, WindowClosed, describe, printable
 from cosim.runner.run import Run
 from cosim.store import RunFolder
@@ -14,10 +13,15 @@ def drive(run: Run, report: bool) -> None:
     Exits with 1 if an estimator failed.
     """
     try:
-        with run, progress_bar() as bar:
-            task = bar.add_task(printable(run.scenario.name), total=run.source.clock.step_count)
-            for _ in run:
-                bar.advance(task)
+        with run:
+            run.use_spare_cores()
+            # Only now, as it takes a second to load and SUMO is already running.
+            from cosim.cli.display import progress_bar, say, show_outcome
+
+            with progress_bar() as bar:
+                task = bar.add_task(printable(run.scenario.name), total=run.source.clock.step_count)
+                for _ in run:
+                    bar.advance(task)
     except KeyboardInterrupt as stop:
         if run.info["status"] == "interrupted":
             show_outcome(RunFolder(run.path), run.scores)
@@ -39,6 +43,7 @@ def drive(run: Run, report: bool) -> None:
 
 
 def _report(folder: RunFolder) -> None:
+    from cosim.cli.display import say
     from cosim.report import write_report
 
     say(f"Report: {write_report(folder)}")

@@ -38,12 +38,11 @@ def checked_estimate(estimate: Any, segment_count: int, partial: bool) -> Estima
     columns = [*QUANTITIES, *(column for column in SPREADS if getattr(estimate, column) is not None)]
     by_class = estimate.class_density_veh_km_lane
     labels, given = [*columns, *by_class], [*(getattr(estimate, column) for column in columns), *by_class.values()]
-    layers = np.empty((len(labels), segment_count))
-    for layer, label, values in zip(layers, labels, given, strict=True):
-        if np.shape(values) != layer.shape:
+    for label, values in zip(labels, given, strict=True):
+        if (values.shape if isinstance(values, np.ndarray) else np.shape(values)) != (segment_count,):
             raise EstimatorFailure(f"{label} has the shape {np.shape(values)}, for {segment_count} segments")
-        layer[:] = values
-    if (wrong := np.isinf(layers) if partial else ~np.isfinite(layers)).any():
+    layers = np.array(given, float)
+    if np.count_nonzero(wrong := np.isinf(layers) if partial else ~np.isfinite(layers)):
         row, segment = np.argwhere(wrong)[0]
         raise EstimatorFailure(f"{labels[row]} is {layers[row, segment]} in segment {segment + 1}")
     copies: dict[str, Any] = dict(zip(columns, layers, strict=False))

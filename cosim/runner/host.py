@@ -11,10 +11,11 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.runner.divergence import Divergence, PeriodMeans
 from cosim.runner.forecasts import FORECAST_EVERY_S, checked_horizons, is_due
-from cosim.runner.hosted import HostedEstimator
+from cosim.runner.hosted import HostedEstimator, Stage
 from cosim.runner.plugins import Plugins, estimator_class, is_controller, own_estimators
 from cosim.runner.pseudonyms import Pseudonyms
 from cosim.runner.settings import build_settings
+from cosim.runner.side_process import SideProcess
 from cosim.scenario import Scenario
 from estimators.arrays import Floats
 from estimators.corridor import Corridor
@@ -95,6 +96,8 @@ class Host:
         self._unfit: dict[str, str] = {}  # those that the data cannot serve, with the reason
         self._limits_km_h: Floats | None = None  # the last that a sign has set
         self._must_repeat_limits = False
+        self._side_processes: list[SideProcess] = []
+        self._elsewhere: set[str] = set()  # the estimators that run in those
         self.forecast_every_s = FORECAST_EVERY_S
         self.skipped: dict[str, str] = {}  # of the requested ones, with the reason
         for name in request.names:
@@ -122,7 +125,7 @@ class Host:
     def notes(self) -> list[str]:
         """What built-in estimators have to say about this road, which members are missing, and who diverged."""
         built_in = (hosted for name, hosted in self._hosted.items() if name in BUILT_IN and not hosted.failure)
-        notes = [note for hosted in built_in for note in getattr(hosted.estimator, "notes", ())]
+        notes = [note for hosted in built_in for note in hosted.notes]
         for name, members in self._members.items():
             for member in members:
                 if member in self._unfit:
@@ -146,11 +149,31 @@ class Host:
             for name, hosted in self.named.items()
         }
 
+    def spread_over(self, processes: int) -> None:
+        """Moves estimators to so many side processes, until `close`. Linux only.
+
+        A plugin stays, as it may count on sharing this process, and so do `blend` and its members.
+        """
+        bound = {*self._members, *(member for members in self._members.values() for member in members)}
+        free = [name for name, hosted in self.named.items() if name in BUILT_IN and name not in bound]
+        movable = free if len(free) < len(self._hosted) else free[max(len(free) // (processes + 1), 1) :]
+        for first in range(min(processes, len(movable))):
+            self._side_processes.append(SideProcess([self._hosted[name] for name in movable[first::processes]]))
+            self._elsewhere.update(movable[first::processes])
+
+    def close(self) -> None:
+        """Ends the side processes."""
+        while self._side_processes:
+            self._side_processes.pop().close()
+
     def restart(self, begin_s: float) -> None:
         """Starts each working estimator afresh after a long gap. Only `blend` keeps what it has learnt of the road."""
         self._begin_s, self._must_repeat_limits = begin_s, True
-        for hosted in self._hosted.values():
-            hosted.start(begin_s)
+        for process in self._side_processes:
+            process.restart(float(begin_s))
+        for name, hosted in self._hosted.items():
+            if name not in self._elsewhere:
+                hosted.start(begin_s)
         self._read.restart()
         for divergence in self.divergences.values():
             divergence.restart()
@@ -160,16 +183,16 @@ class Host:
 
         To smooth, the batch is a whole period, and each estimator that can gets it at once.
         """
+        stages = list(self._up_to_each_forecast([self._as_shown(each) for each in batch]))
+        for process in self._side_processes:
+            process.begin(stages)
+        by_stage = [self._work_through(stage) for stage in stages]
         estimates: list[dict[str, Estimate]] = []
-        for part, ends_in_forecast in self._up_to_each_forecast([self._as_shown(each) for each in batch]):
-            for name, hosted in self._hosted.items():
-                if self._request.smooths and hasattr(hosted.kind, "smooth"):
-                    hosted.smooth(part)
-                else:
-                    hosted.step_through(part)
-                if ends_in_forecast and name in self.named:
-                    hosted.add_forecast(self._request.horizons_s)
-            estimates += map(self._estimates_of, range(len(part)))
+        for stage, found in zip(stages, by_stage, strict=True):
+            for process in self._side_processes:
+                process.take(stage)
+            found |= {name: self._hosted[name].estimates for name in self._elsewhere}
+            estimates += (self._estimates_of(found, step) for step in range(len(stage.observations)))
         for observations, of_step in zip(batch, estimates, strict=True):
             read = self._read.add(observations)
             for name, estimate in of_step.items():
@@ -177,6 +200,18 @@ class Host:
         if batch:
             self._pseudonyms.forget_silent(batch[-1].time_s)
         return estimates
+
+    def _work_through(self, stage: Stage) -> dict[str, list[Estimate]]:
+        """Returns the estimates of those that run in this process."""
+        here = {name: hosted for name, hosted in self._hosted.items() if name not in self._elsewhere}
+        for name, hosted in here.items():
+            if self._request.smooths and hasattr(hosted.kind, "smooth"):
+                hosted.smooth(stage.observations)
+            else:
+                hosted.step_through(stage.observations)
+            if name in self.named:
+                hosted.add_forecast(stage.horizons_s)
+        return {name: hosted.estimates for name, hosted in here.items()}
 
     def _build(self, name: str) -> bool:
         """Builds an estimator after its members, unless that is done. Returns whether the data can serve it."""
@@ -218,7 +253,7 @@ class Host:
             column.flags.writeable = False  # all estimators share these arrays
         return observations
 
-    def _up_to_each_forecast(self, batch: list[Observations]) -> Iterator[tuple[list[Observations], bool]]:
+    def _up_to_each_forecast(self, batch: list[Observations]) -> Iterator[Stage]:
         """Cuts the batch, so that no member is ahead when `blend` asks for its forecast."""
         first = 0
         for stop, observations in enumerate(batch, 1):
@@ -227,9 +262,8 @@ class Host:
                 observations.time_s - self._begin_s, self._corridor.step_s, self.forecast_every_s
             )
             if forecasts or stop == len(batch):
-                yield batch[first:stop], forecasts
+                yield Stage(batch[first:stop], self._request.horizons_s if forecasts else ())
                 first = stop
 
-    def _estimates_of(self, step: int) -> dict[str, Estimate]:
-        working = ((name, hosted) for name, hosted in self.named.items() if step < len(hosted.estimates))
-        return {name: self._pseudonyms.revealed(hosted.estimates[step]) for name, hosted in working}
+    def _estimates_of(self, found: dict[str, list[Estimate]], step: int) -> dict[str, Estimate]:
+        return {name: self._pseudonyms.revealed(found[name][step]) for name in self.named if step < len(found[name])}

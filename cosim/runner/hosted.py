@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,15 @@ from estimators.estimate import Estimate, Forecast
 from estimators.failure import EstimatorFailure
 from estimators.observations import Observations
 from estimators.settings import on_corridor
+
+_MIRRORED = "estimates", "seconds", "raises_alarms", "failure"
+
+
+class Stage(NamedTuple):
+    """Some steps in a row, and the horizons of the forecast that follows the last, if any does."""
+
+    observations: Sequence[Observations]
+    horizons_s: Sequence[float]
 
 
 @dataclass
@@ -40,6 +49,7 @@ class HostedEstimator:
     raises_alarms: bool = False
     failure: dict[str, Any] | None = None  # its `time_s` and `cause`
     error: BaseException | None = None  # that caused the failure
+    _mirrored_notes: Sequence[str] | None = None
     _time_s: float = 0.0  # of the last step
     _forecasts: dict[tuple[float, ...], Floats] = field(default_factory=dict)  # from that step, by their horizons
 
@@ -47,6 +57,19 @@ class HostedEstimator:
     def partial(self) -> bool:
         """Whether it may leave segments without an estimate."""
         return getattr(self.kind, "partial", False)
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """What it has to say about this road."""
+        return getattr(self.estimator, "notes", ()) if self._mirrored_notes is None else self._mirrored_notes
+
+    def to_mirror(self) -> dict[str, Any]:
+        """What it has arrived at, for its counterpart in another process."""
+        return {name: getattr(self, name) for name in _MIRRORED} | {"_mirrored_notes": list(self.notes)}
+
+    def mirror(self, state: dict[str, Any]) -> None:
+        """Takes over what `to_mirror` gave."""
+        vars(self).update(state)
 
     @property
     def _users_file(self) -> str | None:
@@ -65,7 +88,8 @@ class HostedEstimator:
         """Builds it for a period that begins then. Only one with members carries what it has learnt across a gap."""
         if self.failure:
             return
-        with self._working(begin_s):
+        self._time_s = begin_s
+        with self._working():
             if self.members is not None and self.estimator is not None:
                 self.estimator.resume()
             else:
@@ -75,22 +99,21 @@ class HostedEstimator:
     def step_through(self, batch: Sequence[Observations]) -> None:
         """Gives it the observations one step at a time, and keeps its estimates up to a failure."""
         self.estimates, self._forecasts = [], {}
-        for number, observations in enumerate(batch):
-            if self.failure:
-                break
-            self._time_s = observations.time_s
-            with self._working(observations.time_s):
-                if self.members is None:
-                    self._keep(self.estimator.step(observations))
-                else:
-                    self._keep(self.estimator.step(observations, self._members_estimates(number)))
+        if self.failure:
+            return
+        with self._working():
+            for number, observations in enumerate(batch):
+                self._time_s = observations.time_s
+                members = () if self.members is None else (self._members_estimates(number),)
+                self._keep(self.estimator.step(observations, *members))
 
     def smooth(self, period: Sequence[Observations]) -> None:
         """Gives it a whole period at once. If it fails, none of its estimates is kept."""
         self.estimates = []
         if self.failure:
             return
-        with self._working(period[-1].time_s):
+        self._time_s = period[-1].time_s
+        with self._working():
             members = () if self.members is None else (map(self._members_estimates, range(len(period))),)
             for estimate in self.estimator.smooth(period, *members):
                 self._keep(estimate)
@@ -109,7 +132,7 @@ class HostedEstimator:
 
     def add_forecast(self, horizons_s: Sequence[float]) -> None:
         """Puts a forecast into the last step's estimate. A failure to forecast costs that estimate."""
-        if not self.failure:
+        if horizons_s and not self.failure:
             forecast = self.forecast(horizons_s)
             estimate = self.estimates.pop()
             if forecast is not None:
@@ -121,7 +144,7 @@ class HostedEstimator:
             return None
         if horizons_s not in self._forecasts:
             members = () if self.members is None else (self._members_forecasts(horizons_s),)
-            with self._working(self._time_s):
+            with self._working():
                 shape = len(horizons_s), self.corridor.segment_count
                 forecast = self.estimator.forecast(horizons_s, *members)
                 self._forecasts[horizons_s] = checked_forecast(forecast, shape, self.partial)
@@ -142,18 +165,18 @@ class HostedEstimator:
         self.estimates.append(estimate)
 
     @contextmanager
-    def _working(self, time_s: float) -> Iterator[None]:
+    def _working(self) -> Iterator[None]:
         started = time.perf_counter()
         try:
             with np.errstate(all="ignore"):  # what matters of these shows as a value that is not finite
                 yield
         except EstimatorFailure as error:
-            self.error, self.failure = error, {"time_s": time_s, "cause": str(error)}
+            self.error, self.failure = error, {"time_s": self._time_s, "cause": str(error)}
         except (Exception, SystemExit) as error:
             if _is_ctrl_c(error):
                 raise KeyboardInterrupt from None
             cause = f"{type(error).__name__}: {error}{place_in(self._users_file, error)}"
-            self.error, self.failure = error, {"time_s": time_s, "cause": cause}
+            self.error, self.failure = error, {"time_s": self._time_s, "cause": cause}
         self.seconds += time.perf_counter() - started
 
 

@@ -1,6 +1,7 @@
 """Hides from the estimators what a probe's name gives away: `main0.2` is the third vehicle of the flow `main0`."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from estimators.streams import stream_key
 
 # A silent probe is forgotten after one to two such periods, so that memory stays flat.
 _MEMORY_S = 3600.0
+
+
+@lru_cache(maxsize=4096)
+def _pseudonym(seed: int, name: str) -> str:
+    return f"{stream_key(seed, 'pseudonym', name):016x}"
 
 
 class Pseudonyms:
@@ -27,7 +33,7 @@ class Pseudonyms:
         if not len(reports):
             return observations
         names = reports.vehicle.tolist()
-        pseudonym_of = {name: f"{stream_key(self._seed, 'pseudonym', name):016x}" for name in set(names)}
+        pseudonym_of = {name: _pseudonym(self._seed, name) for name in set(names)}
         self._names.update((pseudonym, name) for name, pseudonym in pseudonym_of.items())
         reports = replace(reports, vehicle=np.array([pseudonym_of[name] for name in names]))
         return replace(observations, probes=reports[np.lexsort((reports.vehicle, reports.time_s))])

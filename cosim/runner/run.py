@@ -1,6 +1,8 @@
 """A run into a folder. However it ends, the folder is readable, scored and marked with how."""
 
+import os
 import shutil
+import sys
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
@@ -10,6 +12,7 @@ from typing import Self
 
 from threadpoolctl import threadpool_limits
 
+from cosim.cores import stated_workers
 from cosim.errors import CosimError, InputError, InputWarning, WindowClosed, describe
 from cosim.records import StepResult
 from cosim.runner.batches import MOST_STEPS
@@ -22,6 +25,7 @@ from cosim.runner.provenance import FILES, estimator_files
 from cosim.scenario import Scenario
 from cosim.scoring.run_scores import RunScores
 from cosim.scoring.scoreboard import Score
+from cosim.sources.ahead import TrafficAhead
 from cosim.sources.base import Source
 from cosim.sources.simulated import SimulatedSource
 from cosim.store import RunFolder
@@ -63,9 +67,13 @@ class Run:
         if out is None:
             out = reserve_folder(_DEFAULT_PARENT, f"{scenario.name}-{scenario.seed}")
         create_folder(out)
-        self.path = out
+        self.path, self._has_begun = out, False
+        self._ahead: TrafficAhead | None = None
         try:
             self.source = source = open_source(out.resolve() / "sumo")
+            if isinstance(source, SimulatedSource) and isinstance(source.traffic, TrafficAhead):
+                self._ahead = source.traffic
+                self._ahead.start(source.sensors.plan)
             self._feedback = _feedback_on(source, scenario, plugins or {})
             self.scenario = scenario = _also_running(scenario, self._feedback.estimators if self._feedback else [])
             self._evaluation = Evaluation(scenario, source.corridor, source.clock, plugins, keep_grids=False)
@@ -100,17 +108,27 @@ class Run:
     def close(self) -> None:
         """Ends a run that has steps left as interrupted."""
         self._moments.close()
-        if self.path.is_dir() and not any(self.path.iterdir()):
+        self.host.close()
+        if self.path.is_dir() and not self._has_begun:
             self._discard()
 
+    def use_spare_cores(self) -> None:
+        """Moves estimators to side processes, unless each step is waited for. It forks, so it suits a command only."""
+        if sys.platform == "linux" and self._steps_at_once > 1 and not self.scenario.smooth:
+            cores = stated_workers() or len(os.sched_getaffinity(0))
+            if cores > 1:
+                self.host.spread_over(max(cores - 2, 1))  # SUMO and this process take one each
+
     def _advance(self) -> Generator[StepResult, None, None]:
+        self._has_begun = True
         writer = StepWriter(self.path, self.scenario, self.source.corridor, self.source.clock)
         if imputed := getattr(self.source, "imputed", None):  # only recorded data has any
             write_rows(self.path / IMPUTED_FILE, imputed)
         self._checkpoint()
         try:
             # Small matrices run slower on threaded BLAS.
-            with closing(writer), threadpool_limits(1), closing(self.source.steps()) as steps:
+            # The side processes end first, as they have a copy of SUMO's pipe.
+            with closing(writer), threadpool_limits(1), closing(self.source.steps()) as steps, closing(self.host):
                 for step, estimates in self._evaluation.through(steps, self._steps_at_once):
                     if self.host.failures != self._saved_failures or time.monotonic() > self._next_checkpoint:
                         self._checkpoint()
@@ -156,6 +174,8 @@ class Run:
 
     def _discard(self) -> None:
         """The folder was new or empty, so all in it is this run's."""
+        if self._ahead is not None:
+            self._ahead.stop()
         for entry in self.path.iterdir():
             shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
         if not self._found_empty:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation, convolve1d, label
 
 from estimators.arrays import Flags, Floats
 from estimators.corridor import Corridor
@@ -28,6 +27,8 @@ def active_bottlenecks(speed_km_h: Floats, positions_m: Floats, faster_by_km_h: 
 
     Places without a speed are passed over. The next place counts however far away it is.
     """
+    from scipy.ndimage import binary_dilation, convolve1d  # slow to load, and SUMO would wait for it
+
     is_head = np.zeros(speed_km_h.shape, bool)
     for heads, speeds in zip(is_head, speed_km_h, strict=True):
         known = np.flatnonzero(np.isfinite(speeds))
@@ -49,6 +50,8 @@ def activations(speed_km_h: Floats, corridor: Corridor, repeats: int = 1) -> Ite
     A period lasts `repeats` times five minutes.
     Traffic beyond the road's end is taken to be free, so a queue that comes from there has its head at the end.
     """
+    from scipy.ndimage import binary_dilation, label
+
     is_slow = speed_km_h < SLOW_BELOW_KM_H
     if not is_slow.any():
         return

@@ -29,6 +29,7 @@ class TrafficAhead:
         self._traffic, self._child = traffic, child
         self.road, self.clock, self.tick_s = traffic.road, traffic.clock, traffic.tick_s
         self.notes = list(traffic.notes)
+        self._inbox: Inbox | None = None
 
     def usable_site(self, site: Site) -> Site:
         return self._traffic.usable_site(site)
@@ -36,13 +37,24 @@ class TrafficAhead:
     def lanes_at(self, site: Site) -> int:
         return self._traffic.lanes_at(site)
 
-    def steps(self, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
+    def start(self, plan: SensorPlan) -> None:
+        """Sets the traffic going, so that it need not wait for the estimators to load."""
         child = self._child
         assert child.stdin and child.stdout
-        inbox = Inbox(child.stdout, _AHEAD_BYTES)
+        self._inbox = Inbox(child.stdout, _AHEAD_BYTES)
+        with suppress(BrokenPipeError), child.stdin:  # `steps` tells how the child ended
+            pickle.dump((self._traffic, plan), child.stdin)
+
+    def stop(self) -> None:
+        """Ends a traffic whose steps nobody will ask for."""
+        end_child(self._child, patience_s=0.0)
+
+    def steps(self, plan: SensorPlan) -> Generator[TrafficStep, None, None]:
+        if self._inbox is None:
+            self.start(plan)
+        child, inbox = self._child, self._inbox
+        assert inbox is not None
         try:
-            with child.stdin:
-                pickle.dump((self._traffic, plan), child.stdin)
             while True:
                 message, self.notes = inbox.receive()
                 if message is None:
@@ -51,7 +63,7 @@ class TrafficAhead:
                 if isinstance(message, Exception):
                     raise message
                 yield message
-        except (EOFError, BrokenPipeError):
+        except EOFError:
             end_child(child)
             raise CosimError(f"SUMO {describe_exit(child.returncode)}") from None
         finally:

@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 _PR_SET_PDEATHSIG = 1
+_PRCTL: Any = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 def start_child(command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
@@ -25,16 +26,20 @@ def start_child(command: list[str], **options: Any) -> "subprocess.Popen[bytes]"
 
     if sys.platform != "linux":
         return start()
-    prctl = ctypes.CDLL(None).prctl
     owner = os.getpid()
 
     def die_with_owner() -> None:
-        prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        die_with_parent()
         if os.getppid() != owner:  # it died just now
             os._exit(1)
 
     options["preexec_fn"] = die_with_owner
     return start() if threading.current_thread() is threading.main_thread() else _start_in_lasting_thread(start)
+
+
+def die_with_parent() -> None:
+    """Has Linux kill this process when its parent ends."""
+    _PRCTL(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def _start_in_lasting_thread(start: Callable[[], "subprocess.Popen[bytes]"]) -> "subprocess.Popen[bytes]":

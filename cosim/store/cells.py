@@ -12,6 +12,7 @@ from pydantic_core import to_json
 from cosim.store.files import replace_file
 
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?$)\s*[=+\-@]|['\t]")
+_PLAIN_NAMES = re.compile(r"[\w.\0]*", re.ASCII)  # which need no care
 
 
 @lru_cache(maxsize=4096)
@@ -48,7 +49,8 @@ def cell(value: Any) -> str:
 def column_cells(values: np.ndarray) -> list[str]:
     """Formats an array as CSV cells."""
     if values.dtype.kind not in "fi":
-        return list(map(text_cell, values.tolist()))
+        texts = values.tolist()
+        return texts if _PLAIN_NAMES.fullmatch("\0".join(texts)) else list(map(text_cell, texts))
     # The same shortest digits as `repr` gives, in a fifth of the time.
     return to_json(values.tolist())[1:-1].decode().replace("NaN", "").split(",") if len(values) else []
 

@@ -19,7 +19,7 @@ from weakref import WeakKeyDictionary
 
 from threadpoolctl import threadpool_limits
 
-from cosim import limits
+from cosim.cores import stated_workers
 from cosim.errors import InputError
 from cosim.studies.task import Failure, Task, attempt
 
@@ -40,7 +40,7 @@ class Pool:
         has_dask = find_spec("distributed") is not None
         if scheduler is not None and not has_dask:
             raise InputError("--scheduler needs Dask; install cosim with its extra: freeway-cosim[sweep]")
-        wanted = _worker_count(workers)
+        wanted = stated_workers(workers) or _core_count()
         self.workers = wanted if has_dask else 1
         self.lacks_dask = wanted > self.workers
         self._scheduler, self._progress = scheduler, progress
@@ -96,17 +96,6 @@ def run_cases(function: Callable[[Case], Result], cases: Iterable[Case], pool: P
     """Returns `function(case)` for each case, in order. They run on `pool`, or on a default one of its own."""
     with ExitStack() as stack:
         return (pool or stack.enter_context(Pool())).results(Task(function, case) for case in cases)
-
-
-def _worker_count(workers: int | None) -> int:
-    origin, stated = "--workers", str(workers)
-    if workers is None:
-        origin, stated = "COSIM_WORKERS", os.environ.get("COSIM_WORKERS", "").strip()
-        if not stated:
-            return _core_count()
-    if not (stated.isdecimal() and 1 <= int(stated) <= limits.WORKERS):
-        raise InputError(f"{origin}: must be a whole number from 1 to {limits.WORKERS}, not {stated!r}")
-    return int(stated)
 
 
 def _core_count() -> int:

@@ -57,7 +57,8 @@ class Archive:
             day, share = self._day(number), min(end, slot + 1) - max(start, slot)
             weights = day.weights[row, places] + share * is_read
             before = day.means[row, places]
-            after = np.nan_to_num(before) + share * (values - np.nan_to_num(before)) / np.maximum(weights, 1e-9)
+            so_far = np.where(np.isnan(before), 0, before)
+            after = so_far + share * (values - so_far) / np.maximum(weights, 1e-9)
             day.means[row, places], day.weights[row, places] = np.where(is_read, after, before), weights
             day.is_excluded[row, places] |= self.is_excluded[places]
 

@@ -101,4 +101,4 @@ class Misses:
 def _squares(misses: Floats) -> Floats:
     """A member without an estimate counts as the worst of the others, and a missing reading as nothing."""
     squares = np.minimum(misses**2, _LARGEST_MISS**2)
-    return np.nan_to_num(np.where(np.isnan(squares), np.fmax.reduce(squares, axis=0), squares))
+    return np.where(np.isnan(squares), np.fmax.reduce(squares, axis=0, initial=0.0), squares)

@@ -17,7 +17,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.sparse import csr_array
 
 from estimators.arrays import Floats
@@ -87,6 +86,8 @@ class AdaptiveSmoothing:
 
         A long run is taken in blocks.
         """
+        from scipy.signal import lfilter  # takes most of a second to load
+
         margin = self._slots
         kernel = self._build_kernel(now_slot=self._slots)
         for first in range(0, len(observations), _BLOCK_STEPS):

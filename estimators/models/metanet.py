@@ -6,7 +6,7 @@ operation also takes complex numbers, which is how the extended filter different
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -59,10 +59,16 @@ class Boundary:
     off_ramp_veh_h: float | Floats = 0.0
 
 
-def desired_speed(density: Floats, parameters: Parameters) -> Floats:
-    """The fundamental diagram (eq. 5), continued at the free speed below zero density."""
+def desired_speed(density: Floats, parameters: Parameters, stretch: float | Floats | None = None) -> Floats:
+    """The fundamental diagram (eq. 5), continued at the free speed below zero density.
+
+    `stretch` multiplies the free speed and divides the critical density, which keeps the capacity.
+    """
     ratio = np.maximum(density / parameters.critical_density_veh_km_lane, 1e-12)
-    return parameters.free_speed_km_h * np.exp(np.exp(parameters.exponent * np.log(ratio)) / -parameters.exponent)
+    power, free_speed = np.exp(parameters.exponent * np.log(ratio)) / -parameters.exponent, parameters.free_speed_km_h
+    if stretch is not None:
+        power, free_speed = power * stretch**parameters.exponent, free_speed * stretch
+    return free_speed * np.exp(power)
 
 
 def limited_speed(density: Floats, parameters: Parameters, factor: Floats) -> Floats:
@@ -70,14 +76,9 @@ def limited_speed(density: Floats, parameters: Parameters, factor: Floats) -> Fl
 
     The curve is stretched to keep its capacity. As in Hegyi et al. (2005), a low limit never makes a queue faster.
     """
-
-    def stretched(by: Floats) -> Floats:
-        free_speed = parameters.free_speed_km_h * by
-        critical = parameters.critical_density_veh_km_lane / by
-        curve = replace(parameters, free_speed_km_h=free_speed, critical_density_veh_km_lane=critical)
-        return desired_speed(density, curve)
-
-    return np.minimum(stretched(factor), stretched(np.maximum(factor, 1.0)))
+    stretches = np.array([factor, np.maximum(factor, 1.0)])
+    missing_axes = max(np.ndim(density) - np.ndim(factor), 0)
+    return np.minimum(*desired_speed(density, parameters, stretches.reshape(2, *[1] * missing_axes, *np.shape(factor))))
 
 
 def density_ahead(density: Floats, speed_ratio: Floats, critical: float | Floats) -> Floats:
@@ -146,9 +147,9 @@ def step(
         leaving_speed = speed
     else:
         # The factors already hold the braking and speeding up at a sign, so vehicles arrive adapted to the next limit.
-        desired = limited_speed(density, parameters, speed_factors)
         next_factors = from_downstream(speed_factors, speed_factors[-1])
-        desired_next = limited_speed(density, parameters, next_factors)
+        both = np.array([speed_factors, next_factors]).reshape(2, *[1] * (density.ndim - 1), -1)
+        desired, desired_next = limited_speed(density, parameters, both)
         leaving_speed = speed * desired_next / (desired + 1e-9)
         ahead = density_ahead(ahead, next_factors / speed_factors, parameters.critical_density_veh_km_lane)
     density_plus_kappa = np.maximum(density, 0.0) + parameters.kappa_veh_km_lane

@@ -47,11 +47,14 @@ class _RecentReadings:
         if measured_speed(reading) >= 0:
             self._last_speed_km_h = measured_speed(reading)
         self._stale_at_s = reading.time_s + 2 * reading.interval_s + _WINDOW_S
-        covered_s = sum(each.interval_s for each in readings)
-        vehicle_seconds = sum(each.flow_veh_h * each.interval_s for each in readings)
+        covered_s = vehicle_seconds = occupied_s = 0.0
+        for each in readings:
+            covered_s += each.interval_s
+            vehicle_seconds += each.flow_veh_h * each.interval_s
+            occupied_s += each.occupancy * each.interval_s
         is_covered = covered_s >= _WINDOW_S - 1e-6
         self._flow_veh_h_lane = vehicle_seconds / covered_s / self._lanes if is_covered else math.nan
-        self._occupancy = sum(each.occupancy * each.interval_s for each in readings) / covered_s
+        self._occupancy = occupied_s / covered_s
 
     def is_live(self, time_s: float) -> bool:
         return time_s < self._stale_at_s

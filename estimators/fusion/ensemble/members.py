@@ -8,7 +8,7 @@ from estimators.arrays import Flags, Floats
 from estimators.filters.ensemble import Correction, EnsembleReadings
 from estimators.fusion.ensemble.layout import EnsembleLayout
 from estimators.fusion.ensemble.noise import Noise
-from estimators.models.kinematic import Diagram, most_slowing, speeds
+from estimators.models.kinematic import Diagram, critical_densities, most_slowing, speeds
 
 OUTLIER_SD = 5.0  # a reading further off has its variance raised until it is not
 SPEED_FACTORS = (0.25, 1.8)
@@ -108,7 +108,7 @@ class Members:
             self.renew_diagram()
 
     def renew_diagram(self) -> None:
-        """Renews the diagram, each cell's mean critical speed, and a lane's capacity at a lane drop there."""
+        """Renews the diagram, its critical densities and mean critical speeds, and a lane's capacity at a lane drop."""
         layout = self.layout
         factors = np.exp(self.diagram_factors.clip(-_MOST_DIAGRAM_FACTOR, _MOST_DIAGRAM_FACTOR))
         free_speed, slowing, wave_speed, jam = layout.from_knots @ factors
@@ -117,6 +117,7 @@ class Members:
         slowing = np.minimum(slowing * _SLOWING, most_slowing(free_speed, wave_speed))
         jam = jam * (layout.jam_density * layout.lanes[:, None])
         self.diagram = Diagram(free_speed * self.site_factor[:, None], slowing, wave_speed, jam)
+        self.critical_density = critical_densities(self.diagram)
 
         v, s, w = (field.mean(axis=1) for field in (free_speed, slowing, wave_speed))
         self.critical_speed = 0.5 * (v - w + np.sqrt(np.maximum((v + w) ** 2 - 4.0 * v * s * w, 0.0)))
@@ -205,5 +206,7 @@ class Members:
     def _vehicles_by_section(self) -> Floats:
         """Those on the road up to each station from the one before, and those let go there beyond the count."""
         layout = self.layout
-        upstream = np.append(0.0, (self.density.mean(axis=1) * layout.lengths_m).cumsum())[layout.station_faces]
-        return np.diff(upstream, prepend=0.0) + self.count_error.mean(axis=1)
+        by_cell = self.density.sum(axis=1) * layout.lengths_m
+        upstream = np.concatenate(([0.0], by_cell.cumsum()))[layout.station_faces]
+        upstream[1:] -= upstream[:-1].copy()
+        return (upstream + self.count_error.sum(axis=1)) / layout.settings.members

@@ -19,7 +19,7 @@ from estimators.sensing.timeline import Rewinding, Timeline
 from estimators.speed_limits import SpeedFactors
 
 _REPEATS_PER_CYCLE = 3
-_ARRAYS_BY_CELL = 7  # that a saved state holds
+_ARRAYS_BY_CELL = 8  # that a saved state holds
 
 # From the members' spread to the reported one. Fitted to freeway14.
 _DENSITY_SPREAD_SHARE = 0.52
@@ -80,8 +80,7 @@ class EnsembleMethod:
         cycles = np.round(np.array(horizons_s) / self._layout.cycle_s).astype(int)
         estimates = []
         for more in np.diff(cycles, prepend=0):
-            for _ in range(more):
-                tracker.run_on()
+            tracker.run_on(more)
             estimates.append(self._estimate(tracker.segments(), ProbeReports()))
         return estimates
 

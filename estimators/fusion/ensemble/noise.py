@@ -69,6 +69,14 @@ def _correlated(pool: Floats, picks: Ints, correlation: float) -> Floats:
 
 
 @vector_kernel
+def wander_factors(factors: Floats, kept: Floats, sd: Floats, changes: Floats, least: float, most: float) -> None:
+    """One step, in place, of factors that return to 1. `kept` and `sd` are by cell."""
+    for i in range(factors.shape[0]):
+        for m in range(factors.shape[1]):
+            factors[i, m] = min(max(1.0 + (factors[i, m] - 1.0) * kept[i] + sd[i] * changes[i, m], least), most)
+
+
+@vector_kernel
 def disturb_density(
     density: Floats,
     critical: Floats,

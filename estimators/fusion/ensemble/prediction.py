@@ -13,8 +13,8 @@ from estimators.arrays import Floats
 from estimators.fusion.ensemble.counts import CounterFlows
 from estimators.fusion.ensemble.layout import NOISE_S
 from estimators.fusion.ensemble.members import COUNT_FACTOR_SD, DIAGRAM_SD, DROP_CAPACITY_SD, SPEED_FACTORS, Members
-from estimators.fusion.ensemble.noise import disturb_density
-from estimators.models.kinematic import Forcing, advance, critical_densities
+from estimators.fusion.ensemble.noise import disturb_density, wander_factors
+from estimators.models.kinematic import Forcing, advance
 
 _UNLIMITED_VEH_S = 1e3
 _FREE_SHARPNESS = 0.5  # the share of a cell's slope that acts in free flow
@@ -64,10 +64,9 @@ class Motion(NamedTuple):
     after: Floats
 
 
-def predict(members: Members, counted: CounterFlows) -> Motion:
-    """Moves the members on by one cycle, in place, and returns their speeds before and after."""
+def predict(members: Members, counted: CounterFlows) -> None:
+    """Moves the members on by one cycle, in place. They must have been disturbed."""
     layout = members.layout
-    _disturb(members)
     flows = _counted_flows(members, counted)
     is_imposed = counted.is_imposed[layout.mainline]
     admitted = flows[layout.mainline][is_imposed]
@@ -85,7 +84,6 @@ def predict(members: Members, counted: CounterFlows) -> Motion:
         admitted=admitted,
     )
 
-    before = members.speeds()
     sharpness = float(layout.settings.sharp_waves)
     ticks = layout.ticks(members.free_speeds)
     passed = advance(
@@ -109,24 +107,30 @@ def predict(members: Members, counted: CounterFlows) -> Motion:
     members.removed += dropped.mean(axis=1) - layout.cycle_s * restored
     excess = passed[forcing.counted_faces] - layout.cycle_s * due
     members.count_error[is_imposed] += excess * (forcing.counted_faces > 0)[:, None]
-    return Motion(before, members.speeds())
 
 
-def _disturb(members: Members) -> None:
+def disturb_road(members: Members, cycles: int = 1) -> None:
+    """Lets what is learnt of the road and its stations wander for so many cycles."""
+    layout, noise = members.layout, members.noise
+    span_s = cycles * layout.cycle_s
+    factors = members.diagram_factors.reshape(-1, layout.settings.members)
+    noise.wander(factors, DIAGRAM_SD.repeat(len(layout.knots_m))[:, None], span_s / _DIAGRAM_MEMORY_S)
+    noise.wander(members.drop_capacity, DROP_CAPACITY_SD, span_s / _DROP_MEMORY_S)
+    noise.wander(members.count_factor, COUNT_FACTOR_SD, span_s / _COUNT_FACTOR_MEMORY_S)
+    members.renew_diagram()
+
+
+def disturb_traffic(members: Members) -> None:
+    """Adds a cycle's noise to the demand, the densities and the speeds."""
     layout, noise = members.layout, members.noise
     cycle_s = layout.cycle_s
     scale = math.sqrt(cycle_s / NOISE_S)
-    factors = members.diagram_factors.reshape(-1, layout.settings.members)
-    noise.wander(factors, DIAGRAM_SD.repeat(len(layout.knots_m))[:, None], cycle_s / _DIAGRAM_MEMORY_S)
-    noise.wander(members.drop_capacity, DROP_CAPACITY_SD, cycle_s / _DROP_MEMORY_S)
-    noise.wander(members.count_factor, COUNT_FACTOR_SD, cycle_s / _COUNT_FACTOR_MEMORY_S)
     members.inflow = np.abs(members.inflow + scale * _INFLOW_NOISE_VEH_S_LANE * layout.lanes[0] * noise.rows(1))
     members.ramp_rates = np.abs(members.ramp_rates + scale * _RAMP_NOISE * noise.rows(len(members.ramp_rates)))
-    members.renew_diagram()
 
-    critical = critical_densities(members.diagram)
-    load = np.maximum(members.density.mean(axis=1) / critical.mean(axis=1), 0.0)
-    cell_m = float(layout.lengths_m.mean())
+    critical = members.critical_density
+    load = np.maximum(members.density.sum(axis=1) / critical.sum(axis=1), 0.0)
+    cell_m = float(layout.faces_m[-1] - layout.faces_m[0]) / layout.cell_count
     moves = noise.field(layout.cell_count, math.exp(-cell_m / _MOVES_CORRELATION_M))
     moves *= scale * layout.is_uncounted[:, None]
     leaks = scale * noise.field(layout.cell_count, _LEAKS_CORRELATION)
@@ -139,8 +143,8 @@ def _disturb(members: Members) -> None:
         free_sd = _FREE_FACTOR_NOISE + _SPARSE_FACTOR_NOISE / np.sqrt(load + _SPARSEST_SHARE)
         sd = scale * (free_sd + busy * (_QUEUE_FACTOR_NOISE - free_sd))
         kept = np.exp(-cycle_s / np.interp(load, _BUSY_SHARES, _FACTOR_MEMORIES_S))
-        changes = sd[:, None] * noise.field(layout.cell_count, math.exp(-cell_m / _FACTOR_CORRELATION_M))
-        members.speed_factor = (1.0 + (members.speed_factor - 1.0) * kept[:, None] + changes).clip(*SPEED_FACTORS)
+        changes = noise.field(layout.cell_count, math.exp(-cell_m / _FACTOR_CORRELATION_M))
+        wander_factors(members.speed_factor, kept, sd, changes, *SPEED_FACTORS)
 
 
 def _counted_flows(members: Members, counted: CounterFlows) -> Floats:

@@ -98,7 +98,8 @@ class ProbeModel:
         lanes = (probes.lane + 1).clip(0, _LANE_COLUMNS - 1)
         reported, expected = sums.sum(axis=1) + _LANE_PRIOR_M_S
         factors = (sums[0] + _LANE_PRIOR_M_S * reported / expected) / (sums[1] + _LANE_PRIOR_M_S)
-        factors /= np.average(factors, axis=1, weights=sums[1] + 1.0)[:, None]
+        weights = sums[1] + 1.0
+        factors /= ((factors * weights).sum(axis=1) / weights.sum(axis=1))[:, None]
         is_queued = (predicted < _PREDICTED_QUEUE_SHARE * free_speed) & (
             probes.speed < _REPORTED_QUEUE_SHARE * free_speed
         )

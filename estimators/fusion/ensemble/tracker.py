@@ -10,7 +10,7 @@ from estimators.fusion.ensemble.counts import CounterFlows, Counters
 from estimators.fusion.ensemble.layout import EnsembleLayout
 from estimators.fusion.ensemble.members import Members
 from estimators.fusion.ensemble.noise import Noise
-from estimators.fusion.ensemble.prediction import predict
+from estimators.fusion.ensemble.prediction import Motion, disturb_road, disturb_traffic, predict
 from estimators.fusion.ensemble.probes import ProbeModel
 from estimators.fusion.ensemble.stations import count_readings, learn_diagram, speed_readings
 from estimators.fusion.samples import LoopSample, probe_samples
@@ -20,6 +20,7 @@ from estimators.sensing.timeline import Tick
 Part = TypeVar("Part")
 
 _EMPTY_CELL_WEIGHT_VEH_M = 1e-3
+_CYCLES_A_DIAGRAM = 12  # in a forecast
 _REPORT_MEMORY_S = 5.0  # a probe's reports within a cycle are averaged with this time constant
 
 
@@ -53,7 +54,11 @@ class Tracker:
         if not self._has_started:
             self._start(counted, reports)
 
-        motion = predict(members, counted)
+        disturb_road(members)
+        disturb_traffic(members)
+        before = members.speeds()
+        predict(members, counted)
+        motion = Motion(before, members.speeds())
         counts = count_readings(members, counted)
         speeds = speed_readings(members, motion, counted)
         if len(reports):
@@ -64,9 +69,16 @@ class Tracker:
         if layout.settings.learn_diagram:
             learn_diagram(members, counted)
 
-    def run_on(self) -> None:
-        """One cycle without readings."""
-        predict(self.members, self._counters.read((), self.members.critical_speed[self._layout.station_cells]))
+    def run_on(self, cycles: int) -> None:
+        """So many cycles without readings. The diagram changes so slowly that it does so once for several."""
+        members, counted = self.members, None
+        for cycle in range(cycles):
+            if counted is None or counted.is_imposed.any():  # once no count is bridged any more, nothing changes
+                counted = self._counters.read((), members.critical_speed[self._layout.station_cells])
+            if cycle % _CYCLES_A_DIAGRAM == 0:
+                disturb_road(members, min(_CYCLES_A_DIAGRAM, cycles - cycle))
+            disturb_traffic(members)
+            predict(members, counted)
 
     def _start(self, counted: CounterFlows, reports: ProbeReports) -> None:
         layout = self._layout

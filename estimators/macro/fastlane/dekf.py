@@ -13,7 +13,8 @@ from estimators.corridor import Corridor
 from estimators.estimate import Estimate, Forecast
 from estimators.failure import EstimatorFailure
 from estimators.filters import dual
-from estimators.forecasting import drawn, run_on
+from estimators.filters.gaussian import Bounds
+from estimators.forecasting import TICKS_AT_ONCE, drawn, run_on
 from estimators.macro.fastlane import as_printed
 from estimators.macro.fastlane.sensors import FastlaneSensors
 from estimators.macro.fastlane.settings import FastlaneSettings
@@ -82,13 +83,16 @@ class Dekf:
         highest = space.bounds.upper.copy()
         highest[space.density] = space.road.diagrams(parameters[None])[0, fastlane.JAM_DENSITY]
         states = np.clip(state.mean + drawn(state.covariance, self._rng)(), space.bounds.lower, highest)
-        noise = drawn(space.noise(state.mean, parameters, mix * state.mean[space.density, None]), self._rng)
+        covariance = space.noise(state.mean, parameters, mix * state.mean[space.density, None])
+        noise = drawn(covariance, self._rng, TICKS_AT_ONCE)
+        diagram = space.road.diagrams(np.tile(parameters, (len(states), 1)))
+        bounds = Bounds(space.bounds.lower, highest)
 
         def advance() -> None:
-            np.clip(space.advanced(states, parameters, mix) + noise(), space.bounds.lower, highest, out=states)
+            states[:] = bounds.clip(space.advanced(states, diagram, mix) + noise())
 
         def read() -> tuple[Floats, Floats]:
-            speed, density = space.speeds_and_densities(states, parameters, mix)
+            speed, density = space.speeds_and_densities(states, diagram, mix)
             return speed @ grid.speed_weights.T, density @ grid.density_weights.T
 
         return run_on(advance, read, horizons_s, grid.tick_s, space.settings.unresolved_speed_km_h)

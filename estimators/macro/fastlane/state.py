@@ -163,17 +163,17 @@ class FastlaneStateSpace:
         values.by_state[densities] *= np.reshape(crowding, (-1, 1))
         return values
 
-    def advanced(self, states: Floats, parameters: Floats, mix: Floats) -> Floats:
-        """A batch of states one tick later, without noise."""
-        inputs = np.hstack([states[:, : self._inputs], np.tile(parameters, (len(states), 1))])
+    def advanced(self, states: Floats, diagram: Floats, mix: Floats) -> Floats:
+        """A batch of states one tick later, without noise. Each has a diagram."""
         later = states * self._kept + self._restored
-        later[:, self.density] = self._run(inputs, mix)[0][:, : self.grid.cell_count]
+        later[:, self.density] = fastlane.effective_density(
+            self._moved(states, diagram, mix)[0], diagram, self.road.classes
+        )
         return later
 
-    def speeds_and_densities(self, states: Floats, parameters: Floats, mix: Floats) -> tuple[Floats, Floats]:
+    def speeds_and_densities(self, states: Floats, diagram: Floats, mix: Floats) -> tuple[Floats, Floats]:
         """Returns the speed and density of each cell, for a batch of states."""
         effective = np.ascontiguousarray(states[:, self.density])
-        diagram = self.road.diagrams(np.tile(parameters, (len(states), 1)))
         density, speeds, _ = fastlane.with_effective_density(mix, effective, diagram, self.road.classes)
         speed_factor = 1.0 + states[:, self.scatter]
         speed = np.einsum("bcu,cu->bc", speeds, mix) * speed_factor
@@ -227,8 +227,19 @@ class FastlaneStateSpace:
 
     def _run(self, batch: Floats, mix: Floats) -> tuple[Floats, Floats]:
         """The effective densities and the flows of a batch of inputs, and the class densities of the first."""
-        road, cells = self.road, self.grid.cell_count
+        road = self.road
         diagram = road.diagrams(batch[:, self._inputs :])
+        density, flows, (_, ramp_demand, turn, _) = self._moved(batch, diagram, mix)
+        through, joining, leaving = np.einsum("bknu->kbn", flows)
+        # Ramps at the same node share its flow in proportion.
+        on_flow = batch[:, self.ramp_demand] * ((joining / (ramp_demand + 1e-12)) @ road.on_nodes.T)
+        off_flow = batch[:, self.turn] * (((leaving + 1e-12 * through) / (turn + 1e-12)) @ road.off_nodes.T)
+        effective = fastlane.effective_density(density, diagram, road.classes)
+        return np.concatenate([effective, through, on_flow, off_flow], axis=1), density[0]
+
+    def _moved(self, batch: Floats, diagram: Floats, mix: Floats) -> tuple[Floats, Floats, fastlane.Boundary]:
+        """The class densities a tick later, the flows at the nodes, and the boundary conditions that drove them."""
+        road, cells = self.road, self.grid.cell_count
         effective = np.ascontiguousarray(batch[:, :cells])
         density, speeds, pces = fastlane.with_effective_density(mix, effective, diagram, road.classes)
         ramp_demand = batch[:, self.ramp_demand] @ road.on_nodes
@@ -242,12 +253,7 @@ class FastlaneStateSpace:
         density, flows = fastlane.transfer(
             density, speeds, pces, diagram, road.classes, road.model, boundary, self.grid.tick_s
         )
-        through, joining, leaving = np.einsum("bknu->kbn", flows)
-        # Ramps at the same node share its flow in proportion.
-        on_flow = batch[:, self.ramp_demand] * ((joining / (ramp_demand + 1e-12)) @ road.on_nodes.T)
-        off_flow = batch[:, self.turn] * (((leaving + 1e-12 * through) / (turn + 1e-12)) @ road.off_nodes.T)
-        effective = fastlane.effective_density(density, diagram, road.classes)
-        return np.concatenate([effective, through, on_flow, off_flow], axis=1), density[0]
+        return density, flows, boundary
 
     def _component_table(self) -> Floats:
         """(5, size): each component's starting mean and spread, its own process noise, and its bounds."""

@@ -16,7 +16,7 @@ from estimators.filters.extended import ExtendedFilter
 from estimators.filters.gaussian import BatchFunction, Bounds, Gaussian, KalmanFilter, Linear
 from estimators.filters.interval import BalancedIntervalFilter, IntervalFilter, Projected
 from estimators.filters.unscented import UnscentedFilter
-from estimators.forecasting import drawn, run_on
+from estimators.forecasting import TICKS_AT_ONCE, drawn, run_on
 from estimators.macro.metanet import as_printed
 from estimators.macro.metanet.noise import MetanetNoise
 from estimators.macro.metanet.sensors import MetanetSensors
@@ -82,7 +82,7 @@ class MetanetKalman:
         speed_factors = self._speed_factors()
         mean = space.bounds.clip(self._belief.mean)
         states = space.bounds.clip(mean + drawn(self._belief.covariance, self._rng)())
-        noise = drawn(self.noise.covariance(mean), self._rng)
+        noise = drawn(self.noise.covariance(mean), self._rng, TICKS_AT_ONCE)
 
         def advance() -> None:
             states[:] = space.bounds.clip(space.transition(states, speed_factors) + noise())

@@ -16,6 +16,7 @@ TRIP_OPTIONS = {
     "device.tripinfo.deterministic": "true",
 }
 
+_USUAL_BYTES = 2**14  # more than a tick writes
 _TRIP = re.compile(r'<tripinfo id="([^"]*)".*? arrivalLane="([^"]*)" arrivalPos="([^"]*)"')
 
 
@@ -36,8 +37,10 @@ class TripLog:
 
     def take(self) -> list[TripEnd]:
         """The trips that ended since they were last taken."""
-        if not (written := self._file.readall()):
+        if not (written := self._file.read(_USUAL_BYTES)):  # one system call, where `readall` makes four
             return []
+        if len(written) == _USUAL_BYTES:
+            written += self._file.readall()
         lines, _, self._unfinished_line = (self._unfinished_line + written).rpartition(b"\n")
         return [
             TripEnd(unescape(vehicle), unescape(lane), float(position_m))

@@ -5,24 +5,36 @@ export COSIM_DATA ?= $(abspath ../shared/data)
 # SUMO needs these even without a window.
 SYSTEM_LIBRARIES := libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1
 SUMO_STARTS := $(BIN)/sumo --version >/dev/null 2>&1
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install run test test-slow lint bench results weights constraints
+.PHONY: runnable install run test test-slow lint bench results weights constraints
 
-install: .venv/installed
-	@$(SUMO_STARTS) || { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq \
+# Only what running needs.
+runnable: .venv/runnable
+	@$(SUMO_STARTS) || { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null \
+		&& echo "Installing SUMO's system libraries" && apt-get update -qq \
 		&& DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $(SYSTEM_LIBRARIES) && $(SUMO_STARTS); } \
 		|| { echo "SUMO lacks system libraries. Run: sudo apt-get install $(SYSTEM_LIBRARIES)"; exit 1; }
+
+install: runnable .venv/installed
 	@test -e .venv/compiled || { echo "Compiling the estimators, once"; scratch=$$(mktemp -d); \
 		$(BIN)/cosim run freeway14 --duration 300 --probes 0.2 --no-report --out $$scratch >/dev/null 2>&1 \
 		&& touch .venv/compiled; rm -r $$scratch; }
 
-.venv/installed: pyproject.toml constraints.txt
+# Python compiles the few modules that it imports, in far less time than pip takes for all.
+.venv/runnable: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cosim needs Python 3.11: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@echo "Installing cosim and SUMO into .venv, once"
+	@$(PYTHON) -m venv .venv
+	@$(PIP_INSTALL) --no-compile -e .
 	@touch $@
 
-run: install
+.venv/installed: .venv/runnable
+	@echo "Installing what studies, training and the tests need, once"
+	@$(PIP_INSTALL) -e '.[dev]'
+	@touch $@
+
+run: runnable
 	$(BIN)/cosim run networks/freeway14 $(ARGS)
 
 test: install

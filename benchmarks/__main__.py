@@ -7,6 +7,8 @@ from importlib import import_module
 
 NAMES = (
     "whole_run",
+    "forecasts",
+    "against_release",
     "kalman_filters",
     "particle_filter",
     "long_run",

@@ -3,12 +3,13 @@
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 
-def seconds(*command: object) -> float:
-    """Runs a command, and returns how long it took."""
+def seconds(*command: object, folder: Path | None = None) -> float:
+    """Runs a command in that folder, and returns how long it took."""
     started = time.perf_counter()
-    subprocess.run([str(part) for part in command], check=True, capture_output=True)
+    subprocess.run([str(part) for part in command], cwd=folder, check=True, capture_output=True)
     return time.perf_counter() - started
 
 

@@ -6,11 +6,13 @@ So each kernel's name here ends in a hash of all the project's sources that its 
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.core import event
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -37,6 +39,25 @@ def part(function: Function) -> Function:
     That spares it numba's reference counting, which would take most of its time. `_nrt` is private to numba.
     """
     return register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Calls `announce` before the first kernel within the block whose machine code is not stored yet."""
+
+    class Listener(event.Listener):
+        has_announced = False
+
+        def on_start(self, _: event.Event) -> None:
+            if not self.has_announced:
+                self.has_announced = True
+                announce()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 def _named_by_sources(function: Any) -> Any:

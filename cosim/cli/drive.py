@@ -1,10 +1,15 @@
 """Takes a run to its end, with a progress bar, and shows what came of it."""
 
+import sys
+from contextlib import AbstractContextManager, nullcontext
+
 import typer
 
 from cosim.errors import CosimError, WindowClosed, describe, printable
 from cosim.runner.run import Run
 from cosim.store import RunFolder
+
+_COMPILING = "Compiling the estimators. That takes a minute or so, and only this once."
 
 
 def drive(run: Run, report: bool) -> None:
@@ -18,7 +23,7 @@ def drive(run: Run, report: bool) -> None:
             # Only now, as it takes a second to load and SUMO is already running.
             from cosim.cli.display import progress_bar, say, show_outcome
 
-            with progress_bar() as bar:
+            with progress_bar() as bar, _announcing_compilation():
                 task = bar.add_task(printable(run.scenario.name), total=run.source.clock.step_count)
                 for _ in run:
                     bar.advance(task)
@@ -40,6 +45,12 @@ def drive(run: Run, report: bool) -> None:
         _report(folder)
     if run.host.failures:
         raise typer.Exit(1)
+
+
+def _announcing_compilation() -> AbstractContextManager[None]:
+    if (compiled := sys.modules.get("estimators.compiled")) is None:  # it is slow to load, and nothing here needs it
+        return nullcontext()
+    return compiled.announcing_compilation(lambda: print(_COMPILING, file=sys.stderr, flush=True))
 
 
 def _report(folder: RunFolder) -> None:

@@ -152,11 +152,14 @@ class Host:
     def spread_over(self, processes: int) -> None:
         """Moves estimators to so many side processes, until `close`. Linux only.
 
-        A plugin stays, as it may count on sharing this process, and so do `blend` and its members.
+        A plugin stays, as it may count on sharing this process. So do `blend` and those that it asks to forecast.
         """
-        bound = {*self._members, *(member for members in self._members.values() for member in members)}
-        free = [name for name, hosted in self.named.items() if name in BUILT_IN and name not in bound]
-        movable = free if len(free) < len(self._hosted) else free[max(len(free) // (processes + 1), 1) :]
+        staying = {each for name in self._members for each in (name, *self._forecasters_of(name))}
+        free = [name for name in self._hosted if name in BUILT_IN and name not in staying]
+        # Either `blend`'s other members stay too, or a share of those that stand alone.
+        members = {member for own in self._members.values() for member in own}
+        movable = [name for name in free if name not in members] or free
+        movable = movable[max(len(free) // (processes + 1), 1) :] if len(movable) == len(self._hosted) else movable
         for first in range(min(processes, len(movable))):
             self._side_processes.append(SideProcess([self._hosted[name] for name in movable[first::processes]]))
             self._elsewhere.update(movable[first::processes])
@@ -186,13 +189,10 @@ class Host:
         stages = list(self._up_to_each_forecast([self._as_shown(each) for each in batch]))
         for process in self._side_processes:
             process.begin(stages)
-        by_stage = [self._work_through(stage) for stage in stages]
         estimates: list[dict[str, Estimate]] = []
-        for stage, found in zip(stages, by_stage, strict=True):
-            for process in self._side_processes:
-                process.take(stage)
-            found |= {name: self._hosted[name].estimates for name in self._elsewhere}
-            estimates += (self._estimates_of(found, step) for step in range(len(stage.observations)))
+        for stage in stages:
+            self._work_through(stage)
+            estimates += map(self._estimates_of, range(len(stage.observations)))
         for observations, of_step in zip(batch, estimates, strict=True):
             read = self._read.add(observations)
             for name, estimate in of_step.items():
@@ -201,17 +201,15 @@ class Host:
             self._pseudonyms.forget_silent(batch[-1].time_s)
         return estimates
 
-    def _work_through(self, stage: Stage) -> dict[str, list[Estimate]]:
-        """Returns the estimates of those that run in this process."""
-        here = {name: hosted for name, hosted in self._hosted.items() if name not in self._elsewhere}
-        for name, hosted in here.items():
-            if self._request.smooths and hasattr(hosted.kind, "smooth"):
-                hosted.smooth(stage.observations)
-            else:
-                hosted.step_through(stage.observations)
-            if name in self.named:
-                hosted.add_forecast(stage.horizons_s)
-        return {name: hosted.estimates for name, hosted in here.items()}
+    def _work_through(self, stage: Stage) -> None:
+        for name, hosted in self._hosted.items():
+            if name not in self._elsewhere and name not in self._members:
+                hosted.work_through(stage)
+        for process in self._side_processes:
+            process.take(stage)
+        for name in self._members:
+            if name in self._hosted:
+                self._hosted[name].work_through(stage)
 
     def _build(self, name: str) -> bool:
         """Builds an estimator after its members, unless that is done. Returns whether the data can serve it."""
@@ -222,7 +220,7 @@ class Host:
                 self._unfit[name] = reason
                 return False
             new_rng = partial(stream, request.seed, "estimator", name)
-            hosted = HostedEstimator(kind, self._corridor, settings, new_rng, name in BUILT_IN)
+            hosted = HostedEstimator(kind, self._corridor, settings, new_rng, name in BUILT_IN, name in request.names)
             if (members := request.members_of(name, self._corridor)) is not None:
                 self._members[name] = members
                 hosted.members = {member: self._hosted[member] for member in members if self._build(member)}
@@ -232,6 +230,9 @@ class Host:
             else:
                 self._hosted[name] = hosted
         return name in self._hosted
+
+    def _forecasters_of(self, name: str) -> Sequence[str]:
+        return getattr(estimator_class(name, self._request.plugins), "FORECASTERS", ())
 
     def _why_unfit(self, kind: Any) -> str | None:
         return kind.cannot_serve(self._corridor) if hasattr(kind, "cannot_serve") else None
@@ -262,8 +263,9 @@ class Host:
                 observations.time_s - self._begin_s, self._corridor.step_s, self.forecast_every_s
             )
             if forecasts or stop == len(batch):
-                yield Stage(batch[first:stop], self._request.horizons_s if forecasts else ())
+                yield Stage(batch[first:stop], self._request.horizons_s if forecasts else (), self._request.smooths)
                 first = stop
 
-    def _estimates_of(self, found: dict[str, list[Estimate]], step: int) -> dict[str, Estimate]:
-        return {name: self._pseudonyms.revealed(found[name][step]) for name in self.named if step < len(found[name])}
+    def _estimates_of(self, step: int) -> dict[str, Estimate]:
+        working = ((name, hosted) for name, hosted in self.named.items() if step < len(hosted.estimates))
+        return {name: self._pseudonyms.revealed(hosted.estimates[step]) for name, hosted in working}

@@ -27,6 +27,7 @@ class Stage(NamedTuple):
 
     observations: Sequence[Observations]
     horizons_s: Sequence[float]
+    smooths: bool
 
 
 @dataclass
@@ -41,6 +42,7 @@ class HostedEstimator:
     settings: Any
     new_rng: Callable[[], np.random.Generator]
     is_built_in: bool
+    is_named: bool  # by the user, and not only a member of another
     members: dict[str, "HostedEstimator"] | None = None
     estimator: Any = None
     settings_in_force: Any = None  # with the values that it takes from the road
@@ -96,6 +98,15 @@ class HostedEstimator:
                 self.estimator = self.kind(self.corridor, self.settings, self.new_rng())
                 self.settings_in_force = on_corridor(self.settings, self.corridor)
 
+    def work_through(self, stage: Stage) -> None:
+        """Leaves the stage's `estimates`."""
+        if stage.smooths and hasattr(self.kind, "smooth"):
+            self.smooth(stage.observations)
+        else:
+            self.step_through(stage.observations)
+        if stage.horizons_s and self.is_named:
+            self.add_forecast(stage.horizons_s)
+
     def step_through(self, batch: Sequence[Observations]) -> None:
         """Gives it the observations one step at a time, and keeps its estimates up to a failure."""
         self.estimates, self._forecasts = [], {}
@@ -132,7 +143,7 @@ class HostedEstimator:
 
     def add_forecast(self, horizons_s: Sequence[float]) -> None:
         """Puts a forecast into the last step's estimate. A failure to forecast costs that estimate."""
-        if horizons_s and not self.failure:
+        if not self.failure:
             forecast = self.forecast(horizons_s)
             estimate = self.estimates.pop()
             if forecast is not None:

@@ -20,7 +20,7 @@ class SideProcess:
     """Takes over estimators that are built. Their objects in this process only mirror what they arrive at."""
 
     def __init__(self, hosted: Sequence[HostedEstimator]) -> None:
-        self.hosted = hosted
+        self._hosted = hosted
         context = multiprocessing.get_context("fork")
         self._pipe, their_end = context.Pipe()
         self._process = context.Process(target=self._serve, args=(their_end,), daemon=True)
@@ -40,12 +40,12 @@ class SideProcess:
     def take(self, stage: Stage) -> None:
         """Waits for the end of that stage. If the process has gone, its estimators have failed."""
         try:
-            for hosted, mirrored in zip(self.hosted, self._pipe.recv(), strict=True):
+            for hosted, mirrored in zip(self._hosted, self._pipe.recv(), strict=True):
                 hosted.mirror(mirrored)
         except (EOFError, OSError):
             self._process.join()
             cause = f"its process {describe_exit(self._process.exitcode)}"
-            for hosted in self.hosted:
+            for hosted in self._hosted:
                 hosted.estimates = []
                 hosted.failure = hosted.failure or {"time_s": stage.observations[0].time_s, "cause": cause}
 
@@ -66,15 +66,10 @@ class SideProcess:
         with suppress(EOFError, OSError), threadpool_limits(1):
             while True:
                 if isinstance(message := pipe.recv(), float):
-                    for hosted in self.hosted:
+                    for hosted in self._hosted:
                         hosted.start(message)
                     continue
-                # All is worked out before any is sent, as the owner is busy and the pipe is small.
-                for mirrored in [self._work_through(stage) for stage in message]:
-                    pipe.send(mirrored)
-
-    def _work_through(self, stage: Stage) -> list[dict[str, object]]:
-        for hosted in self.hosted:
-            hosted.step_through(stage.observations)
-            hosted.add_forecast(stage.horizons_s)
-        return [hosted.to_mirror() for hosted in self.hosted]
+                for stage in message:
+                    for hosted in self._hosted:
+                        hosted.work_through(stage)
+                    pipe.send([hosted.to_mirror() for hosted in self._hosted])

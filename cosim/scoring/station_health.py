@@ -1,6 +1,7 @@
 """The health of each station on each day of a stored run: how much it measured, and what was wrong with it."""
 
 import math
+from bisect import bisect_left
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -80,7 +81,7 @@ class _Faults:
 
     def __init__(self, folder: RunFolder, stations: list[ListedStation]) -> None:
         self.stations, self.markers = stations, folder.scenario.markers
-        self._folder, self._middles_s = folder, folder.times_s - folder.corridor.step_s / 2
+        self._folder, self._middles_s = folder, (folder.times_s - folder.corridor.step_s / 2).tolist()
         self._is_read, self._is_stuck, self._is_imputed = (
             {each.station.name: np.zeros(len(folder.times_s), bool) for each in stations} for _ in range(3)
         )
@@ -111,7 +112,7 @@ class _Faults:
         return found
 
     def _steps(self, start_s: float, end_s: float) -> slice:
-        return slice(*self._middles_s.searchsorted([start_s, end_s]))
+        return slice(bisect_left(self._middles_s, start_s), bisect_left(self._middles_s, end_s))
 
     def _read_readings(self) -> None:
         folder = self._folder

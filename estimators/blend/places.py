@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from estimators.arrays import Floats, Ints
-from estimators.blend.archive import FLOW, OCCUPANCY, QUANTITIES, SPEED, Archive
+from estimators.blend.archive import QUANTITIES, SPEED, Archive
 from estimators.corridor import Corridor
 from estimators.observations import Observations
 from estimators.sensing.measurements import ProbeSpeeds, station_measurements
@@ -68,16 +68,15 @@ class Places:
         """Returns the gain of an exponential mean whose values are as old, on average, as those of a slot."""
         return min(2 * interval_s / (self.archive.slot_s + interval_s), 1.0)
 
-    def _station_values(self, observations: Observations) -> dict[tuple[float, float], dict[int, Floats]]:
+    def _station_values(self, observations: Observations) -> dict[tuple[float, float], dict[int, list[float]]]:
         """By the end and the length of their interval, and then by place."""
-        groups: dict[tuple[float, float], dict[int, Floats]] = defaultdict(dict)
+        groups: dict[tuple[float, float], dict[int, list[float]]] = defaultdict(dict)
         for reading in observations.loops:
             if reading.station in self._place_of and reading.interval_s > 0:
                 measured = station_measurements(reading, self._corridor)
-                values = np.empty(len(QUANTITIES))
-                values[[SPEED, FLOW, OCCUPANCY]] = measured.best_speed_km_h, reading.flow_veh_h, reading.occupancy
+                read = measured.best_speed_km_h, reading.flow_veh_h, reading.occupancy  # in the order of QUANTITIES
                 highest = _HIGHEST_SPEED_KM_H, _HIGHEST_FLOW_VEH_H_LANE * measured.station.lanes, 1.0
-                values[(values < 0) | (values > highest)] = np.nan
+                values = [value if 0 <= value <= most else np.nan for value, most in zip(read, highest, strict=True)]
                 groups[reading.time_s, reading.interval_s][self._place_of[reading.station]] = values
         return groups
 

@@ -70,8 +70,10 @@ def _traffic_distances(now: np.ndarray, past: np.ndarray, neighbours: Ints) -> F
     """(past slots, stations): how differently each station's neighbours read then."""
     squares = (past[..., :LOG_LENGTH] - now[:, :LOG_LENGTH]) ** 2 * _STATE_WEIGHTS
     is_known = ~np.isnan(squares)
-    known = is_known.sum(axis=2)[:, neighbours].sum(axis=2)
-    total = np.where(is_known, squares, 0.0).sum(axis=2)[:, neighbours].sum(axis=2)
+    # Summed as products, since NumPy is slow along a short axis.
+    of_neighbours = np.zeros((len(now), len(neighbours)))
+    np.add.at(of_neighbours, (neighbours, np.arange(len(neighbours))[:, None]), 1.0)
+    known, total = (each @ np.ones(LOG_LENGTH) @ of_neighbours for each in (is_known, np.where(is_known, squares, 0.0)))
     return np.where(known > 0, total / known, _UNKNOWN_STATE)
 
 

@@ -21,20 +21,22 @@ CALM_SD, ROUGH_SD, LENGTH, PERIOD, SLOWNESS, SMOOTHNESS = range(6)
 def covariance(first: Floats, second: Floats, waves: Floats, lower: bool) -> Floats:
     """Returns the covariance between two tables of samples; with `lower`, only up to the diagonal."""
     result = np.zeros((len(first), len(second)))
-    for i in range(len(first)):
-        for j in range(i + 1 if lower else len(second)):
-            distance = first[i, PLACE] - second[j, PLACE]
-            lag = first[i, TIME] - second[j, TIME]
-            window = (first[i, DURATION] ** 2 + second[j, DURATION] ** 2) / 12.0
-            for k in range(len(waves)):
-                width = waves[k, PERIOD] ** 2 + window
-                exponent = (lag - waves[k, SLOWNESS] * distance) ** 2 / (2 * width)
+    for k in range(len(waves)):
+        calm = waves[k, CALM_SD]
+        rise = waves[k, ROUGH_SD] - waves[k, CALM_SD]
+        for i in range(len(first)):
+            distance = apart = 0.0
+            for j in range(i + 1 if lower else len(second)):
+                # The power is slow, and the samples of one place share it.
+                if j == 0 or second[j, PLACE] != second[j - 1, PLACE]:
+                    distance = first[i, PLACE] - second[j, PLACE]
+                    apart = abs(distance) / waves[k, LENGTH] + 1e-12
+                    apart = apart if waves[k, SMOOTHNESS] == 1.0 else apart ** waves[k, SMOOTHNESS]
+                width = waves[k, PERIOD] ** 2 + (first[i, DURATION] ** 2 + second[j, DURATION] ** 2) / 12.0
+                exponent = (first[i, TIME] - second[j, TIME] - waves[k, SLOWNESS] * distance) ** 2 / (2 * width)
                 if exponent < 25.0:
-                    exponent += (abs(distance) / waves[k, LENGTH] + 1e-12) ** waves[k, SMOOTHNESS]
-                    calm = waves[k, CALM_SD]
-                    rise = waves[k, ROUGH_SD] - waves[k, CALM_SD]
                     size = (calm + rise * first[i, ROUGHNESS]) * (calm + rise * second[j, ROUGHNESS])
-                    result[i, j] += size * waves[k, PERIOD] / np.sqrt(width) * np.exp(-exponent)
+                    result[i, j] += size * waves[k, PERIOD] / np.sqrt(width) * np.exp(-exponent - apart)
     return result
 
 

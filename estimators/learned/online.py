@@ -38,17 +38,18 @@ class OnlineNetwork:
         `on_update` is given the prediction for the cells after each update of the hidden state.
         """
         self.feed.take(observations)
-        for tick in self.feed.ticks_due(self._updated_at, network.UPDATE_TICKS):
-            self._updated_at += network.UPDATE_TICKS
-            rows = self._rows(tick, self.centres_m, self._cell_lengths_m)
-            projection = network.layer(self._weights, "cell", rows)
+        if not (ticks := self.feed.ticks_due(self._updated_at, network.UPDATE_TICKS)):
+            return
+        self._updated_at += network.UPDATE_TICKS * len(ticks)
+        by_tick = self._rows(ticks, self.centres_m, self._cell_lengths_m).reshape(len(ticks), len(self.centres_m), -1)
+        for rows, projection in zip(by_tick, network.layer(self._weights, "cell", by_tick), strict=True):
             self._state = network.updated_state(np, self._weights, self._state, projection, self._has_neighbour)
             if on_update:
                 on_update(network.predict(np, self._weights, rows, self._state))
 
     def predict(self) -> Prediction:
         """Predicts the stretches' state at the end of the last step."""
-        rows = self._rows(self.feed.tick, self.stretches.position_m, self.stretches.length_m)
+        rows = self._rows([self.feed.tick], self.stretches.position_m, self.stretches.length_m)
         return network.predict(np, self._weights, rows, network.state_beneath(self._state, *self._cells_around))
 
     def forecast(self, now: Prediction, average_inputs: Floats) -> PointForecast:
@@ -59,7 +60,7 @@ class OnlineNetwork:
         neighbours = network.state_beneath(self._state, *cells)
         return forecast_network.forecast(np, self._weights, now, neighbours, is_on_road, average_inputs)
 
-    def _rows(self, tick: int, positions_m: Floats, lengths_m: Floats) -> np.ndarray:
+    def _rows(self, ticks: list[int], positions_m: Floats, lengths_m: Floats) -> np.ndarray:
         corridor = self.corridor
-        points = grid_points(np.array([tick]), positions_m, lengths_m, ticks_per_step(corridor), corridor.step_means)
+        points = grid_points(np.array(ticks), positions_m, lengths_m, ticks_per_step(corridor), corridor.step_means)
         return inputs_at(self.road, self.feed.history, points).rows

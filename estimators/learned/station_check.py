@@ -43,9 +43,10 @@ class StationCheck:
             self._checked_at += CHECK_TICKS * len(ticks)
             if len(self._state):
                 self._run_network(ticks)
+            faults = self._likeliest_faults()
             for place, station in enumerate(self._feed.history.stations):
                 name = station.name
-                probability, kind = self._verdict(place)
+                probability, kind = self._verdict(place, faults)
                 if probability < _CLEARED_BELOW:
                     self._suspects.pop(name, None)
                     self._sound_s[name] = time_s
@@ -72,7 +73,14 @@ class StationCheck:
             )
         self._probabilities = softmax(check_network.log_weights(weights, self._state), axis=1)
 
-    def _verdict(self, place: int) -> tuple[float, int]:
+    def _likeliest_faults(self) -> list[tuple[float, int]]:
+        """The network's verdict on each mainline station."""
+        # It takes a single repeat for a stuck station, as its training knew no whole numbers.
+        of_faults = self._probabilities.copy()
+        of_faults[:, [0, check_network.IS_STUCK]] = 0.0
+        return list(zip(of_faults.sum(axis=1).tolist(), of_faults.argmax(axis=1).tolist(), strict=True))
+
+    def _verdict(self, place: int, faults: list[tuple[float, int]]) -> tuple[float, int]:
         """The probability that the station is faulty, and the kind of its fault if so."""
         loops = self._feed.history.loops
         now = self._feed.tick
@@ -83,9 +91,4 @@ class StationCheck:
             return 1.0, _IS_SILENT
         if self._feed.history.stations[place].name in self._feed.stuck.names:
             return 1.0, check_network.IS_STUCK
-        if place >= len(self._probabilities):
-            return 0.0, _IS_SILENT
-        # The network takes a single repeat for a stuck station, as its training knew no whole numbers.
-        of_faults = self._probabilities[place].copy()
-        of_faults[[0, check_network.IS_STUCK]] = 0.0
-        return of_faults.sum(), int(of_faults.argmax())
+        return faults[place] if place < len(faults) else (0.0, _IS_SILENT)

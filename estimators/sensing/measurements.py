@@ -74,9 +74,11 @@ def measured_speed(reading: LoopReading) -> float:
 
 def density_per_occupancy(corridor: Corridor) -> float:
     """The density, in veh/km/lane, at which a loop would always be covered."""
-    classes = corridor.classes
-    spacing_m = sum(each.share * each.stopping_distance_m for each in classes) / sum(each.share for each in classes)
-    return 1000.0 / max(spacing_m - STANDSTILL_GAP_M, 1.0)
+    shares = weighted_m = 0.0
+    for each in corridor.classes:
+        shares += each.share
+        weighted_m += each.share * each.stopping_distance_m
+    return 1000.0 / max(weighted_m / shares - STANDSTILL_GAP_M, 1.0)
 
 
 def density_from(flow_veh_h: Floats, speed_km_h: Floats, corridor: Corridor) -> Floats:

@@ -19,9 +19,9 @@ ENDLESS = "--duration", "800000", "--estimators", "interp", "--no-report"
 
 
 @contextmanager
-def under_way(road, out, backend):
+def under_way(road, out, backend, *options):
     """A run that has passed its warm-up, and its child processes."""
-    command = [*COSIM, "run", str(road), "--out", str(out), "--backend", backend, *ENDLESS]
+    command = [*COSIM, "run", str(road), "--out", str(out), "--backend", backend, *ENDLESS, *options]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as run:
         try:
             while not (out / "steps.csv").exists() or (out / "steps.csv").read_text().count("\n") < 15:
@@ -88,6 +88,31 @@ def test_a_killed_run(short_road, tmp_path, backend):
     with (tmp_path / "run" / "truth.csv").open("a") as file:
         file.write("999990.0,1,3.0,4.0,5.0\n999990.0,2,1")
     assert_usable(tmp_path / "run", "running")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
+def test_a_side_process_ends_with_its_run(short_road, tmp_path, monkeypatch, sent):
+    monkeypatch.setenv("COSIM_WORKERS", "2")
+    with under_way(short_road, tmp_path / "run", "libsumo", "--estimators", "interp,asm") as (run, children):
+        run.send_signal(sent)
+        assert len(children) == 2
+        assert_ended(run, children, 130 if sent == signal.SIGINT else -sent)
+
+
+@pytest.mark.slow
+def test_a_killed_side_process_fails_only_its_estimators(short_road, tmp_path, monkeypatch):
+    monkeypatch.setenv("COSIM_WORKERS", "2")
+    out = tmp_path / "run"
+    with under_way(short_road, out, "libsumo", "--estimators", "interp,asm") as (run, children):
+        max(children, key=psutil.Process.create_time).kill()
+        while not json.loads((out / "run.json").read_text())["estimators"]["asm"]["failure"]:
+            assert run.poll() is None
+            time.sleep(0.05)
+        run.send_signal(signal.SIGINT)
+        assert "its process was ended by SIGKILL" in assert_ended(run, children, 130)
+    last_s = RunFolder(out).table("estimates").groupby("estimator")["time_s"].max()
+    assert last_s["asm"] < last_s["interp"]
 
 
 @pytest.mark.slow

@@ -153,7 +153,7 @@ def _density_share(sample: LoopSample, jam_veh_m: float, free_speed: float) -> t
 
 
 def _roughness(speed: Floats | float) -> Floats:
-    return np.clip((_ROUGH_BELOW - speed) / _ROUGH_RANGE, 0.0, 1.0)
+    return np.minimum(np.maximum((_ROUGH_BELOW - speed) / _ROUGH_RANGE, 0.0), 1.0)
 
 
 def _age_edges(step_s: float) -> Ints:

@@ -6,11 +6,11 @@ would be on a road of one speed limit.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from estimators.arrays import Floats, Ints
+from estimators.compiled import kernel, part
 from estimators.corridor import Corridor
 from estimators.estimate import Estimate
 from estimators.filters.kriging import DURATION, PLACE, ROUGHNESS, SOURCE, TIME, krige
@@ -34,14 +34,6 @@ _UNKNOWN_SD = 0.2  # of a field without any sample
 _LEAST_UNIT = 0.2  # of a field that grows with its level
 
 
-class _KrigingWindow(NamedTuple):
-    """Segments that are kriged together, and the places whose samples they use."""
-
-    segments: Ints
-    stations: Ints
-    probe_cells: Ints
-
-
 class KrigingMethod:
     """Estimates a road by kriging the recent readings along traffic waves."""
 
@@ -56,7 +48,7 @@ class KrigingMethod:
         self._speed_scatter = np.median([s.speed_sd_km_h for s in stations] or [0.0]) / corridor.free_speed_km_h
         flow_sd = np.median([s.flow_sd_veh_h_lane for s in stations] or [0.0])
         self._flow_scatter = flow_sd * corridor.lane_counts / self._capacities
-        self._stretches = self._cut()
+        self._windows = self._cut()
         self._jam_waves = JamWaves()
 
     def step(self, time_s: float, loops: Sequence[LoopSample], probes: ProbeReports) -> Estimate:
@@ -97,20 +89,21 @@ class KrigingMethod:
         density_sd = np.minimum(np.hypot(flow_sd * per_flow, density * speed_sd / speed), _WIDEST_DENSITY_SD * jam)
         return Estimate(density, speed, flow, density_sd, speed_sd)
 
-    def _cut(self) -> list[_KrigingWindow]:
+    def _cut(self) -> Ints:
+        """For each group of segments that is kriged together: its range, and those of its stations and probe cells."""
         points_m, places_m = self._corridor.points_m, self._history.places_m
         count = len(self._corridor.mainline_stations)
         gaps = places_m[:count].searchsorted(points_m)
-        stretches = []
+        windows = []
         for gap in np.unique(gaps).tolist():
             inside = np.flatnonzero(gaps == gap)
-            stations = np.arange(max(gap - _STATIONS_EACH_SIDE, 0), min(gap + _STATIONS_EACH_SIDE, count))
+            stations = max(gap - _STATIONS_EACH_SIDE, 0), min(gap + _STATIONS_EACH_SIDE, count)
             pieces = (points_m[inside] - points_m[inside[0]]) // _STRETCH_M
-            for segments in (inside[pieces == piece] for piece in np.unique(pieces)):
-                first_m, last_m = points_m[segments[[0, -1]]]
-                near = (places_m[count:] > first_m - _PROBE_RADIUS_M) & (places_m[count:] < last_m + _PROBE_RADIUS_M)
-                stretches.append(_KrigingWindow(segments, stations, count + np.flatnonzero(near)))
-        return stretches
+            for first, last in (inside[pieces == piece][[0, -1]] for piece in np.unique(pieces)):
+                first_cell = count + places_m[count:].searchsorted(points_m[first] - _PROBE_RADIUS_M, side="right")
+                stop_cell = count + places_m[count:].searchsorted(points_m[last] + _PROBE_RADIUS_M)
+                windows.append((first, last + 1, *stations, first_cell, stop_cell))
+        return np.array(windows, np.int64)
 
     def _targets(self, points_m: Floats, ahead_s: float) -> Floats:
         history = self._history
@@ -126,24 +119,48 @@ class KrigingMethod:
         return targets
 
     def _krige(self, field: Field, samples: Samples, targets: Floats) -> Floats:
-        result = np.empty((2, len(targets)))
-        known = samples.weights > 0.0
-        for segments, stations, cells in self._stretches:
-            ages, places = known[:, stations].nonzero()
-            probe_ages, probe_places = (index[:_MOST_PROBE_SAMPLES] for index in known[:, cells].nonzero())
-            rows = np.append(ages, probe_ages), np.append(stations[places], cells[probe_places])
-            result[:, segments] = predict(field, Samples(*(column[rows] for column in samples)), targets[segments])
-        return result
+        """The mean and the variance at each target."""
+        values, weights = np.ascontiguousarray(samples.values), np.ascontiguousarray(samples.weights)
+        return _krige_windows(field, Samples(samples.table, values, weights), targets, self._windows)
 
 
-def predict(field: Field, samples: Samples, targets: Floats) -> tuple[Floats, Floats]:
-    """The mean and variance at each target, from a list of samples."""
-    if not len(samples.values):
-        return np.full(len(targets), field.usual), np.full(len(targets), _UNKNOWN_SD**2)
-    level = float(samples.values.mean())
-    unit = level + _LEAST_UNIT if field.grows_with_level else 1.0
-    variances = field.noise / (samples.weights * unit**2)
-    mean, variance = krige(
-        samples.table, (samples.values - level) / unit, variances, targets, field.waves, field.station_sd
-    )
-    return level + unit * mean, unit**2 * (np.maximum(variance, 0.0) + field.station_sd**2)
+@kernel
+def _krige_windows(field: Field, samples: Samples, targets: Floats, windows: Ints) -> Floats:
+    ages, places = samples.weights.shape
+    found = np.empty((2, len(targets)))
+    table = np.empty((ages * places, samples.table.shape[2]))
+    values, variances = np.empty(ages * places), np.empty(ages * places)
+    for first, stop, first_station, stop_station, first_cell, stop_cell in windows:
+        count = 0
+        for place in range(first_station, stop_station):
+            for age in range(ages):
+                count = _take(samples, age, place, table, values, variances, count)
+        most = count + _MOST_PROBE_SAMPLES
+        for age in range(ages):
+            for place in range(first_cell, stop_cell):
+                if count < most:
+                    count = _take(samples, age, place, table, values, variances, count)
+        level = 0.0 if count else field.usual
+        for sample in range(count):
+            level += values[sample] / count
+        unit = level + _LEAST_UNIT if field.grows_with_level else 1.0
+        for sample in range(count):
+            values[sample] = (values[sample] - level) / unit
+            variances[sample] *= field.noise / unit**2
+        sd = field.station_sd
+        mean, variance = krige(table[:count], values[:count], variances[:count], targets[first:stop], field.waves, sd)
+        for target in range(stop - first):
+            found[0, first + target] = level + unit * mean[target]
+            found[1, first + target] = unit**2 * (max(variance[target], 0.0) + sd**2) if count else _UNKNOWN_SD**2
+    return found
+
+
+@part
+def _take(samples: Samples, age: int, place: int, table: Floats, values: Floats, variances: Floats, count: int) -> int:
+    """Appends a sample, if there is one, to the `count` that are listed. Returns their new number."""
+    if not samples.weights[age, place] > 0.0:
+        return count
+    for column in range(table.shape[1]):
+        table[count, column] = samples.table[age, place, column]
+    values[count], variances[count] = samples.values[age, place], 1.0 / samples.weights[age, place]
+    return count + 1

@@ -120,11 +120,11 @@ def disturb_road(members: Members, cycles: int = 1) -> None:
     members.renew_diagram()
 
 
-def disturb_traffic(members: Members) -> None:
-    """Adds a cycle's noise to the demand, the densities and the speeds."""
+def disturb_traffic(members: Members, cycles: int = 1) -> None:
+    """Adds the noise of so many cycles to the demand, the densities and the speeds."""
     layout, noise = members.layout, members.noise
-    cycle_s = layout.cycle_s
-    scale = math.sqrt(cycle_s / NOISE_S)
+    span_s = cycles * layout.cycle_s
+    scale = math.sqrt(span_s / NOISE_S)
     members.inflow = np.abs(members.inflow + scale * _INFLOW_NOISE_VEH_S_LANE * layout.lanes[0] * noise.rows(1))
     members.ramp_rates = np.abs(members.ramp_rates + scale * _RAMP_NOISE * noise.rows(len(members.ramp_rates)))
 
@@ -134,7 +134,7 @@ def disturb_traffic(members: Members) -> None:
     moves = noise.field(layout.cell_count, math.exp(-cell_m / _MOVES_CORRELATION_M))
     moves *= scale * layout.is_uncounted[:, None]
     leaks = scale * noise.field(layout.cell_count, _LEAKS_CORRELATION)
-    members.probed *= math.exp(-cycle_s / _PROBED_MEMORY_S)
+    members.probed *= math.exp(-span_s / _PROBED_MEMORY_S)
     jam = members.diagram.jam_density
     disturb_density(members.density, critical, jam, layout.lengths_m, moves, leaks, members.probed, scale**2)
 
@@ -142,7 +142,7 @@ def disturb_traffic(members: Members) -> None:
         busy = np.interp(load, _BUSY_SHARES, (0.0, 1.0))
         free_sd = _FREE_FACTOR_NOISE + _SPARSE_FACTOR_NOISE / np.sqrt(load + _SPARSEST_SHARE)
         sd = scale * (free_sd + busy * (_QUEUE_FACTOR_NOISE - free_sd))
-        kept = np.exp(-cycle_s / np.interp(load, _BUSY_SHARES, _FACTOR_MEMORIES_S))
+        kept = np.exp(-span_s / np.interp(load, _BUSY_SHARES, _FACTOR_MEMORIES_S))
         changes = noise.field(layout.cell_count, math.exp(-cell_m / _FACTOR_CORRELATION_M))
         wander_factors(members.speed_factor, kept, sd, changes, *SPEED_FACTORS)
 

@@ -20,7 +20,7 @@ from estimators.sensing.timeline import Tick
 Part = TypeVar("Part")
 
 _EMPTY_CELL_WEIGHT_VEH_M = 1e-3
-_CYCLES_A_DIAGRAM = 12  # in a forecast
+_ROAD_CYCLES, _TRAFFIC_CYCLES = 12, 3  # whose noise a forecast adds at once
 _REPORT_MEMORY_S = 5.0  # a probe's reports within a cycle are averaged with this time constant
 
 
@@ -70,14 +70,14 @@ class Tracker:
             learn_diagram(members, counted)
 
     def run_on(self, cycles: int) -> None:
-        """So many cycles without readings. The diagram changes so slowly that it does so once for several."""
+        """So many cycles without readings. The noise costs as much as the model, so it comes in larger steps."""
         members, counted = self.members, None
         for cycle in range(cycles):
             if counted is None or counted.is_imposed.any():  # once no count is bridged any more, nothing changes
                 counted = self._counters.read((), members.critical_speed[self._layout.station_cells])
-            if cycle % _CYCLES_A_DIAGRAM == 0:
-                disturb_road(members, min(_CYCLES_A_DIAGRAM, cycles - cycle))
-            disturb_traffic(members)
+            for disturb, at_once in ((disturb_road, _ROAD_CYCLES), (disturb_traffic, _TRAFFIC_CYCLES)):
+                if cycle % at_once == 0:
+                    disturb(members, min(at_once, cycles - cycle))
             predict(members, counted)
 
     def _start(self, counted: CounterFlows, reports: ProbeReports) -> None:

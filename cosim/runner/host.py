@@ -150,16 +150,10 @@ class Host:
         }
 
     def spread_over(self, processes: int) -> None:
-        """Moves estimators to so many side processes, until `close`. Linux only.
-
-        A plugin stays, as it may count on sharing this process. So do `blend` and those that it asks to forecast.
-        """
-        staying = {each for name in self._members for each in (name, *self._forecasters_of(name))}
-        free = [name for name in self._hosted if name in BUILT_IN and name not in staying]
-        # Either `blend`'s other members stay too, or a share of those that stand alone.
-        members = {member for own in self._members.values() for member in own}
-        movable = [name for name in free if name not in members] or free
-        movable = movable[max(len(free) // (processes + 1), 1) :] if len(movable) == len(self._hosted) else movable
+        """Moves estimators to so many side processes, until `close`. Linux only."""
+        movable = self._movable()
+        if len(movable) == len(self._hosted):  # this process would have nothing to do
+            movable = movable[max(len(movable) // (processes + 1), 1) :]
         for first in range(min(processes, len(movable))):
             self._side_processes.append(SideProcess([self._hosted[name] for name in movable[first::processes]]))
             self._elsewhere.update(movable[first::processes])
@@ -231,8 +225,16 @@ class Host:
                 self._hosted[name] = hosted
         return name in self._hosted
 
-    def _forecasters_of(self, name: str) -> Sequence[str]:
-        return getattr(estimator_class(name, self._request.plugins), "FORECASTERS", ())
+    def _movable(self) -> list[str]:
+        """The built-in estimators that stand alone, or else the members that `blend` does not ask to forecast.
+
+        A plugin stays, as it may count on sharing this process.
+        """
+        plain = [name for name in self._hosted if name in BUILT_IN and name not in self._members]
+        members = {member for own in self._members.values() for member in own}
+        kinds = (estimator_class(name, self._request.plugins) for name in self._members)
+        asked_to_forecast = {member for kind in kinds for member in getattr(kind, "FORECASTERS", ())}
+        return [name for name in plain if name not in members] or [n for n in plain if n not in asked_to_forecast]
 
     def _why_unfit(self, kind: Any) -> str | None:
         return kind.cannot_serve(self._corridor) if hasattr(kind, "cannot_serve") else None

@@ -1,4 +1,4 @@
-"""Moves the members on through one cycle: process noise, and then the kinematic wave model driven by the counts.
+"""The members' process noise, and a cycle of the kinematic wave model driven by the counts.
 
 A station's count enters the cell downstream. While a queue stands there, it also limits what leaves the cell upstream.
 Units are metres, seconds and vehicles. A noise is a standard deviation over `NOISE_S`.

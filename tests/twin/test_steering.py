@@ -50,14 +50,17 @@ def test_steering_gives_a_merge_the_models_capacity(wrong_s):
     capacity_veh_h = 2 * 3600 / (1.7 + 19 * 1.4 / (0.88 * 110))
     road = road_of(site, drivers, 3150.0, [800.0], 9)
     steering = CapacitySteering(road, site, drivers)
-    run_in_sumo(road, 1, [steering])
+    while_steered = run_in_sumo(road, 1, [steering]).minutes.flow_veh_h[10:, 1]
     starts_m = [stretch.start_m for stretch in road.geometry.stretches]
     steered = drivers._replace(headway_factors=tuple(zip(starts_m, steering.factors, strict=True)))
     before, after = (
         run_in_sumo(road_of(site, each, 3150.0, [800.0], 5), seed=2).minutes.flow_veh_h[10:, 1].mean()
         for each in (drivers, steered)
     )
-    assert before != pytest.approx(capacity_veh_h, rel=0.07) and after == pytest.approx(capacity_veh_h, rel=0.03)
+    assert before != pytest.approx(capacity_veh_h, rel=0.07)
+    assert while_steered[-15:].mean() == pytest.approx(capacity_veh_h, rel=0.03)
+    # The twin keeps the mean headways, which go with the demand that the run applied.
+    assert after == pytest.approx(while_steered.mean(), rel=0.03)
 
 
 def test_a_station_belongs_to_the_next_queue_that_its_vehicles_reach():

@@ -70,8 +70,8 @@ def speed_maps(maker: TwinMaker, verdict: TwinVerdict) -> Figure:
     shown = stations[:: len(stations) // 16 + 1]
     ticks = {"tickvals": [each.position_m / 1000 for each in shown], "ticktext": [each.name for each in shown]}
     layout = {
-        "xaxis": _TIME_AXIS | {"domain": [0, 0.49], "title": {"text": "Measured"}},
-        "xaxis2": _TIME_AXIS | {"domain": [0.51, 1], "title": {"text": "Twin"}, "matches": "x"},
+        "xaxis": _TIME_AXIS | {"domain": [0, 0.47], "title": {"text": "Measured"}},
+        "xaxis2": _TIME_AXIS | {"domain": [0.53, 1], "title": {"text": "Twin"}, "matches": "x"},
         "yaxis": ticks | {"automargin": True},
         "coloraxis": {
             "colorscale": "Viridis",

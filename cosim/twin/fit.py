@@ -67,7 +67,7 @@ class _Descent(NamedTuple):
     plausibility: float  # the weight on a backlog that no station shows, and on a capacity below the counts
 
 
-_FITTING = _Descent(250, 0.25, 0.15, 1 / 30, Corrections(0.005, 0.01, 0.02, 0.002, 0.02, 0.05, 0.01), 0.005, 1.0)
+_FITTING = _Descent(500, 0.25, 0.15, 1 / 30, Corrections(0.005, 0.01, 0.02, 0.002, 0.02, 0.05, 0.01), 0.005, 1.0)
 # SUMO's ramps carry what they are given, and its jam spacing also hinders lane changes, so both are held near.
 _EXPLAINING = _Descent(120, 0.2, 0.06, 1 / 100, Corrections(0.08, 0.01, 1.0, 0.2, 0.04, 1.0, 0.02), 0.0, 0.0)
 

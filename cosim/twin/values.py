@@ -8,7 +8,7 @@ EXTRA_HEADWAY_S = 0.3  # beyond the time in which a driver reacts, by dawdling a
 _JAM_SPACING_RANGE_M = (5.8, 14.0)
 HEADWAY_RANGE_S = (1.2, 3.6)
 FREE_RANGE_KM_H = (45.0, 129.0)
-WAVE_RANGE_KM_H = (17.0, 23.0)
+WAVE_RANGE_KM_H = (17.0, 26.0)  # a mean speed over stop-and-go waves is high for its flow, which asks for fast ones
 SLOWING_RANGE = (0.03, 0.25)
 MOST_EXIT_SHARE = 0.8
 

@@ -4,13 +4,13 @@ import subprocess
 import time
 from contextlib import suppress
 from pathlib import Path
-from statistics import fmean, median
+from statistics import median
 from tempfile import TemporaryDirectory
 
 import psutil
 
 from benchmarks import real_data
-from benchmarks.commands import seconds
+from benchmarks.commands import Reference, median_figure, seconds
 
 RELEASE = "343d19b"
 ROUNDS = 3
@@ -30,14 +30,12 @@ def measure() -> dict[str, float]:
         blend, earlier = ((_COSIM, "run", week, "--estimators", names) for names in ("blend", "fusion,learned"))
         peak_gb = _peak_gb(blend, new)  # which also compiles
         seconds(*earlier, "--duration", 3600, folder=old)
-        old_s, ratios = [seconds(*earlier, folder=old)], []
-        for _ in range(ROUNDS):
-            new_s = seconds(*blend, folder=new)
-            old_s.append(seconds(*earlier, folder=old))
-            ratios.append(new_s / fmean(old_s[-2:]))
+        release = Reference(lambda: seconds(*earlier, folder=old))
+        ratios = [release.ratio(seconds(*blend, folder=new)) for _ in range(ROUNDS)]
+    week_label = f"blend on the I-210's week / fusion and learned at {RELEASE}, {median(release.times_s):.0f} s"
     return {
         f"the first `make run` / the same at {RELEASE} ({old_first_s:.0f} s)": new_first_s / old_first_s,
-        f"blend on the I-210's week / fusion and learned at {RELEASE} ({median(old_s):.0f} s)": median(ratios),
+        **median_figure(week_label, ratios),
         "blend's peak memory in all its processes, in GB": peak_gb,
     }
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from estimators.arrays import Flags, Floats
 from estimators.corridor import Corridor
+from estimators.units import KM_PER_MILE
 
-_KM_PER_MILE = 1.609344
-SLOW_BELOW_KM_H = 40 * _KM_PER_MILE
-_FASTER_BY_KM_H = 20 * _KM_PER_MILE
-_WITHIN_M = 2000 * _KM_PER_MILE
+SLOW_BELOW_KM_H = 40 * KM_PER_MILE
+_FASTER_BY_KM_H = 20 * KM_PER_MILE
+_WITHIN_M = 2000 * KM_PER_MILE
 _SUSTAINED, _OUT_OF = 5, 7  # periods of five minutes
 
 

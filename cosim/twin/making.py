@@ -80,8 +80,10 @@ class TwinMaker:
                 f", best speed error {self.verdict().match.speed_rmse_km_h:.1f} km/h" if calibration.best.runs else ""
             )
             show(f"Round {calibration.rounds + 1} in SUMO{so_far}")
-            rounds_in_vain = 0 if calibration.run_round(pool) else rounds_in_vain + 1
-            self._write(calibration.best)
+            rounds_in_vain += 1
+            if calibration.run_round(pool):
+                rounds_in_vain = 0
+                self._write(calibration.best)
             is_late = time.monotonic() + 2 * (time.monotonic() - started) > deadline  # for a round and the check
             if is_late and calibration.rounds >= fewest_rounds:
                 break

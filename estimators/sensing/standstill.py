@@ -20,7 +20,7 @@ from estimators.sensing.measurements import measured_speed
 _WINDOW_S = 120.0  # a stop-and-go wave passes a station in less
 _STOPPED_VEH_H_LANE = 100.0
 _THIN_VEH_H_LANE = 400.0
-_STANDING_OCCUPANCY = 0.5
+STANDING_OCCUPANCY = 0.5
 _STANDING_KM_H = 2.0
 _CRAWLING_KM_H = 15.0
 _BEYOND_END_STATIONS_M = 1000.0  # that a standstill is taken to reach
@@ -74,12 +74,12 @@ class _RecentReadings:
             return False
         if math.isnan(self._occupancy):
             return self._last_speed_km_h <= _STANDING_KM_H
-        return self._occupancy >= _STANDING_OCCUPANCY
+        return self._occupancy >= STANDING_OCCUPANCY
 
     @property
     def is_jammed(self) -> bool:
         """Whether vehicles stand or crawl there. Without occupancy, the last speed must tell."""
-        if self._occupancy >= _STANDING_OCCUPANCY:
+        if self._occupancy >= STANDING_OCCUPANCY:
             return True
         has_emptied = self.has_stopped and not math.isnan(self._occupancy)
         return self._last_speed_km_h < _CRAWLING_KM_H and not has_emptied

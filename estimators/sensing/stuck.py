@@ -5,17 +5,17 @@ import math
 from estimators.corridor import Corridor, Station
 from estimators.observations import LoopReading, Observations
 from estimators.sensing.measurements import measured_speed
+from estimators.sensing.standstill import STANDING_OCCUPANCY
+from estimators.units import KM_PER_MILE
 
 _FEWEST_REPEATS = 3
 _STUCK_BELOW_CHANCE = 1e-6
 # That a speed repeats by chance: where it is given in whole units, and where more finely.
 _WHOLE_SPEED_CHANCE, _FINE_SPEED_CHANCE = 0.4, 0.05
-_KM_PER_MILE = 1.609344
 _RATE_MEMORY = 50  # readings, over which a station's own rate of repeats is learnt
 
 _FEWEST_ZEROS = 12  # repeats of an empty interval,
 _MISSING_VEHICLES = 40.0  # in which so many would have come
-_STANDING_OCCUPANCY = 0.5
 _USUAL_FLOW_MEMORY_S = 600.0
 _CARRYING_SHARE = 0.25  # of its usual flow, with which a neighbour shows that traffic still comes
 
@@ -57,7 +57,7 @@ class _Repeats:
         if self._count < _FEWEST_ZEROS or self._is_exact or self._has_traffic:
             return False
         expected = self._usual_flow_veh_h * self._count * self._interval_s / 3600.0
-        return self._values[2] < _STANDING_OCCUPANCY and expected > _MISSING_VEHICLES
+        return self._values[2] < STANDING_OCCUPANCY and expected > _MISSING_VEHICLES
 
     @property
     def carries_traffic(self) -> bool:
@@ -72,7 +72,7 @@ class _Repeats:
         """That random arrivals give this reading once more."""
         flow_veh_h, speed_km_h, _ = self._values
         vehicles = max(flow_veh_h * self._interval_s / 3600.0, 1.0)
-        is_whole = any(abs(speed - round(speed)) < 0.01 for speed in (speed_km_h, speed_km_h / _KM_PER_MILE))
+        is_whole = any(abs(speed - round(speed)) < 0.01 for speed in (speed_km_h, speed_km_h / KM_PER_MILE))
         return (_WHOLE_SPEED_CHANCE if is_whole else _FINE_SPEED_CHANCE) / math.sqrt(2 * math.pi * vehicles)
 
 

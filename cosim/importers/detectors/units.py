@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cosim.tables.table import squashed
 from cosim.tables.times import time_unit_s
+from estimators.units import KM_PER_MILE
 
 
 class Unit(NamedTuple):
@@ -17,8 +18,8 @@ class Unit(NamedTuple):
 
 
 VEH_H, COUNT = Unit("veh/h", 1.0), Unit("vehicles per interval", 3600.0, per_interval=True)
-KM_H, MPH, M_S = Unit("km/h", 1.0), Unit("mph", 1.609344), Unit("m/s", 3.6)
-METRES, KM, MILES = Unit("m", 1.0), Unit("km", 1000.0), Unit("miles", 1609.344)
+KM_H, MPH, M_S = Unit("km/h", 1.0), Unit("mph", KM_PER_MILE), Unit("m/s", 3.6)
+METRES, KM, MILES = Unit("m", 1.0), Unit("km", 1000.0), Unit("miles", 1000 * KM_PER_MILE)
 FEET, FEET_S = Unit("ft", 0.3048), Unit("ft/s", 1.09728)
 FRACTION, PERCENT = Unit("fraction", 1.0), Unit("%", 0.01)
 HOURS = Unit("h", 3600.0)

@@ -19,13 +19,14 @@ from cosim.tables.files import read_contents
 from cosim.tables.numbers import typed_unit
 from cosim.tables.read import tables_in
 from cosim.tables.table import Column, Table, squashed
+from estimators.units import KM_PER_MILE
 
 _DENSITY_EXAMPLES = "veh/km, veh/km/lane, veh/mi, veh/mi/lane, veh/m"
 _DENSITY_NAME = re.compile(r"(?:avg|average|mean)?(?:lane(\d\d?))?(?:density|dens|rho|k(?=$|veh))(?:lane(\d\d?))?(.*)")
 _DENSITY_UNIT = re.compile(
     r"(?:in)?(?:veh(?:icles?|s)?|kfz|fz|v|1)?(?:per|p)?(km|mi|mile|m|ft)((?:per|p)?(?:lane|ln|l))?"
 )
-_PER_KM = {"km": 1.0, "mi": 1 / 1.609344, "mile": 1 / 1.609344, "m": 1000.0, "ft": 1000 / 0.3048}
+_PER_KM = {"km": 1.0, "mi": 1 / KM_PER_MILE, "mile": 1 / KM_PER_MILE, "m": 1000.0, "ft": 1000 / 0.3048}
 _PLACE = "position|pos|x|segment|cell"
 _ENDS = [re.compile(f"({_PLACE})?(?:{end})({_PLACE})?(.*)") for end in ("start|begin|from", "end|to")]
 

@@ -92,6 +92,11 @@ def test_its_queue_vanishes_with_less_demand(twin, tmp_path):
     assert slowest_km_h[0] < 50 and slowest_km_h[1] > 80
 
 
+def test_estimators_are_told_of_its_own_ramps_and_no_others(twin, tmp_path):
+    with cosim.start(twin[0].out, out=tmp_path / "run", estimators=[]) as session:
+        assert [ramp.name for ramp in session.corridor.ramps] == [ramp.edge for ramp in twin[0].survey.site.ramps]
+
+
 def test_its_files_run_in_plain_sumo_and_no_vehicle_is_inserted_or_removed_on_the_way(twin, tmp_path):
     folder = shutil.copytree(twin[0].out, tmp_path / "twin")
     command = [sumo_binary(), "-c", "twin.sumocfg", "--end", BEGIN_S + 7200, "--tripinfo-output", "trips.xml"]

@@ -139,6 +139,8 @@ CALIBRATOR = (
         ),
         (flow(900, 'from="b" to="b" departPos="random"'), "", [("on", m) for m in (1000, 1317, 1633, 1950)]),
         ("", CALIBRATOR % ("a b", "b", 0), [("on", 1000), ("off", 1000)]),
+        ("", (CALIBRATOR % ("a", "a", 0)).replace('vehsPerHour="100"', 'speed="20"'), []),
+        ("", (CALIBRATOR % ("a", "a", 0)).replace('vehsPerHour="100"', 'type="DEFAULT_VEHTYPE"'), []),
         ("", '<vaporizer id="b" begin="0" end="100"/>', [("off", 1000)]),
         ("", REROUTER, [("off", 1000)]),
         (flow(900, 'from="a" toXY="500,-3" arrivalPos="500"'), "", [("off", 500)]),

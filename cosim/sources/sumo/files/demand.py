@@ -118,6 +118,8 @@ class _DemandReader:
                     for tag, is_origin in (("tazSource", True), ("tazSink", False)):
                         listed = [each.get("id", "") for each in element.iter(tag)]
                         self._zones[name, is_origin] += element.get("edges", "").split() + listed
+                case "flow" if top.tag == "calibrator" and "vehsPerHour" not in element.attrib:
+                    self._used_types.add(element.get("type", "DEFAULT_VEHTYPE"))  # it sets a type or a speed alone
                 case "vehicle" | "trip" | "flow":
                     self._add_vehicles(element, under_way or top.tag == "calibrator")
                 case "calibrator" if not len(element) or any("vehsPerHour" in each.attrib for each in element):

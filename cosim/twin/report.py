@@ -16,6 +16,7 @@ from estimators.blend.gaps import known_mean
 
 Figure = dict[str, Any]
 
+_MOST_NAMES = 20  # along a map, or they would overlap
 _TIME_AXIS = {"type": "date", "tickformat": "%H:%M", "hoverformat": "%H:%M"}
 _ROW_HEIGHT_PX = 130
 _TOP_KM_H = 130  # of the colour scale, whose lower end holds only if both are given
@@ -60,6 +61,10 @@ def write_report(maker: TwinMaker, verdict: TwinVerdict) -> Path:
 def speed_maps(maker: TwinMaker, verdict: TwinVerdict) -> Figure:
     """The two speed fields, on one colour scale."""
     stations = maker.day.stations
+    shown = stations[:1]
+    for station in stations:
+        if station.position_m - shown[-1].position_m >= np.ptp(maker.day.positions_m) / _MOST_NAMES:
+            shown.append(station)
     shared = {"type": "heatmap", "x": _clock_times(maker, verdict.measured), "y": maker.day.positions_m / 1000}
     shared |= {"coloraxis": "coloraxis", "hovertemplate": "%{x}<br>%{z:.0f} km/h<extra></extra>"}
     tables = verdict.measured, verdict.simulated[0]
@@ -67,7 +72,6 @@ def speed_maps(maker: TwinMaker, verdict: TwinVerdict) -> Figure:
         shared | {"z": table.speed_km_h.T.round(), "xaxis": axis}
         for table, axis in zip(tables, ("x", "x2"), strict=True)
     ]
-    shown = stations[:: len(stations) // 16 + 1]
     ticks = {"tickvals": [each.position_m / 1000 for each in shown], "ticktext": [each.name for each in shown]}
     layout = {
         "xaxis": _TIME_AXIS | {"domain": [0, 0.47], "title": {"text": "Measured"}},

@@ -17,6 +17,9 @@ _STUCK_BELOW_SD_VEH_H = 1.0
 _DROPOUT_BELOW_SHARE = 0.55  # of what the stations on both sides lead one to expect
 _BUSY_VEH_H = 600.0  # below which counts scatter too much for that
 _HIGHEST_KM_H = 180.0
+_FREE_ABOVE_KM_H = 85.0
+_THIN_BELOW_VEH_KM_LANE = 20.0  # no queue is that thin
+_LEAST_TOO_SLOW_S = 900.0
 
 
 class Doubt(NamedTuple):
@@ -51,6 +54,11 @@ def without_faults(day: RecordedDay) -> tuple[RecordedDay, list[Doubt]]:
     speed[:, ~_has_readings(speed)] = np.nan
     _require_two_stations(day, flow, speed)
 
+    for place in np.flatnonzero(_read_too_slow(day, flow, speed)).tolist():
+        reason = "it reads a queue's speed in light traffic between free stations, so only its counts are used"
+        doubts.append(Doubt(day.stations[place].name, reason))
+        speed[:, place] = np.nan
+
     dropouts = _dropouts(flow, day.positions_m) & ~(speed < QUEUE_BELOW_KM_H)  # few pass in a jam too
     flow[dropouts] = speed[dropouts] = np.nan
     for place in np.flatnonzero(dropouts.any(axis=0)).tolist():
@@ -70,6 +78,17 @@ def _require_two_stations(day: RecordedDay, flow: Floats, speed: Floats) -> None
         if (count := int(_has_readings(values).sum())) < 2:
             cause = f"a twin needs {what} at two stations or more, as {why}; in this period {count} can give them"
             raise day.scenario.error("recorded.loops", cause)
+
+
+def _read_too_slow(day: RecordedDay, flow: Floats, speed: Floats) -> Flags:
+    """The stations whose speed fails, as that of a single loop can. One that is never fast may be in a slow zone."""
+    filled = np.pad(between_stations(speed, day.positions_m), ((0, 0), (1, 1)))  # an outer station may be queued alone
+    is_between_free = np.minimum(filled[:, :-2], filled[:, 2:]) > _FREE_ABOVE_KM_H
+    lanes = np.array([station.lanes or np.nan for station in day.stations], float)
+    is_thin = flow / lanes < _THIN_BELOW_VEH_KM_LANE * speed
+    too_slow_s = day.table.period_s * ((speed < QUEUE_BELOW_KM_H) & is_thin & is_between_free).sum(axis=0)
+    can_be_fast = np.array([day.quiet_km_h.get(station.name, np.nan) > _FREE_ABOVE_KM_H for station in day.stations])
+    return (too_slow_s >= _LEAST_TOO_SLOW_S) & can_be_fast
 
 
 def _dropouts(flow: Floats, positions_m: Floats) -> Flags:

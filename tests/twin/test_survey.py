@@ -65,6 +65,19 @@ def test_a_counted_ramp_keeps_its_counts_and_goes_to_the_side_of_its_station_tha
     assert survey.is_counted.all() and survey.site.ramps[0].listed_as == "Main St <&>" and not doubts
 
 
+@pytest.mark.parametrize(
+    ("periods", "flow_veh_h", "is_fault"),
+    [(12, 2400, True), (12, 4000, False), (2, 2400, False), (PERIODS, 2400, False)],
+    ids=["a failing speed", "a short queue", "a few slow vehicles", "a slow zone"],
+)
+def test_a_queues_speed_in_thin_traffic_between_free_stations_is_distrusted(tmp_path, periods, flow_veh_h, is_fault):
+    table = readings([flow_veh_h] * 4)
+    table.loc[table.index[table["station"] == "s1"][:periods], "speed_km_h"] *= 0.48
+    survey, doubts = surveyed(table, tmp_path)
+    assert np.isnan(survey.trusted.speed_km_h[:, 1]).all() == is_fault == ("s1" in doubts)
+    assert np.isfinite(survey.trusted.flow_veh_h[-PERIODS:]).all()
+
+
 def test_a_low_count_is_a_fault_in_free_traffic_and_a_jam_in_slow(tmp_path):
     table = readings([4000] * 4)
     table.loc[4 * 10 + 1, "flow_veh_h"] = 900

@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Real data, for the tests and benchmarks that need it.
 export COSIM_DATA ?= $(abspath ../shared/data)
+# Without stored bytecode, each command would take over two seconds longer to start.
+unexport PYTHONDONTWRITEBYTECODE
 # SUMO needs these even without a window.
 SYSTEM_LIBRARIES := libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1
 SUMO_STARTS := $(BIN)/sumo --version >/dev/null 2>&1
@@ -18,7 +20,7 @@ runnable: .venv/runnable
 
 install: runnable .venv/installed
 	@test -e .venv/compiled || { echo "Compiling the estimators, once"; scratch=$$(mktemp -d); \
-		$(BIN)/cosim run freeway14 --duration 300 --probes 0.2 --no-report --out $$scratch >/dev/null 2>&1 \
+		$(BIN)/cosim run freeway14 --duration 300 --probes 0.2 --out $$scratch >/dev/null 2>&1 \
 		&& touch .venv/compiled; rm -r $$scratch; }
 
 # Python compiles the few modules that it imports, in far less time than pip takes for all.

@@ -134,7 +134,7 @@ def main() -> None:
             true, twin = (np.mean(found[model], axis=1) for model in ("true", "twin"))
             true_changes, twin_changes = true[1:] - true[0], twin[1:] - twin[0]
             errors.append(np.abs(twin_changes / true_changes - 1))
-            changes = (f"{each:+.0f}" for pair in zip(true_changes, twin_changes, strict=True) for each in pair)
+            changes = (f"{each:+z.0f}" for pair in zip(true_changes, twin_changes, strict=True) for each in pair)
             verdict = "meets the criteria" if found["meets_criteria"] else "fails them"
             print_row(seed, draw_motorway(seed).cause, verdict, f"{true[0]:.0f}", f"{twin[0]:.0f}", *changes)
     for change, own in zip(CHANGES, np.transpose(errors), strict=True):

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import cosim
-from benchmarks.commands import cosim_seconds
+from benchmarks.commands import cosim_seconds, median_figure
 from benchmarks.steady_road import write_steady_road
 
 HOUR_S = 3600
@@ -40,7 +40,7 @@ def measure() -> dict[str, float]:
             times.append(long.seconds / fmean((before.seconds, after.seconds)))
             memories.append(long.peak_kib / fmean((before.peak_kib, after.peak_kib)))
         return {
-            f"ten times the duration: time (from {min(times):.2f} to {max(times):.2f})": median(times),
+            **median_figure("ten times the duration: time", times),
             "ten times the duration: peak memory": median(memories),
             "report of the ten hours, in s": cosim_seconds("report", out),
             "report of the ten hours, in MB": (out / "report.html").stat().st_size / 1e6,

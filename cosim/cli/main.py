@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import warnings
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -25,6 +26,7 @@ COMMANDS = {
     "sweep": ("sweep", "Run a study over many seeds and set-ups"),
     "reproduce": ("reproduce", "Repeat a paper's experiment and check its claims"),
 }
+_INTERRUPTED = 130  # the shell's status for Ctrl-C
 
 
 def main() -> NoReturn:
@@ -34,6 +36,8 @@ def main() -> NoReturn:
     # The libraries make a million objects that last, and Python would search them for garbage again and again.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    status: int | str | None = None
+    atexit.register(lambda: _skip_teardown_under_jax(status))  # ahead of the libraries' handlers, so it runs after them
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), signal.default_int_handler)
@@ -41,14 +45,30 @@ def main() -> NoReturn:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {printable(str(message))}\n"
+    status = _exit_status(sys.argv[1:])
+    sys.exit(status)
+
+
+def _exit_status(arguments: list[str]) -> int | str | None:
     try:
-        _dispatch(sys.argv[1:])
+        _dispatch(arguments)
+    except SystemExit as ended:
+        return ended.code
     except KeyboardInterrupt:
-        sys.exit(130)
+        return _INTERRUPTED
     except (CosimError, OSError, MemoryError) as error:
         print(f"error: {printable(describe(error) or 'out of memory')}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
-    sys.exit(0)
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+def _skip_teardown_under_jax(status: int | str | None) -> None:
+    """After Ctrl-C, JAX may go on compiling in a thread, which crashes when the libraries are unloaded under it."""
+    if status == _INTERRUPTED and "jax" in sys.modules:
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(_INTERRUPTED)
 
 
 def _dispatch(arguments: list[str]) -> None:

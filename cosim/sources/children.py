@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -22,7 +23,10 @@ def start_child(command: list[str], **options: Any) -> "subprocess.Popen[bytes]"
     """
 
     def start() -> "subprocess.Popen[bytes]":
-        return subprocess.Popen(command, start_new_session=True, **options)
+        with warnings.catch_warnings():
+            # JAX warns of every fork, but this child runs none of its code.
+            warnings.filterwarnings("ignore", r"os\.fork\(\) was called", RuntimeWarning)
+            return subprocess.Popen(command, start_new_session=True, **options)
 
     if sys.platform != "linux":
         return start()

@@ -177,7 +177,9 @@ class HostedEstimator:
 
     @contextmanager
     def _working(self) -> Iterator[None]:
-        started = time.perf_counter()
+        # Estimators may share a core, so waiting for it must not count. A plugin may wait for work of its own.
+        clock = time.thread_time if self.is_built_in else time.perf_counter
+        started = clock()
         try:
             with np.errstate(all="ignore"):  # what matters of these shows as a value that is not finite
                 yield
@@ -188,7 +190,7 @@ class HostedEstimator:
                 raise KeyboardInterrupt from None
             cause = f"{type(error).__name__}: {error}{place_in(self._users_file, error)}"
             self.error, self.failure = error, {"time_s": self._time_s, "cause": cause}
-        self.seconds += time.perf_counter() - started
+        self.seconds += clock() - started
 
 
 def _is_ctrl_c(error: BaseException | None) -> bool:

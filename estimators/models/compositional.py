@@ -15,8 +15,6 @@ from estimators.arrays import Floats, Ints
 from estimators.compiled import kernel, part
 from estimators.models.metanet import density_ahead
 
-_density_ahead: Any = part(density_ahead)  # on single numbers
-
 
 @dataclass(frozen=True)
 class Parameters:
@@ -238,7 +236,7 @@ def _relax(
         density = vehicles[i] / (cell.length_km * cell.lanes)
         if i + 1 < len(cells) and cells[i + 1].speed_factor != cell.speed_factor:
             ratio = cells[i + 1].speed_factor / cell.speed_factor
-            ahead = _density_ahead(ahead, ratio, cell.critical_density_veh_km_lane)
+            ahead = density_ahead(ahead, ratio, cell.critical_density_veh_km_lane)
         anticipated[i] = cell.own_density_weight * density + (1.0 - cell.own_density_weight) * ahead
         ahead = density
         at_front = abs(anticipated[i + 1] - anticipated[i]) >= cell.front_veh_km_lane

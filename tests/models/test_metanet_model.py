@@ -52,19 +52,15 @@ def test_matches_sym_metanet_over_a_congested_trajectory():
 
 @settings(derandomize=True, max_examples=30, deadline=None)
 @given(st.integers(0, 10**6), st.integers(1, 12))
-def test_a_batch_conserves_vehicles_and_equals_its_members(seed, cells):
+def test_a_step_conserves_vehicles(seed, cells):
     rng = np.random.default_rng(seed)
     road = metanet.Cells(rng.uniform(0.4, 0.9, cells), rng.integers(1, 5, cells).astype(float))
-    density, speed, joining, leaving = rng.uniform(0, 120, (4, 3, cells))
-    ends = rng.uniform(0, 120, (3, 3))
+    density, speed, joining, leaving = rng.uniform(0, 120, (4, cells))
+    ends = rng.uniform(0, 120, 3)
     after = metanet.step(density, speed, metanet.Boundary(*ends, joining, leaving), road, PARAMETERS, 10.0)
 
-    net_flow = ends[0] + (joining - leaving).sum(axis=1) - density[:, -1] * speed[:, -1] * road.lanes[-1]
+    net_flow = ends[0] + (joining - leaving).sum() - density[-1] * speed[-1] * road.lanes[-1]
     np.testing.assert_allclose((after[0] - density) @ road.lane_km, net_flow * STEP_H, atol=1e-9)
-    boundary = metanet.Boundary(*ends[:, 1], joining[1], leaving[1])
-    np.testing.assert_allclose(
-        metanet.step(density[1], speed[1], boundary, road, PARAMETERS, 10.0), np.array(after)[:, 1]
-    )
 
 
 def test_critical_density_gives_the_capacity():

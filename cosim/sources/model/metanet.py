@@ -81,7 +81,7 @@ class MetanetDynamics:
         admitted = capacity_veh_lane * road.lanes * openness
         joined = np.minimum(demand.joining_veh, np.minimum(admitted, room / (road.lanes + 1)))
 
-        sending = metanet.flow(density, speed, road) * tick_h
+        sending = metanet.flow(density, speed, road.lanes) * tick_h
         crossing = np.append(min(demand.entering_veh, admitted[0]), sending)
         crossing[:-1] = np.minimum(crossing[:-1], room - joined)
         # An off-ramp takes its share of what enters the cell (Risso et al. 2020, eq. 3).

@@ -70,7 +70,7 @@ def predict(members: Members, counted: CounterFlows) -> None:
     flows = _counted_flows(members, counted)
     is_imposed = counted.is_imposed[layout.mainline]
     admitted = flows[layout.mainline][is_imposed]
-    most_restored = _MOST_RESTORED_SHARE * flows[layout.mainline].mean(axis=1)
+    most_restored = _MOST_RESTORED_SHARE * _over_members(flows[layout.mainline])
     restored = counted.is_queued * np.minimum(np.maximum(members.removed, 0.0) / _RESTORING_S, most_restored)
     due = admitted - restored[is_imposed, None]
     released = np.maximum(due - members.count_error[is_imposed] / _QUEUE_ERROR_S, 0.0)
@@ -104,7 +104,7 @@ def predict(members: Members, counted: CounterFlows) -> None:
     dropped = members.count_error * (~counted.is_queued * (1.0 - math.exp(-layout.cycle_s / _FREE_ERROR_S)))[:, None]
     members.count_error -= dropped
     members.removed *= math.exp(-layout.cycle_s / _REMOVED_MEMORY_S)
-    members.removed += dropped.mean(axis=1) - layout.cycle_s * restored
+    members.removed += _over_members(dropped) - layout.cycle_s * restored
     excess = passed[forcing.counted_faces] - layout.cycle_s * due
     members.count_error[is_imposed] += excess * (forcing.counted_faces > 0)[:, None]
 
@@ -145,6 +145,11 @@ def disturb_traffic(members: Members, cycles: int = 1) -> None:
         kept = np.exp(-span_s / np.interp(load, _BUSY_SHARES, _FACTOR_MEMORIES_S))
         changes = noise.field(layout.cell_count, math.exp(-cell_m / _FACTOR_CORRELATION_M))
         wander_factors(members.speed_factor, kept, sd, changes, *SPEED_FACTORS)
+
+
+def _over_members(values: Floats) -> Floats:
+    """Each row's mean, in half the time that `mean` takes on such small arrays."""
+    return np.add.reduce(values, axis=1) / values.shape[1]
 
 
 def _counted_flows(members: Members, counted: CounterFlows) -> Floats:
@@ -192,14 +197,15 @@ def _capacities(members: Members, sources: Floats) -> Floats:
     layout, noise = members.layout, members.noise
     drops = layout.drops
     capacity = np.full_like(members.flow, _UNLIMITED_VEH_S)
-    shares = np.maximum(np.exp(members.drop_capacity) + _DROP_NOISE_SHARE * noise.rows(len(drops)), 0.0)
-    of_drops = (layout.drop_lanes * members.merge_capacity[drops])[:, None] * shares
-    capacity[drops] = np.maximum(of_drops - np.maximum(sources[drops], 0.0), 0.0)
+    if len(drops):
+        shares = np.maximum(np.exp(members.drop_capacity) + _DROP_NOISE_SHARE * noise.rows(len(drops)), 0.0)
+        of_drops = (layout.drop_lanes * members.merge_capacity[drops])[:, None] * shares
+        capacity[drops] = np.maximum(of_drops - np.maximum(sources[drops], 0.0), 0.0)
     if len(members.bottleneck_faces):
         # A bottleneck fades unless probes confirm it.
         changes = _BOTTLENECK_NOISE * math.sqrt(layout.cycle_s / NOISE_S) * noise.rows(len(members.bottleneck_faces))
         members.bottleneck_capacity += layout.cycle_s / _BOTTLENECK_FADING_S + changes
-        lasts = members.bottleneck_capacity.mean(axis=1) < _BOTTLENECK_GONE
+        lasts = _over_members(members.bottleneck_capacity) < _BOTTLENECK_GONE
         members.bottleneck_faces = faces = members.bottleneck_faces[lasts]
         members.bottleneck_capacity = members.bottleneck_capacity[lasts]
         of_bottlenecks = layout.face_capacity[faces, None] * np.exp(members.bottleneck_capacity)

@@ -162,7 +162,9 @@ class StateSpace:
     ) -> Floats:
         """Ends the tick in `states`, and returns each sensor's total. `first` begins a step."""
         self.model.disturb(outcome, *(disturbance[:, part] for part in (self._crossings, self._ramps, self._speeds)))
-        totals = self.so_far(states, readings) + _channels(outcome)[:, self.sensors.channels[readings.sensors]]
+        totals = self.so_far(states, readings)
+        if len(readings.sensors):
+            totals += _channels(outcome)[:, self.sensors.channels[readings.sensors]]
         states[:, self.vehicles] = outcome.vehicles
         states[:, self.speed] = outcome.speed_km_h
         if first:

@@ -11,7 +11,7 @@ The state holds, in this order:
   vehicles between the cells on its two sides, so what a station counts is what the filter conserves.
 """
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,12 @@ from estimators.corridor import Corridor
 from estimators.failure import EstimatorFailure
 from estimators.filters.gaussian import Bounds, Gaussian
 from estimators.macro.metanet.settings import MetanetSettings, model_grid
+from estimators.macro.metanet.transition import Relaxing, StateLayout, advanced, flows_of
 from estimators.models import metanet
 from estimators.sensing.grid import ModelGrid, interpolation_weights
 from estimators.speed_limits import highest_factor
 
-DIAGRAM = ("free_speed_km_h", "critical_density_veh_km_lane", "exponent")
+DIAGRAM = metanet.MetanetDiagram._fields
 
 NOISE_PERIOD_S = 10.0
 # Unobserved boundary conditions return to their starting values over this time, which keeps their variance finite.
@@ -61,9 +62,10 @@ class MetanetStateSpace:
 
         self._on_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "on"]
         self._off_ramps = [ramp for ramp in corridor.ramps if ramp.kind == "off"]
-        cells = np.eye(grid.cell_count)
-        self.on_cells = cells[[grid.ramp_cell(ramp) for ramp in self._on_ramps]]
-        self.off_cells = cells[[grid.ramp_cell(ramp) for ramp in self._off_ramps]]
+        on_cells, off_cells = (
+            np.array([grid.ramp_cell(ramp) for ramp in ramps], int) for ramps in (self._on_ramps, self._off_ramps)
+        )
+        self.on_cells, self.off_cells = np.eye(grid.cell_count)[on_cells], np.eye(grid.cell_count)[off_cells]
         self.station_boundary = {station.name: grid.station_boundary(station) for station in corridor.mainline_stations}
         self.counted_boundaries = sorted(set(self.station_boundary.values()))
         self._unlisted_cells = grid.shares_between(self.counted_boundaries if corridor.unlisted_ramps else [])
@@ -90,43 +92,33 @@ class MetanetStateSpace:
         mean, sd, self.noise_sd, lower, upper = self._component_table()
         self.start = Gaussian(mean, np.outer(sd, sd) * self.speed_correlation(_START_RANGE_M))
         self.bounds = Bounds(lower, upper)
-        self._kept = np.ones(self.size)
-        self._kept[self.inflow] = self._kept[ends.stop : self.diagram.start] = 1.0 - grid.tick_s / _BOUNDARY_MEMORY_S
-        self._kept[self.local_speed] = 1.0 - grid.tick_s / settings.local_speed_memory_s
-        self._restored = (1.0 - self._kept) * mean
+        kept = np.ones(self.size)
+        kept[self.inflow] = kept[ends.stop : self.diagram.start] = 1.0 - grid.tick_s / _BOUNDARY_MEMORY_S
+        kept[self.local_speed] = 1.0 - grid.tick_s / settings.local_speed_memory_s
+        self._relaxing = Relaxing(kept, (1.0 - kept) * mean, grid.tick_s / self.settings.end_memory_s)
+        starts = self.inflow, self.on_flow.start, self.off_share.start, self.counts.start
+        self._layout = StateLayout(*starts, on_cells, off_cells, self.counted_flows)
+        self._cells = metanet.cell_table(self.road, self.parameters)
+        self._diagrams = metanet.diagrams_of(self._cells)
+        self._no_limits = np.ones(grid.cell_count)
 
     def transition(self, states: Floats, speed_factors: Floats | None = None) -> Floats:
         """A batch of states (batch, size) one tick later."""
-        states = self._within_domain(states)
-        density = states[:, self.density]
-        speed = states[:, self.speed]
-        tick_s = self.grid.tick_s
-        parameters = self.parameters
+        states = np.ascontiguousarray(self._within_domain(states))
+        flows, cells = self.flows(states), self.grid.cell_count
+        diagrams = np.empty((len(states), cells, len(DIAGRAM)), states.dtype)
+        diagrams[:] = self._diagrams
         if self.settings.estimate_parameters:
-            diagram = np.maximum(states[:, self.diagram], self.bounds.lower[self.diagram]).T[:, :, None]
-            parameters = replace(parameters, **dict(zip(DIAGRAM, diagram, strict=True)))
+            diagrams[:] = np.maximum(states[:, None, self.diagram], self.bounds.lower[self.diagram])
         if len(self._local_cells):
-            local_speed = parameters.free_speed_km_h * (states[:, self.local_speed] @ self._local_cells)
-            parameters = replace(parameters, free_speed_km_h=local_speed)
-
-        cells = self.grid.cell_count
-        flows = self.flows(states)
-        leaving = flows[:, cells + 1 + len(self.on_cells) :] @ self.off_cells
+            diagrams[:, :, 0] *= states[:, self.local_speed] @ self._local_cells
+        leaving = np.zeros((len(states), cells), states.dtype)
         if len(self._unlisted_cells):
             leaving -= (states[:, self.unlisted_share] @ self._unlisted_cells) * flows[:, :cells]
-        entry_speed, exit_density = states[:, self.entry_speed], states[:, self.exit_density]
-        joining = states[:, self.on_flow] @ self.on_cells
-        boundary = metanet.Boundary(flows[:, 0], entry_speed, exit_density, joining, leaving)
-
-        after = states * self._kept + self._restored
-        after[:, self.density], after[:, self.speed] = metanet.step(
-            density, speed, boundary, self.road, parameters, tick_s, speed_factors
+        factors = self._no_limits if speed_factors is None else speed_factors
+        return advanced(
+            states, flows, leaving, diagrams, self._layout, self._cells, self._relaxing, factors, self.grid.tick_s
         )
-        after[:, self.entry_speed] += tick_s / self.settings.end_memory_s * (speed[:, 0] - entry_speed)
-        open_road = np.minimum(density[:, -1], self.parameters.critical_density_veh_km_lane)
-        after[:, self.exit_density] += tick_s / self.settings.end_memory_s * (open_road - exit_density)
-        after[:, self.counts] = flows[:, self.counted_flows]
-        return after
 
     def _within_domain(self, states: Floats) -> Floats:
         """A negative density or speed counts as zero, as the equations would let it run away."""
@@ -140,10 +132,8 @@ class MetanetStateSpace:
 
     def flows(self, states: Floats) -> Floats:
         """Across each boundary, on each on-ramp and on each off-ramp, for one state or a batch."""
-        outflow = metanet.flow(states[..., self.density], states[..., self.speed], self.road)
-        crossing = np.concatenate([states[..., self.inflow, None], outflow], axis=-1)
-        off_flow = states[..., self.off_share] * (crossing[..., :-1] @ self.off_cells.T)
-        return np.concatenate([crossing, states[..., self.on_flow], off_flow], axis=-1)
+        flows = flows_of(np.ascontiguousarray(states).reshape(-1, self.size), self._layout, self._cells)
+        return flows if states.ndim > 1 else flows[0]
 
     def boundary_flows(self, states: Floats) -> Floats:
         """The mean flow across each boundary, from the states (ticks + 1, size) before and after each tick."""

@@ -148,7 +148,7 @@ def disturb_traffic(members: Members, cycles: int = 1) -> None:
 
 
 def _over_members(values: Floats) -> Floats:
-    """Each row's mean, in half the time that `mean` takes on such small arrays."""
+    """Each row's mean, without the overhead of `mean`, which counts on such small arrays."""
     return np.add.reduce(values, axis=1) / values.shape[1]
 
 

@@ -21,7 +21,7 @@ from estimators.blend.gaps import known_mean
 _SLOWING = 0.12
 _USUAL_WAVE_KM_H = 19.5
 _STEADY_DAWDLING, _WAVY_DAWDLING = 0.3, 0.6
-_FREE_ABOVE_KM_H = 75.0
+_SEEN_FREE_ABOVE_KM_H = 75.0
 _USUAL_FREE_KM_H = 105.0
 _FREE_PERCENTILE = 90
 _FEWEST_PERIODS = 3  # in a queue, or discharging one
@@ -43,7 +43,7 @@ def guess_drivers(day: RecordedDay, survey: SiteSurvey) -> ZoneDrivers:
     flow_veh_s_lane = np.maximum(survey.mainline_veh_h, 1.0) / 3600 / site.zone_lanes[:-1]
     has_speeds = np.isfinite(survey.trusted.speed_km_h).any(axis=0)
     free_km_h = np.fmax(np.percentile(speed, _FREE_PERCENTILE, axis=0), quiet_km_h) / (1 - _SLOWING / 3)
-    is_seen_free = has_speeds & (free_km_h > _FREE_ABOVE_KM_H)
+    is_seen_free = has_speeds & (free_km_h > _SEEN_FREE_ABOVE_KM_H)
     free_km_h[~is_seen_free] = np.median(free_km_h[is_seen_free]) if is_seen_free.any() else _USUAL_FREE_KM_H
     wave_km_h = float(np.clip(waves.speed_km_h, *WAVE_RANGE_KM_H)) if waves and has_waves else _USUAL_WAVE_KM_H
     critical_km_h = free_km_h * (1 - _SLOWING)

@@ -6,12 +6,12 @@ Boundary j lies upstream of cell j. The caller draws the noise, so that particle
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats, Ints
+from estimators.arrays import Floats, Ints, record_array
 from estimators.compiled import kernel, part
 from estimators.models.metanet import density_ahead
 
@@ -55,17 +55,11 @@ class TickOutcome(NamedTuple):
     ramp_veh: Floats  # (batch, ramps), signed as in `Boundary`
 
 
-_CELL_FIELDS = ("length_km", "lanes", "speed_factor", *(entry.name for entry in fields(Parameters)))
-_CELL = np.dtype([(name, float) for name in _CELL_FIELDS])
-
-
 class CompositionalModel:
     """The compositional model on given cells, for a batch of states."""
 
     def __init__(self, lengths_km: Floats, lanes: Floats, ramp_cells: Ints, parameters: Parameters, tick_s: float):
-        self._cells = np.empty(len(lengths_km), _CELL)
-        for name, value in {"length_km": lengths_km, "lanes": lanes, "speed_factor": 1.0, **vars(parameters)}.items():
-            self._cells[name] = value
+        self._cells = record_array(len(lanes), length_km=lengths_km, lanes=lanes, speed_factor=1.0, **vars(parameters))
         self._ramp_cells = np.asarray(ramp_cells, dtype=np.int64)
         self._tick_h = tick_s / 3600.0
         self.lane_km = lengths_km * lanes

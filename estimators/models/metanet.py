@@ -5,13 +5,13 @@ the caller's business. Every operation also takes complex numbers, which is how 
 """
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.arrays import Floats, record_array
 from estimators.compiled import kernel, part
 
 Number = Any  # real or complex
@@ -69,11 +69,7 @@ class Boundary(NamedTuple):
 def cell_table(road: Cells, parameters: Parameters) -> np.ndarray:
     """A record for each cell, with its geometry and parameters, as compiled code takes them."""
     geometry = {"length_km": road.lengths_km, "lanes": road.lanes, "lanes_ending": road.lanes_ending}
-    columns = geometry | asdict(parameters)
-    table = np.empty(len(road.lanes), [(name, float) for name in columns])
-    for name, values in columns.items():
-        table[name] = values
-    return table
+    return record_array(len(road.lanes), **geometry, **vars(parameters))
 
 
 def diagrams_of(cells: np.ndarray) -> Floats:

@@ -31,7 +31,7 @@ def measure() -> dict[str, float]:
     """Compares the cost of ten hours with that of one, and sizes the long run's report."""
     with TemporaryDirectory() as scratch, multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         road, out = write_steady_road(Path(scratch, "road"), 14), Path(scratch, "run")
-        pool.apply(_loop, (road, out, 100))  # compiles and caches
+        pool.apply(_loop, (road, out, 900))  # compiles and caches
         after = pool.apply(_loop, (road, out, HOUR_S))
         times, memories = [], []
         for _ in range(ROUNDS):

@@ -1,16 +1,12 @@
 """A straight two-lane road in SUMO, full from the start and in steady traffic, so that only its size varies."""
 
 import subprocess
-import warnings
 from pathlib import Path
 
 from cosim.sources.sumo.running.process import sumo_binary
 
 FLOW_VEH_H = 2400
 SPACING_M = 90  # on each lane, at about that flow
-
-# Some of its stations lie where a vehicle starts, and their few metres do not matter to a time.
-warnings.filterwarnings("ignore", r"station at\d+ is moved")
 
 
 def write_steady_road(folder: Path, segments: int) -> Path:

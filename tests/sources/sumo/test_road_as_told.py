@@ -120,6 +120,14 @@ CALIBRATOR = (
     '<route id="r" edges="%s"/><calibrator id="c" edge="%s" pos="%d">'
     '<flow begin="0" end="1800" route="r" vehsPerHour="100"/></calibrator>'
 )
+FILLING = '<flow id="filling" from="b" to="b" begin="0" end="1" number="%d" departPos="%s" departLane="free"/>'
+
+
+def placed(positions_m, depart_s=0):
+    return "".join(
+        f'<trip id="placed{number}" {THROUGH} depart="{depart_s}" departPos="{at_m}"/>'
+        for number, at_m in enumerate(positions_m)
+    )
 
 
 @pytest.mark.parametrize(
@@ -148,6 +156,12 @@ CALIBRATOR = (
         (flow(90, 'to="b" from="a"', '<stop edge="a" endPos="600" parking="1"/>'), "", [("on", 600), ("off", 600)]),
         (flow(90, 'to="b" from="a"', '<stop edge="a" endPos="600" duration="9"/>'), PARKING, []),
         ('<route id="unused" edges="b"/>', "", []),
+        (placed(range(100, 1000, 90)), "", []),
+        (FILLING % (30, "random"), "", []),
+        (FILLING % (300, "base"), "", [("on", 1000)]),
+        (placed([500] * 20), "", [("on", 500)]),
+        (placed([500], depart_s=60), "", [("on", 500)]),
+        (placed([700]) + flow(900, f'{THROUGH} departPos="700"'), "", [("on", 700)]),
     ],
 )
 def test_trips_within_the_road_are_told_as_ramps(tmp_path, routes, additional, expected):
@@ -168,8 +182,9 @@ def test_trips_within_the_road_are_told_as_ramps(tmp_path, routes, additional, e
         (flow(900, 'from="on" to="b" departPos="last"'), ON_RAMP, ""),
         (flow(900, 'from="on" to="on"'), ON_RAMP, ""),
         (flow(900, 'from="off" to="off"'), OFF_RAMP, ""),
+        (placed(range(950, 100, -45)) + FILLING % (40, "random"), ({}, {}), ""),
     ],
-    ids=["begin", "end", "removed on a ramp", "begin past a station", "end on an on-ramp", "begin on an off-ramp"],
+    ids=["begin", "end", "removed on a ramp", "past a station", "end on an on-ramp", "begin on an off-ramp", "filled"],
 )
 def test_trips_within_the_road_accuse_nobody(tmp_path, routes, more, additional):
     imported(model(tmp_path, flow(1200, THROUGH) + routes, more, additional))

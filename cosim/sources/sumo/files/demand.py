@@ -1,6 +1,6 @@
 """What a configuration's demand says of the road: which vehicles use it, when, and where their trips begin and end.
 
-How many they are is not read, as no estimator may know it. A value that cannot be read is left for SUMO to refuse.
+How many they are is not told, as no estimator may know it. A value that cannot be read is left for SUMO to refuse.
 """
 
 import math
@@ -15,6 +15,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from cosim.sources.sumo.files.config import SumoConfig, top_elements
+from cosim.sources.sumo.files.filling import Departures, departures_of
 from cosim.sources.sumo.files.options import is_true, parse_number, parse_seconds
 from cosim.sources.sumo.files.schedule import NEVER_S, Schedule
 from estimators.arrays import Floats
@@ -36,7 +37,7 @@ class EdgePart(NamedTuple):
 class TripLayout:
     """Where and when a configuration's trips begin, drive and end, and with which classes of vehicle."""
 
-    origins: set[EdgePart] = field(default_factory=set)
+    origins: set[EdgePart] = field(default_factory=set)  # without those that only fill the road at the start
     destinations: set[EdgePart] = field(default_factory=set)
     route_edges: set[str] = field(default_factory=set)  # of the routes that the files spell out
     legs: set[tuple[Edges, Edges]] = field(default_factory=set)  # that SUMO routes, from one of these edges to those
@@ -89,7 +90,7 @@ class _DemandReader:
         self._end_s = config.end_s
         self._reroutes: list[tuple[Edges, Edges]] = []  # a rerouter's edges, and where it may send vehicles
         self._diverting: list[tuple[Edges, float]] = []  # the rerouters that send all onwards, and from when
-        self._trips: set[_Trip] = set()
+        self._trips: defaultdict[_Trip, Departures] = defaultdict(Departures)
         self._breaks: set[_Break] = set()
         self._facilities: dict[tuple[str, str], tuple[str, str]] = {}  # the edge and the end of each
         self._used_types: set[str] = set()
@@ -121,7 +122,7 @@ class _DemandReader:
                 case "flow" if top.tag == "calibrator" and "vehsPerHour" not in element.attrib:
                     self._used_types.add(element.get("type", "DEFAULT_VEHTYPE"))  # it sets a type or a speed alone
                 case "vehicle" | "trip" | "flow":
-                    self._add_vehicles(element, under_way or top.tag == "calibrator")
+                    self._add_vehicles(element, top, under_way or top.tag == "calibrator")
                 case "calibrator" if not len(element) or any("vehsPerHour" in each.attrib for each in element):
                     self._add_calibrator(element)
                 case tag if tag in _FACILITIES:
@@ -137,20 +138,27 @@ class _DemandReader:
                 case "rerouter" if (since_s := _diverts_all_from_s(element, self._end_s)) is not None:
                     self._diverting.append((_edges_of(element), since_s))
                 case "routeProbReroute":
-                    self._trips.add(_Trip(name, (), "", None, "", "max"))
+                    self._trips[_Trip(name, (), "", None, "", "max")] = Departures()
 
     def finish(self) -> TripLayout:
         demand = self._demand
         start_s = max(demand.schedule.begin_s, demand.schedule.first_departure_s)
         diverting = {edge for edges, since_s in self._diverting if since_s <= start_s for edge in edges}
-        for trip in self._trips:
+        origins: defaultdict[EdgePart, Departures] = defaultdict(Departures)
+        for trip, departures in self._trips.items():
             for firsts, passed, lasts in self._ends(trip):
                 if trip.depart_pos is not None:
-                    self._add_origins(firsts, trip.depart_pos)
+                    for origin in self._stretches(firsts, trip.depart_pos):
+                        origins[origin] += departures
+                        self._add_usual_start(origin, trip.depart_pos)
                 # A route that a rerouter hands out begins on the rerouter's own edge.
                 if diverting.isdisjoint(passed if trip.depart_pos is not None else passed[1:]):
                     ends = tuple(edge for edge in lasts if edge not in diverting)
                     demand.destinations.update(self._stretches(ends, trip.arrival_pos))
+        for origin, departures in origins.items():
+            lanes = self._network.getEdge(origin.edge).getLaneNumber()
+            if not departures.only_fill(lanes, origin.last_m - origin.first_m, start_s):
+                demand.origins.add(origin)
         for edges, ends in self._reroutes:
             demand.legs.add((edges, ends))
             demand.destinations.update(self._stretches([edge for edge in ends if edge not in diverting], "max"))
@@ -162,15 +170,13 @@ class _DemandReader:
         demand.vehicle_classes = {self._classes.get(name, "passenger") for name in types}
         return demand
 
-    def _add_origins(self, edges: Edges, position: str) -> None:
+    def _add_usual_start(self, origin: EdgePart, position: str) -> None:
         starts_m = self._demand.usual_starts_m
-        for origin in self._stretches(edges, position):
-            self._demand.origins.add(origin)
-            # "last" is behind the lane's last vehicle, which outside a queue is at its far end.
-            start_m = origin.last_m if position == "last" else origin.first_m
-            starts_m[origin.edge] = min(start_m, starts_m.get(origin.edge, math.inf))
+        # "last" is behind the lane's last vehicle, which outside a queue is at its far end.
+        start_m = origin.last_m if position == "last" else origin.first_m
+        starts_m[origin.edge] = min(start_m, starts_m.get(origin.edge, math.inf))
 
-    def _add_vehicles(self, element: Element, under_way: bool) -> None:
+    def _add_vehicles(self, element: Element, top: Element, under_way: bool) -> None:
         self._used_types.add(element.get("type", "DEFAULT_VEHTYPE"))
         self._demand.schedule.has_vehicles_under_way |= under_way
         routes = [element.get("route")] if "route" in element.attrib else list(map(_route_of, element.iter("route")))
@@ -187,7 +193,7 @@ class _DemandReader:
                 arrival_edge=element.get("arrivalEdge", ""),
                 arrival_pos=element.get("arrivalPos", "random" if is_mapped[1] else "max"),
             )
-            self._trips.add(trip)
+            self._trips[trip] += departures_of(element, top, self._demand.schedule)
 
     def _add_stop(self, stop: Element) -> None:
         """Vehicles that park leave the traffic and join it again later, as at a rest area."""

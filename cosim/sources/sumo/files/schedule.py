@@ -30,7 +30,7 @@ class Schedule:
         """Adds the times of a route or additional file's element, and of those within it."""
         for element in top.iter():
             if element.tag in ("vehicle", "trip", "flow") and top.tag != "calibrator":
-                first_s, last_s = self._departures_s(element, top)
+                first_s, last_s = self.departures_s(element, top)
                 self.first_departure_s = min(self.first_departure_s, first_s)
                 self.last_departure_s = max(self.last_departure_s, last_s)
             elif top.tag in ("variableSpeedSign", "rerouter", "calibrator", "person", "personFlow", "WAUT"):
@@ -42,7 +42,7 @@ class Schedule:
         if time_s is not None and time_s - self.begin_s < NEVER_S:
             self.last_change_s = max(self.last_change_s, time_s)
 
-    def _departures_s(self, element: Element, top: Element) -> tuple[float, float]:
+    def departures_s(self, element: Element, top: Element) -> tuple[float, float]:
         """The first and the last departure. An <interval> around a flow gives it its times."""
         if element.tag != "flow":
             depart_s = parse_seconds(element.get("depart", ""))  # or a word, such as "triggered"

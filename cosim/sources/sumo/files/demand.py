@@ -15,7 +15,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from cosim.sources.sumo.files.config import SumoConfig, top_elements
-from cosim.sources.sumo.files.filling import Departures, departures_of
+from cosim.sources.sumo.files.filling import TripStarts, departures_of
 from cosim.sources.sumo.files.options import is_true, parse_number, parse_seconds
 from cosim.sources.sumo.files.schedule import NEVER_S, Schedule
 from estimators.arrays import Floats
@@ -90,7 +90,7 @@ class _DemandReader:
         self._end_s = config.end_s
         self._reroutes: list[tuple[Edges, Edges]] = []  # a rerouter's edges, and where it may send vehicles
         self._diverting: list[tuple[Edges, float]] = []  # the rerouters that send all onwards, and from when
-        self._trips: defaultdict[_Trip, Departures] = defaultdict(Departures)
+        self._trips: defaultdict[_Trip, TripStarts] = defaultdict(TripStarts)
         self._breaks: set[_Break] = set()
         self._facilities: dict[tuple[str, str], tuple[str, str]] = {}  # the edge and the end of each
         self._used_types: set[str] = set()
@@ -138,13 +138,13 @@ class _DemandReader:
                 case "rerouter" if (since_s := _diverts_all_from_s(element, self._end_s)) is not None:
                     self._diverting.append((_edges_of(element), since_s))
                 case "routeProbReroute":
-                    self._trips[_Trip(name, (), "", None, "", "max")] = Departures()
+                    self._trips[_Trip(name, (), "", None, "", "max")] = TripStarts()
 
     def finish(self) -> TripLayout:
         demand = self._demand
         start_s = max(demand.schedule.begin_s, demand.schedule.first_departure_s)
         diverting = {edge for edges, since_s in self._diverting if since_s <= start_s for edge in edges}
-        origins: defaultdict[EdgePart, Departures] = defaultdict(Departures)
+        origins: defaultdict[EdgePart, TripStarts] = defaultdict(TripStarts)
         for trip, departures in self._trips.items():
             for firsts, passed, lasts in self._ends(trip):
                 if trip.depart_pos is not None:

@@ -58,6 +58,12 @@ class OpenReport:
         box = area.bounding_box()
         return box["x"] + x * box["width"], box["y"] + (1 - y) * box["height"]
 
+    def save(self, figure, kind):
+        with self.page.expect_download() as download:
+            self.page.click(f"figure:has(#{figure}) [data-save={kind}]")
+        self.page.wait_for_timeout(150)  # Chromium silently drops the eleventh download within a second
+        return download.value
+
     def figures(self):
         return self.page.eval_on_selector_all(".plot", "plots => plots.filter(p => p.offsetParent).map(p => p.id)")
 

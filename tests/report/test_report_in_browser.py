@@ -81,9 +81,7 @@ def test_the_controls_show_the_runs_numbers(open_report, sumo_road, tmp_path):
     }
 
     for kind in ("svg", "png"):
-        with report.page.expect_download() as download:
-            report.page.click(f"figure:has(#maps) [data-save={kind}]")
-        download.value.save_as(tmp_path / f"maps.{kind}")
+        report.save("maps", kind).save_as(tmp_path / f"maps.{kind}")
     assert "Estimate of ekf" in "".join(ElementTree.parse(tmp_path / "maps.svg").getroot().itertext())
     assert (tmp_path / "maps.png").read_bytes().startswith(b"\x89PNG")
 

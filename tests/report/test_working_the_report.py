@@ -15,6 +15,7 @@ from cosim.report import digest
 pytestmark = pytest.mark.slow
 OVER_TIME = ("maps", "drive-time", "series", "error-over-time", "parameters")
 FIRST_MORNING = ["2020-02-03 06:00:00.000", "2020-02-03 10:00:00.000"]
+SLOW_PRESS_MS = 200  # two such presses and the pause between them outlast the 500 ms that plotly allows
 
 
 def with_a_blockage(time_s, station, flow, speed):
@@ -80,23 +81,39 @@ def test_the_two_errors_of_time_have_names_of_their_own(open_report, report, tmp
     assert "travel time error" not in text
 
 
+def drag_across(report, figure):
+    report.page.mouse.move(*report.point_at(figure, 0.25, 0.5))
+    report.page.mouse.down()
+    report.page.mouse.move(*report.point_at(figure, 0.5, 0.5), steps=3)
+    report.page.mouse.up()
+
+
+def double_click(report, figure, press_ms=0):
+    report.page.mouse.dblclick(*report.point_at(figure, 0.5, 0.7), delay=press_ms)
+    report.page.wait_for_timeout(1000)  # a single click would have acted by now
+    report.settle()
+
+
 def test_the_figures_share_their_zoom_and_a_double_click_only_undoes_it(report):
     report.choose("segment", index=1)
     for figure in ("series", "maps"):
-        start, end = report.point_at(figure, 0.25, 0.5), report.point_at(figure, 0.5, 0.5)
-        report.page.mouse.move(*start)
-        report.page.mouse.down()
-        report.page.mouse.move(*end, steps=3)
-        report.page.mouse.up()
+        drag_across(report, figure)
         report.page.wait_for_selector("#from option:checked:text('07:00')", state="attached")
         report.settle()
         assert report.chosen("to") == "08:00" and periods(report) == [periods(report)[0]] * 5 != [FIRST_MORNING] * 5
 
-        report.page.mouse.move(*report.point_at("maps", 0.5, 0.7))
-        report.page.mouse.dblclick(*report.point_at("maps", 0.5, 0.7))
-        report.page.wait_for_timeout(1000)
-        report.settle()
+        double_click(report, "maps")
         assert periods(report) == [FIRST_MORNING] * 5 and report.chosen("segment").startswith("2 ")
+
+
+@pytest.mark.parametrize("figure", ["series", "figure-1"])
+def test_a_slow_double_click_undoes_a_zoom_too(report, figure):
+    whole = report.layout(figure)["xaxis"]["range"]
+    drag_across(report, figure)
+    report.wait_until(f"document.getElementById('{figure}').layout.xaxis.range[0] != {whole[0]!r}")
+    report.page.wait_for_timeout(600)  # or plotly counts the drag as a first click
+    double_click(report, figure, SLOW_PRESS_MS)
+    assert report.layout(figure)["xaxis"]["range"] == whole
 
 
 def test_a_click_on_an_alarm_chooses_its_segment(report):
@@ -182,13 +199,8 @@ def test_the_keyboard_chooses_a_period_and_reads_values(report):
 
 
 def test_saved_figures_are_named_for_what_they_show(report):
-    def saved(figure):
-        with report.page.expect_download() as download:
-            report.page.click(f"figure:has(#{figure}) [data-save=svg]")
-        return download.value.suggested_filename
-
-    assert saved("maps") == "ring-süd-maps-speed-watchful-2020-02-03-0600-to-1000.svg"
-    names = [saved(figure) for figure in report.figures()]
+    assert report.save("maps", "svg").suggested_filename == "ring-süd-maps-speed-watchful-2020-02-03-0600-to-1000.svg"
+    names = [report.save(figure, "svg").suggested_filename for figure in report.figures()]
     assert len(set(names)) == len(names) and all(name.startswith("ring-süd-") for name in names)
 
 

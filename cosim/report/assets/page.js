@@ -87,6 +87,11 @@ document.addEventListener("click", ({ target }) => {
   Plotly.downloadImage(plot, { format, filename: words.join("-").toLowerCase().slice(0, 150), ...size });
 });
 
+// The browser counts the clicks. Plotly's own count misses a slow double click, and one that follows a drag.
+document.addEventListener("click", ({ detail: clicks, target }) => {
+  if (clicks === 2 && target.matches(".draglayer .drag")) target.closest(".plot").querySelector("[data-val=reset]")?.click();
+});
+
 let drawnWidth = innerWidth;
 addEventListener("resize", () => {
   if (drawnWidth !== innerWidth) schedule(...drawings);

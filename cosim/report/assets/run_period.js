@@ -64,13 +64,10 @@ class Period {
 
 // Calls back with a click's point only once it is clear that no double click began with it.
 function onSingleClick(plot, callback) {
-  let [timer, doubleClickedAt] = [null, -Infinity];
+  let timer = null;
   plot.addEventListener("mousedown", () => clearTimeout(timer), true);
-  plot.on("plotly_doubleclick", () => {
+  plot.on("plotly_click", ({ points, event }) => {
     clearTimeout(timer);
-    doubleClickedAt = performance.now();
-  });
-  plot.on("plotly_click", ({ points }) => {
-    if (performance.now() - doubleClickedAt > DOUBLE_CLICK_MS) timer = setTimeout(callback, DOUBLE_CLICK_MS, points[0]);
+    if (event.detail !== 2) timer = setTimeout(callback, DOUBLE_CLICK_MS, points[0]);
   });
 }
